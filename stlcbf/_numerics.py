@@ -1,0 +1,78 @@
+"""Numerical helpers that every stage shares. They take NumPy or JAX arrays and keep the kind."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Array: TypeAlias = Any  # a NumPy or JAX array; their type stubs do not mix
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced by jit, grad, vmap or the like."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree_util.tree_leaves(trees))
+
+
+@contextmanager
+def precision(*trees: Any) -> Iterator[None]:
+    """Compute at once and in float64 on concrete inputs, and as the caller does on traced ones."""
+    if is_traced(*trees):
+        yield
+    else:
+        # Concrete inputs may arrive inside a caller's jit, which must not record float64 steps.
+        with jax.core.eval_context(), jax.enable_x64(True):
+            yield
+
+
+def namespace(*arrays: Array) -> ModuleType:
+    """`jax.numpy` if any of the arrays belongs to JAX, else `numpy`."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+
+
+def constant(values: Array) -> Array:
+    """The same values, through which no gradient flows."""
+    return jax.lax.stop_gradient(values) if isinstance(values, jax.Array) else values
+
+
+def safe_norm(v: Array, axis: int = -1) -> Array:
+    """The Euclidean norm, with gradient 0 rather than NaN at the origin."""
+    xp = namespace(v)
+    squared = xp.sum(v * v, axis=axis)
+    at_origin = squared == 0
+    return xp.where(at_origin, 0, xp.sqrt(xp.where(at_origin, 1, squared)))
+
+
+def softmax_terms(values: Array, peak: Array, beta: Array) -> tuple[Array, Array]:
+    """The gaps `values - peak` and their weights `exp(beta * gap)`, for a peak at or above them.
+
+    An infinite gap is given as 0 with weight 0, and an infinite peak weighs 1 against itself,
+    so that infinities put no NaN into a value or a gradient.
+    """
+    xp = namespace(values, peak, beta)
+    finite = xp.isfinite(values) & xp.isfinite(peak)
+    # A compiler may round two copies of one value differently, so the sign is enforced.
+    gap = xp.where(finite, values, 0) - xp.where(finite, peak, 0)
+    gap = gap - constant(xp.maximum(gap, 0))
+    return gap, xp.where(finite, xp.exp(beta * gap), ~(values < peak))
+
+
+def smooth_min(values: Array, beta: Array, axis: int = -1) -> Array:
+    """`-log(sum(exp(-beta * v))) / beta`: never above the minimum, even by rounding."""
+    xp = namespace(values, beta)
+    peak = constant(xp.max(-values, axis=axis, keepdims=True))
+    _, weight = softmax_terms(-values, peak, beta)
+    total = xp.sum(weight, axis=axis)
+    total = total + constant(xp.maximum(1 - total, 0))
+    return -xp.squeeze(peak, axis) - xp.log(total) / beta
+
+
+def smooth_max(values: Array, beta: Array, axis: int = -1) -> Array:
+    """The mean of `v` weighted by `exp(beta * v)`: never above the maximum, even by rounding."""
+    xp = namespace(values, beta)
+    peak = constant(xp.max(values, axis=axis, keepdims=True))
+    gap, weight = softmax_terms(values, peak, beta)
+    return xp.squeeze(peak, axis) + xp.sum(gap * weight, axis=axis) / xp.sum(weight, axis=axis)
