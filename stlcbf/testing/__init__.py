@@ -1,0 +1,6 @@
+"""Hypothesis strategies and a naive evaluator, for checking code against stlcbf's semantics."""
+
+from stlcbf.testing.reference import reference_robustness, reference_satisfied
+from stlcbf.testing.strategies import formulas, signals
+
+__all__ = ["formulas", "reference_robustness", "reference_satisfied", "signals"]

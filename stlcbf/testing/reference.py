@@ -1,0 +1,214 @@
+"""The semantics of STL as plain loops: slow, and sharing no evaluation code with the monitor."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from stlcbf._errors import SpecError
+from stlcbf._syntax import nodes as ast
+from stlcbf._syntax.parser import parse
+
+_TOLERANCE = 1e-9  # of a time step, so that 3 * 0.1 lies within [0, 0.3]
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+}
+_COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+def reference_robustness(
+    spec: str | ast.Formula,
+    signals: Mapping[str, Any],
+    dt: float = 1.0,
+    *,
+    times: Sequence[float] | None = None,
+    until: Literal["closed", "open"] = "closed",
+    truncate: bool = False,
+    at: int = 0,
+) -> float:
+    """The exact robustness of one trace at sample `at`. The rest is as in `stlcbf.robustness`."""
+    return _evaluate(_margin, spec, signals, dt, times, until, truncate, at)
+
+
+def reference_satisfied(
+    spec: str | ast.Formula,
+    signals: Mapping[str, Any],
+    dt: float = 1.0,
+    *,
+    times: Sequence[float] | None = None,
+    until: Literal["closed", "open"] = "closed",
+    truncate: bool = False,
+    at: int = 0,
+) -> bool:
+    """Whether one trace satisfies the spec at sample `at`, by the Boolean semantics."""
+    return _evaluate(_truth, spec, signals, dt, times, until, truncate, at) > 0
+
+
+def _margin(relation: str, left: float, right: float) -> float:
+    if relation in ("==", "!="):
+        return abs(left - right) if relation == "!=" else -abs(left - right)
+    return left - right if relation in (">", ">=") else right - left
+
+
+def _truth(relation: str, left: float, right: float) -> float:
+    """True is 1 and false is -1, which makes minimum, maximum and minus into and, or and not."""
+    if math.isnan(left - right):
+        return math.nan
+    return 1.0 if _COMPARISONS[relation](left, right) else -1.0
+
+
+def _all(values: Iterable[float]) -> float:
+    listed = list(values)
+    return math.nan if any(map(math.isnan, listed)) else min(listed, default=math.inf)
+
+
+def _any(values: Iterable[float]) -> float:
+    return -_all(-value for value in values)
+
+
+def _number(expression: ast.Expression, sample: Mapping[str, float]) -> float:
+    match expression:
+        case ast.Number(value):
+            return float(value)
+        case ast.Variable(name):
+            return sample[name]
+        case ast.Negative(operand):
+            return -_number(operand, sample)
+        case ast.Arithmetic(symbol, left, right):
+            return float(_ARITHMETIC[symbol](_number(left, sample), _number(right, sample)))
+        case ast.Call(function, arguments):
+            values = [_number(argument, sample) for argument in arguments]
+            if function in ("min", "max"):
+                return _all(values) if function == "min" else _any(values)
+            return float(getattr(np, function)(*values))
+    raise TypeError(f"not an expression: {expression!r}")
+
+
+def _reach(formula: ast.Formula, snap: Callable[[float, float], tuple[float, float]]) -> float:
+    """How much trace must follow a sample for the formula to be decided there."""
+    match formula:
+        case ast.Not(operand):
+            return _reach(operand, snap)
+        case ast.And(operands) | ast.Or(operands):
+            return max((_reach(operand, snap) for operand in operands), default=0.0)
+        case ast.Connective(left, right):
+            return max(_reach(left, snap), _reach(right, snap))
+        case ast.Once(interval, operand) | ast.Historically(interval, operand):
+            return max(0.0, _reach(operand, snap) - snap(interval.start, interval.end)[0])
+        case ast.Since(interval, left, right) | ast.Trigger(interval, left, right):
+            start = snap(interval.start, interval.end)[0]
+            return max(_reach(left, snap), _reach(right, snap) - start)
+        case ast.UnaryTemporal(interval, operand):
+            start, end = snap(interval.start, interval.end)
+            return (start if math.isinf(end) else end) + _reach(operand, snap)
+        case ast.BinaryTemporal(interval, left, right):
+            return _reach(ast.Always(interval, ast.And((left, right))), snap)
+    return 0.0
+
+
+def _evaluate(
+    atom: Callable[[str, float, float], float],
+    spec: str | ast.Formula,
+    signals: Mapping[str, Any],
+    dt: float,
+    times: Sequence[float] | None,
+    until: str,
+    truncate: bool,
+    at: int,
+) -> float:
+    rows = zip(*(map(float, column) for column in signals.values()), strict=True)
+    samples = [dict(zip(signals, row, strict=True)) for row in rows]
+    t = [i * dt for i in range(len(samples))] if times is None else [float(x) for x in times]
+    slack = _TOLERANCE * min(np.diff(t), default=dt)
+    known: dict[tuple[ast.Formula, int], float] = {}
+
+    def snap(start: float, end: float) -> tuple[float, float]:
+        """An even trace needs no sample beyond the last one inside a window."""
+        if times is not None:
+            return start, end
+        return dt * np.ceil(start / dt - _TOLERANCE), dt * np.floor(end / dt + _TOLERANCE)
+
+    def decided(formula: ast.Formula) -> list[int]:
+        reach = 0.0 if truncate else _reach(formula, snap)
+        return [j for j in range(len(t)) if t[j] + reach <= t[-1] + slack]
+
+    def ahead(i: int, interval: ast.Interval, *operands: ast.Formula) -> list[int]:
+        usable = decided(ast.And(operands))
+        return [j for j in usable if interval.start - slack <= t[j] - t[i] <= interval.end + slack]
+
+    def behind(i: int, interval: ast.Interval) -> list[int]:
+        earlier = range(i + 1)
+        return [j for j in earlier if interval.start - slack <= t[i] - t[j] <= interval.end + slack]
+
+    def reached(left: ast.Formula, right: ast.Formula, i: int, j: int) -> float:
+        """The right side holds at j, and the left side on the way from i."""
+        way = [k for k in range(min(i, j), max(i, j) + 1) if until == "closed" or k != j]
+        return _all([value(right, j), *(value(left, k) for k in way)])
+
+    def value(formula: ast.Formula, i: int) -> float:
+        if (formula, i) not in known:
+            known[formula, i] = meaning(formula, i)
+        return known[formula, i]
+
+    def meaning(formula: ast.Formula, i: int) -> float:
+        match formula:
+            case ast.Truth(holds):
+                return math.inf if holds else -math.inf
+            case ast.Predicate(relation, a, b):
+                return atom(relation, _number(a, samples[i]), _number(b, samples[i]))
+            case ast.Not(operand):
+                return -value(operand, i)
+            case ast.And(operands):
+                return _all(value(operand, i) for operand in operands)
+            case ast.Or(operands):
+                return _any(value(operand, i) for operand in operands)
+            case ast.Implies(left, right):
+                return _any([-value(left, i), value(right, i)])
+            case ast.Iff(left, right):
+                return _all(
+                    [value(ast.Implies(left, right), i), value(ast.Implies(right, left), i)]
+                )
+            case ast.Xor(left, right):
+                return -value(ast.Iff(left, right), i)
+            case ast.Eventually(interval, operand):
+                return _any(value(operand, j) for j in ahead(i, interval, operand))
+            case ast.Always(interval, operand):
+                return _all(value(operand, j) for j in ahead(i, interval, operand))
+            case ast.Once(interval, operand):
+                return _any(value(operand, j) for j in behind(i, interval))
+            case ast.Historically(interval, operand):
+                return _all(value(operand, j) for j in behind(i, interval))
+            case ast.Until(interval, left, right):
+                return _any(reached(left, right, i, j) for j in ahead(i, interval, left, right))
+            case ast.Since(interval, left, right):
+                return _any(reached(left, right, i, j) for j in behind(i, interval))
+            case ast.Release(interval, left, right):
+                return -value(ast.Until(interval, ast.Not(left), ast.Not(right)), i)
+            case ast.Trigger(interval, left, right):
+                return -value(ast.Since(interval, ast.Not(left), ast.Not(right)), i)
+            case ast.WeakUntil(interval, left, right):
+                throughout = ast.Always(ast.Interval(0.0, interval.end), left)
+                return _any([value(ast.Until(interval, left, right), i), value(throughout, i)])
+        raise TypeError(f"not a formula: {formula!r}")
+
+    root = parse(spec) if isinstance(spec, str) else spec
+    if at not in decided(root):
+        raise SpecError(
+            f"A trace of {len(t)} samples is too short to decide the spec at sample {at}. "
+            "Give a longer one, or pass truncate=True."
+        )
+    with np.errstate(all="ignore"):
+        return value(root, at)
