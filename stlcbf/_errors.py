@@ -9,12 +9,16 @@ _CONTEXT = 60  # characters of a long line shown on each side of the caret
 
 @dataclass(frozen=True)
 class Span:
-    """The characters `source[start:end]` of a spec, or of the definition called `origin`."""
+    """The characters `source[start:end]` of a spec, or of the definition called `origin`.
+
+    `negated` marks a node that a pass has turned into the opposite of these characters.
+    """
 
     source: str
     start: int
     end: int
     origin: str | None = None
+    negated: bool = False
 
     @property
     def text(self) -> str:
@@ -28,6 +32,10 @@ class Span:
     @property
     def column(self) -> int:
         return self.start - self.source.rfind("\n", 0, self.start)
+
+    def part(self, start: int, end: int) -> "Span":
+        """Other characters of the same source."""
+        return Span(self.source, start, end, self.origin)
 
     def excerpt(self) -> str:
         """The first line of the span, with carets under it."""

@@ -2,48 +2,92 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
 
 from stlcbf._errors import Span
 
 Relation = Literal["<", "<=", ">", ">=", "==", "!="]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Node:
     """`span` is where the node was written; for a defined name, where the name was used."""
 
-    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+    span: Span | None = field(default=None, kw_only=True)
+
+    if TYPE_CHECKING:
+        # Set on construction, so that no question about a tree has to recurse through it.
+        children: tuple["Node", ...] = field(init=False)  # sub-formulas and sub-expressions
+        depth: int = field(init=False)
+        size: int = field(init=False)  # nodes, a shared one counted at each use
+        _meaning: tuple[Any, ...] = field(init=False)
+        _hash: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        meaning = tuple(getattr(self, name) for name in self.__match_args__)
+        parts = (part for value in meaning for part in (value if type(value) is tuple else [value]))
+        children = tuple(part for part in parts if isinstance(part, Formula | Expression))
+        vars(self).update(
+            children=children,
+            depth=1 + max((child.depth for child in children), default=0),
+            size=1 + sum(child.size for child in children),
+            _meaning=meaning,
+            _hash=hash((type(self).__name__, meaning)),
+        )
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        if self is other:
+            return True
+        if not isinstance(other, Node):
+            return NotImplemented
+        alike = type(self) is type(other) and self._hash == other._hash
+        return alike and self._meaning == other._meaning
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # hashes of text differ from one process to the next
+
+    def __str__(self) -> str:
+        from stlcbf._syntax.printer import to_text  # the printer imports this module
+
+        return to_text(self)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self}>"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Expression(Node):
     """A real-valued function of the signals at one time."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Number(Expression):
     value: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Variable(Expression):
     name: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Negative(Expression):
     operand: Expression
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Arithmetic(Expression):
     operator: Literal["+", "-", "*", "/", "^"]
     left: Expression
     right: Expression
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Call(Expression):
     """abs, min, max, sqrt, exp, log, sin, cos, tan, asin, acos, atan, atan2, sinh, cosh, tanh."""
 
@@ -51,7 +95,7 @@ class Call(Expression):
     arguments: tuple[Expression, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Interval(Node):
     """A closed time window, relative to the time at which its operator is evaluated."""
 
@@ -59,41 +103,66 @@ class Interval(Node):
     end: float = math.inf
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Formula(Node):
     """An STL formula. `label` is the defined name that it stands for, if any."""
 
-    label: str | None = field(default=None, compare=False, repr=False, kw_only=True)
+    label: str | None = field(default=None, kw_only=True)
+
+    @property
+    def horizon(self) -> float:
+        """How far ahead the formula looks; inf if a future operator has no bound."""
+        ahead = 0.0
+        for child in self.children:
+            if isinstance(child, Formula):
+                ahead = max(ahead, child.horizon)
+        return ahead + self.interval.end if isinstance(self, FutureTemporal) else ahead
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the signals that the formula reads, sorted."""
+        from stlcbf._syntax.walk import nodes
+
+        return tuple(sorted({node.name for node in nodes(self) if isinstance(node, Variable)}))
+
+    def latex(self) -> str:
+        """The formula as LaTeX for math mode."""
+        from stlcbf._syntax.printer import to_latex
+
+        return to_latex(self)
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Truth(Formula):
     value: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Predicate(Formula):
     relation: Relation
     left: Expression
     right: Expression
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Not(Formula):
     operand: Formula
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class And(Formula):
     operands: tuple[Formula, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Or(Formula):
     operands: tuple[Formula, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Connective(Formula):
     left: Formula
     right: Formula
@@ -111,7 +180,7 @@ class Xor(Connective):
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class UnaryTemporal(Formula):
     interval: Interval
     operand: Formula
@@ -133,7 +202,7 @@ class Historically(UnaryTemporal):
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class BinaryTemporal(Formula):
     interval: Interval
     left: Formula
@@ -158,3 +227,6 @@ class Since(BinaryTemporal):
 
 class Trigger(BinaryTemporal):
     """`a trigger b` is `!(!a since !b)`, which lets a negation pass through Since."""
+
+
+FutureTemporal = Eventually | Always | Until | Release | WeakUntil

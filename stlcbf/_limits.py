@@ -1,0 +1,24 @@
+"""The stated limits on a spec. Past one comes a SpecError, before time or memory runs out."""
+
+# Characters in a spec and in the definitions that it uses, together.
+MAX_TEXT_LENGTH = 200_000
+
+# Levels of brackets, operators and definitions. Passes recurse over the tree with a few frames a
+# level, so this must stay well under Python's default recursion limit of 1,000.
+MAX_DEPTH = 100
+
+# Nodes in a formula once its definitions, and `<->`, `xor` and `W`, are written out.
+MAX_NODES = 100_000
+
+# Alternatives in a disjunctive normal form, and predicates in all of them together.
+MAX_DNF_TERMS = 4_096
+MAX_DNF_PREDICATES = 200_000
+
+# Samples in a window, or in a formula's horizon.
+MAX_SAMPLES = 10_000_000
+
+# Magnitude of a constant, written or computed. Its cube is still a finite float64.
+MAX_CONSTANT = 1e100
+
+# Magnitude of a constant exponent.
+MAX_EXPONENT = 1_000

@@ -1,0 +1,1 @@
+"""Rewrites of a formula that keep its meaning, and its windows in samples."""

@@ -1,0 +1,51 @@
+"""The values of constant expressions, which must be real and within the limits."""
+
+import math
+import operator
+from collections.abc import Callable
+
+from stlcbf._errors import SpecError
+from stlcbf._limits import MAX_CONSTANT, MAX_EXPONENT
+from stlcbf._syntax.nodes import Arithmetic, Call, Negative, Node, Number
+
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+    "abs": abs,
+    "min": min,
+    "max": max,
+}
+
+
+def constant_value(node: Node, operands: list[float | None]) -> float | None:
+    """The value of `node` given those of its children; None where it depends on a signal."""
+    match node, operands:
+        case Arithmetic("^"), [_, float(exponent)] if abs(exponent) > MAX_EXPONENT:
+            message = f"The exponent {exponent:g} is too large: the limit is {MAX_EXPONENT:,}."
+            raise SpecError(message, node.span)
+        case Arithmetic("/"), [_, 0.0]:
+            raise SpecError("This divides by zero.", node.span)
+    if None in operands:
+        return None
+    try:
+        match node:
+            case Number(number):
+                value = float(number)
+            case Negative():
+                value = _OPERATIONS["-"](0.0, *operands)
+            case Arithmetic(name) | Call(name):
+                value = (_OPERATIONS.get(name) or getattr(math, name))(*operands)
+            case _:
+                return None
+    except OverflowError:
+        value = math.inf
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise SpecError("This constant is not a real number.", node.span)
+    if abs(value) > MAX_CONSTANT:
+        raise SpecError(f"This constant is too large: the limit is {MAX_CONSTANT:g}.", node.span)
+    return value

@@ -1,0 +1,67 @@
+"""What `define` may hold."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+
+from stlcbf._errors import SpecError
+from stlcbf._limits import MAX_CONSTANT
+from stlcbf._syntax.nodes import Expression, Formula, Node, Number, Truth
+from stlcbf._syntax.tokens import is_name, plain_name
+
+
+def named_definitions(define: object) -> dict[str, object]:
+    """`define`, keyed by names as the parser reads them."""
+    if define is None:
+        return {}
+    if not isinstance(define, Mapping):
+        raise SpecError(
+            "define maps names to formulas, expressions or numbers, as in {'goal': 'x > 1'}; "
+            f"got {type(define).__name__}."
+        )
+    named = {}
+    for key, value in define.items():
+        if not isinstance(key, str) or not is_name(key):
+            raise SpecError(
+                f"{key!r} cannot be defined: a name is a letter or '_', "
+                "and then letters, digits or '_'."
+            )
+        name = plain_name(key)
+        if name in named:
+            raise SpecError(f"'{name}' is defined twice, once as '{key}'.")
+        named[name] = value
+    return named
+
+
+def definition_body(name: str, value: object) -> str | Node:
+    """A definition as text to parse, or as a tree."""
+    if isinstance(value, str | Formula | Expression):
+        return value
+    value = _scalar(value)
+    if isinstance(value, bool):
+        return Truth(value)
+    if not isinstance(value, Real):
+        raise SpecError(
+            f"The definition of {name} must be text, one number or a Formula; "
+            f"got {type(value).__name__}."
+        )
+    if not abs(value) <= MAX_CONSTANT:
+        raise SpecError(
+            f"The definition of {name} must be a finite number, at most {MAX_CONSTANT:g} in size."
+        )
+    return Number(float(value))
+
+
+def is_infinity(value: object) -> bool:
+    value = _scalar(value)
+    return isinstance(value, float) and value == math.inf
+
+
+def _scalar(value: object) -> object:
+    """A NumPy or JAX scalar as a Python one; anything else as it is."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        try:
+            return value.item()
+        except TypeError:  # a JAX tracer has no value yet
+            pass
+    return value

@@ -1,0 +1,63 @@
+"""Ways to visit, rebuild and name the parts of a tree."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from stlcbf._errors import SpecError
+from stlcbf._limits import MAX_DEPTH, MAX_NODES
+from stlcbf._syntax.nodes import Expression, Formula, Node
+from stlcbf._syntax.printer import to_text
+from stlcbf._syntax.tokens import one_line
+
+N = TypeVar("N", bound=Node)
+
+
+def children(node: Node) -> tuple[Node, ...]:
+    """The formulas and expressions directly inside `node`, left to right. Intervals are not."""
+    return node.children
+
+
+def nodes(node: Node) -> Iterator[Node]:
+    """`node` and all that it contains, parents first and left to right."""
+    pending = [node]
+    while pending:
+        current = pending.pop()
+        yield current
+        pending.extend(reversed(current.children))
+
+
+def map_children(node: N, change: Callable[[Any], Node]) -> N:
+    """`node` with `change` applied to each child. Its span and label stay."""
+    changed: dict[str, Any] = {}
+    for name in node.__match_args__:
+        value = getattr(node, name)
+        if isinstance(value, tuple):
+            changed[name] = tuple(map(change, value))
+        elif isinstance(value, Formula | Expression):
+            changed[name] = change(value)
+    return replace(node, **changed) if changed else node
+
+
+def within_limits(node: N, expanded: str) -> N:
+    """`node`, unless it is too deep or too large now that `expanded` are written out."""
+    if node.depth > MAX_DEPTH:
+        raise SpecError(
+            f"With {expanded} written out, this is nested more than {MAX_DEPTH} deep, "
+            "which is the limit.",
+            node.span,
+        )
+    if node.size > MAX_NODES:
+        raise SpecError(
+            f"With {expanded} written out, this has more than {MAX_NODES:,} parts, "
+            "which is the limit.",
+            node.span,
+        )
+    return node
+
+
+def describe(formula: Formula) -> str:
+    """A subformula in the user's own words where it has any, else printed with its labels."""
+    if formula.label or formula.span is None or formula.span.negated:
+        return to_text(formula, labels=True)
+    return one_line(formula.span)
