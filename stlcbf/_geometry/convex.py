@@ -1,0 +1,204 @@
+"""Convex sets: intersections of half-spaces and ellipsoids, in NumPy on the host.
+
+Every constraint is scaled to change no faster than distance. Subtracting a length from its
+bound therefore keeps at least that clearance from the boundary.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stlcbf._geometry.cones import ConeProgram
+
+_ALIGNED = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """`|matrix @ (x - centre)| <= radius`, with an (n, n) matrix of largest singular value 1.
+
+    A ball has the identity; a singular matrix gives a cylinder.
+    """
+
+    matrix: np.ndarray
+    centre: np.ndarray
+    radius: float
+
+    @cached_property
+    def is_ball(self) -> bool:
+        gram = self.matrix.T @ self.matrix
+        return bool(np.abs(gram - np.eye(len(gram))).max() < _ALIGNED)
+
+    def excess(self, points: np.ndarray) -> np.ndarray:
+        return np.linalg.norm((points - self.centre) @ self.matrix.T, axis=-1) - self.radius
+
+
+@dataclass(frozen=True, eq=False)
+class ConvexSet:
+    """The points with `normals @ x <= offsets` (unit normals, (K, n)) inside every ellipsoid."""
+
+    normals: np.ndarray
+    offsets: np.ndarray
+    ellipsoids: tuple[Ellipsoid, ...] = ()
+
+    @staticmethod
+    def everything(dimension: int) -> "ConvexSet":
+        return ConvexSet(np.zeros((0, dimension)), np.zeros(0))
+
+    @staticmethod
+    def nothing(dimension: int) -> "ConvexSet":
+        return ConvexSet.ball(np.zeros(dimension), -1.0)
+
+    @staticmethod
+    def ball(centre: np.ndarray, radius: float) -> "ConvexSet":
+        ellipsoid = Ellipsoid(np.eye(len(centre)), centre, radius)
+        return ConvexSet(np.zeros((0, len(centre))), np.zeros(0), (ellipsoid,))
+
+    @staticmethod
+    def half_space(normal: np.ndarray, offset: float) -> "ConvexSet":
+        return ConvexSet(normal[None], np.array([offset]))
+
+    @property
+    def dimension(self) -> int:
+        return self.normals.shape[1]
+
+    @property
+    def is_everything(self) -> bool:
+        return not (len(self.offsets) or self.ellipsoids)
+
+    @property
+    def is_ball(self) -> bool:
+        return not len(self.offsets) and len(self.ellipsoids) == 1 and self.ellipsoids[0].is_ball
+
+    @cached_property
+    def as_box(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """(axes, low, high) if the set is `low <= axes @ x <= high` for orthonormal axes."""
+        cosines = np.abs(self.normals @ self.normals.T)
+        if self.ellipsoids or (np.minimum(cosines, np.abs(1 - cosines)) > _ALIGNED).any():
+            return None
+        axes = self.normals[~np.tril(cosines > 0.5, -1).any(axis=1)]
+        if len(axes) < self.dimension:
+            rest = np.linalg.svd(axes)[2][len(axes) :] if len(axes) else np.eye(self.dimension)
+            axes = np.vstack([axes, rest])
+        along = axes @ self.normals.T
+        high = np.where(along > 0.5, self.offsets, np.inf).min(axis=1, initial=np.inf)
+        low = np.where(along < -0.5, -self.offsets, -np.inf).max(axis=1, initial=-np.inf)
+        return axes, low, high
+
+    def __and__(self, other: "ConvexSet") -> "ConvexSet":
+        return intersection([self, other], self.dimension)
+
+    def eroded(self, clearance: float) -> "ConvexSet":
+        """A subset that keeps `clearance` from the boundary. A negative one gives a superset."""
+        shrunk = (Ellipsoid(e.matrix, e.centre, e.radius - clearance) for e in self.ellipsoids)
+        return ConvexSet(self.normals, self.offsets - clearance, tuple(shrunk))
+
+    def excess(self, points: np.ndarray) -> np.ndarray:
+        """The worst constraint at points (..., n): at most 0 inside, at most the distance outside."""
+        worst = (points @ self.normals.T - self.offsets).max(axis=-1, initial=-np.inf)
+        for ellipsoid in self.ellipsoids:
+            worst = np.maximum(worst, ellipsoid.excess(points))
+        return worst
+
+    def span(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The fractions (enter, leave) of each segment that lie inside; enter > leave if none."""
+        before = starts @ self.normals.T - self.offsets
+        after = ends @ self.normals.T - self.offsets
+        with np.errstate(divide="ignore", invalid="ignore"):
+            crossing = before / (before - after)
+            entering = np.where(before > 0, np.where(after > 0, 2.0, crossing), 0.0)
+            enter = entering.max(axis=-1, initial=0.0)
+            leave = np.where((after > 0) & (before <= 0), crossing, 1.0).min(axis=-1, initial=1.0)
+            for ellipsoid in self.ellipsoids:
+                offset = (starts - ellipsoid.centre) @ ellipsoid.matrix.T
+                direction = (ends - starts) @ ellipsoid.matrix.T
+                squared = (direction**2).sum(axis=-1)
+                middle = np.where(squared > 0, -(offset * direction).sum(axis=-1) / squared, 0.0)
+                miss = np.linalg.norm(offset + middle[..., None] * direction, axis=-1)
+                half = np.sqrt((ellipsoid.radius**2 - miss**2) / squared)
+                hits = miss < ellipsoid.radius
+                enter = np.maximum(enter, np.where(hits, middle - half, 2.0))
+                leave = np.minimum(leave, np.where(hits, middle + half, 1.0))
+        return enter, leave
+
+    def constrain(
+        self, program: ConeProgram, columns: np.ndarray, origin: np.ndarray, scale: float
+    ) -> None:
+        """Keep `origin + scale * v[columns[i]]` inside, for each row i of columns (B, n)."""
+        count, dimension = columns.shape
+        bounds = (self.offsets - self.normals @ origin) / scale
+        program.at_most(columns, _repeat(self.normals, count), _repeat(bounds, count))
+        for ellipsoid in self.ellipsoids:
+            matrix = np.vstack([np.zeros(dimension), ellipsoid.matrix])
+            shift = np.append(ellipsoid.radius, ellipsoid.matrix @ (origin - ellipsoid.centre))
+            program.in_cones(columns, _repeat(matrix, count), _repeat(shift / scale, count))
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        """The nearest points of the set to points (B, n); rows of NaN if it is empty."""
+        if self.is_ball:
+            ball = self.ellipsoids[0]
+            if ball.radius <= 0:
+                return np.full(points.shape, np.nan)
+            length = np.linalg.norm(points - ball.centre, axis=-1, keepdims=True)
+            shrink = ball.radius / np.maximum(length, ball.radius)
+            return ball.centre + (points - ball.centre) * shrink
+        if self.as_box:
+            axes, low, high = self.as_box
+            if (low > high).any():
+                return np.full(points.shape, np.nan)
+            along = points @ axes.T
+            return points + (np.clip(along, low, high) - along) @ axes
+        return np.array([self._project_one(point) for point in points]).reshape(points.shape)
+
+    def _project_one(self, point: np.ndarray) -> np.ndarray:
+        scale, dimension = float(self.excess(point)), self.dimension
+        if scale <= 0:
+            return point
+        program = ConeProgram(dimension + 1)
+        columns = np.arange(dimension + 1)[None]
+        self.constrain(program, columns[:, 1:], point, scale)
+        program.in_cones(columns, np.eye(dimension + 1)[None], np.zeros((1, dimension + 1)))
+        found = program.minimise(np.eye(dimension + 1)[0]).point
+        return np.full(dimension, np.nan) if found is None else point + scale * found[1:]
+
+
+def intersection(sets: Iterable[ConvexSet], dimension: int) -> ConvexSet:
+    """The common part of the sets. A set that is listed twice counts once."""
+    parts = [part for part in dict.fromkeys(sets) if not part.is_everything]
+    if len(parts) < 2:
+        return parts[0] if parts else ConvexSet.everything(dimension)
+    return ConvexSet(
+        np.vstack([part.normals for part in parts]),
+        np.concatenate([part.offsets for part in parts]),
+        tuple(ellipsoid for part in parts for ellipsoid in part.ellipsoids),
+    )
+
+
+def gap(first: ConvexSet, second: ConvexSet, origin: np.ndarray, scale: float) -> float:
+    """The distance between two sets, or less if the solver fails; infinite if one is empty.
+
+    `origin` and `scale` say roughly where the sets are and how far apart, for conditioning.
+    """
+    for ball, other in ((first, second), (second, first)):
+        if ball.is_ball and (other.is_ball or other.as_box):
+            centre, radius = ball.ellipsoids[0].centre, ball.ellipsoids[0].radius
+            distance = float(np.linalg.norm(other.project(centre[None])[0] - centre))
+            return np.inf if radius < 0 or np.isnan(distance) else max(0.0, distance - radius)
+    dimension = first.dimension
+    program = ConeProgram(2 * dimension + 1)
+    columns = np.arange(2 * dimension + 1)[None]
+    first.constrain(program, columns[:, 1 : dimension + 1], origin, scale)
+    second.constrain(program, columns[:, dimension + 1 :], origin, scale)
+    identity = np.eye(dimension + 1)
+    difference = np.hstack([identity, -identity[:, 1:]])
+    program.in_cones(columns, difference[None], np.zeros((1, dimension + 1)))
+    outcome = program.minimise(np.eye(2 * dimension + 1)[0])
+    if outcome.point is None:
+        return np.inf if outcome.infeasible else 0.0
+    return max(0.0, scale * (float(outcome.point[0]) - 1e-7))
+
+
+def _repeat(array: np.ndarray, count: int) -> np.ndarray:
+    return array[None] if count == 1 else np.repeat(array[None], count, axis=0)

@@ -1,0 +1,49 @@
+"""Regions: any and/or mixture of convex sets and their complements, never multiplied out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stlcbf._geometry.convex import ConvexSet
+
+
+@dataclass(frozen=True, eq=False)
+class Clause:
+    """The points that are inside one of the `rooms`, or outside the `obstacle`."""
+
+    rooms: tuple[ConvexSet, ...] = ()
+    obstacle: ConvexSet | None = None
+
+    def eroded(self, clearance: float) -> "Clause":
+        rooms = tuple(room.eroded(clearance) for room in self.rooms)
+        return Clause(rooms, self.obstacle and self.obstacle.eroded(-clearance))
+
+    def excess(self, points: np.ndarray) -> np.ndarray:
+        """At most 0 at the points (..., n) that meet the clause."""
+        best = -self.obstacle.excess(points) if self.obstacle else np.inf
+        for room in self.rooms:
+            best = np.minimum(best, room.excess(points))
+        return np.broadcast_to(best, points.shape[:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The points of `convex` that meet every clause.
+
+    `exact` says that this is the formula's own set, up to its boundary, and no approximation.
+    """
+
+    convex: ConvexSet
+    clauses: tuple[Clause, ...] = ()
+    exact: bool = True
+
+    def eroded(self, clearance: float) -> "Region":
+        clauses = tuple(clause.eroded(clearance) for clause in self.clauses)
+        return Region(self.convex.eroded(clearance), clauses, self.exact)
+
+    def excess(self, points: np.ndarray) -> np.ndarray:
+        """At most 0 at the points (..., n) of the region."""
+        worst = self.convex.excess(points)
+        for clause in self.clauses:
+            worst = np.maximum(worst, clause.excess(points))
+        return worst
