@@ -39,10 +39,11 @@ class Span:
 
     def excerpt(self) -> str:
         """The first line of the span, with carets under it."""
-        line = self.source.split("\n")[self.line - 1].replace("\t", " ").rstrip("\r")
+        line = self.source.split("\n")[self.line - 1].rstrip("\r")
         at = self.column - 1
         first = max(0, at - _CONTEXT)
-        shown = line[first : at + _CONTEXT]
+        # Tabs would move the text off its carets, and escape codes would reach the terminal.
+        shown = "".join(c if c.isprintable() else " " for c in line[first : at + _CONTEXT])
         width = max(1, min(self.end - self.start, len(shown) - (at - first)))
         return f"  {shown}\n  {' ' * (at - first)}{'^' * width}"
 

@@ -12,6 +12,11 @@ from stlcbf._syntax.walk import map_children, nodes
 
 Term = tuple[n.Predicate, ...]
 
+_TOO_LARGE = (
+    f"Multiplied out, this passes the limit of {MAX_DNF_TERMS:,} alternatives or "
+    f"{MAX_DNF_PREDICATES:,} predicates. Join fewer disjunctions with '&'."
+)
+
 
 def dnf_terms(state_formula: n.Formula) -> tuple[Term, ...]:
     """The alternatives of a formula with no temporal operator, each a conjunction of predicates.
@@ -33,20 +38,28 @@ def to_dnf(formula: n.Formula) -> n.Formula:
 
     Nested conjunctions and disjunctions are flattened, and true and false are folded into them.
     """
-    return _distribute(_simplify(push_negations(formula)))
+    simplified = _simplify(push_negations(formula))
+    if sum(_check_size(part)[1] for part in _state_parts(simplified)) > MAX_DNF_PREDICATES:
+        raise SpecError(_TOO_LARGE, formula.span)
+    return _distribute(simplified)
 
 
-def _first_temporal(formula: n.Formula) -> n.Node | None:
+def _first_temporal(formula: n.Node) -> n.Node | None:
     temporal = (n.UnaryTemporal, n.BinaryTemporal)
     return next((node for node in nodes(formula) if isinstance(node, temporal)), None)
 
 
+def _state_parts(formula: n.Node) -> list[n.Node]:
+    if not _first_temporal(formula):
+        return [formula]
+    return [part for child in formula.children for part in _state_parts(child)]
+
+
 def _distribute(formula: n.Formula) -> n.Formula:
-    if _first_temporal(formula):
-        distributed = map_children(formula, _distribute)
-        return _flatten(distributed) if isinstance(distributed, n.And | n.Or) else distributed
-    _check_size(formula)
-    return _sum_of_products(formula)
+    if not _first_temporal(formula):
+        return _sum_of_products(formula)
+    distributed = map_children(formula, _distribute)
+    return _flatten(distributed) if isinstance(distributed, n.And | n.Or) else distributed
 
 
 def _sum_of_products(formula: n.Formula) -> n.Formula:
@@ -81,7 +94,7 @@ def _flatten(formula: n.And | n.Or) -> n.Formula:
     return replace(only, span=formula.span or only.span, label=formula.label or only.label)
 
 
-def _check_size(formula: n.Formula) -> tuple[int, int]:
+def _check_size(formula: n.Node) -> tuple[int, int]:
     """Count the terms and predicates of the DNF without building it."""
     if not isinstance(formula, n.And | n.Or):
         return 1, 1
@@ -93,11 +106,7 @@ def _check_size(formula: n.Formula) -> tuple[int, int]:
         # Each term of an operand appears once for every choice among the other operands.
         predicates = sum(size * terms // count for count, size in sizes if terms <= MAX_DNF_TERMS)
     if terms > MAX_DNF_TERMS or predicates > MAX_DNF_PREDICATES:
-        raise SpecError(
-            f"Multiplied out, this passes the limit of {MAX_DNF_TERMS:,} alternatives or "
-            f"{MAX_DNF_PREDICATES:,} predicates. Join fewer disjunctions with '&'.",
-            formula.span,
-        )
+        raise SpecError(_TOO_LARGE, formula.span)
     return terms, predicates
 
 

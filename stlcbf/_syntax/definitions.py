@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
+from typing import cast
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_CONSTANT
@@ -45,7 +46,7 @@ def definition_body(name: str, value: object) -> str | Node:
             f"The definition of {name} must be text, one number or a Formula; "
             f"got {type(value).__name__}."
         )
-    if not abs(value) <= MAX_CONSTANT:
+    if not abs(cast(float, value)) <= MAX_CONSTANT:  # NaN fails too
         raise SpecError(
             f"The definition of {name} must be a finite number, at most {MAX_CONSTANT:g} in size."
         )

@@ -25,9 +25,9 @@ class Node:
         _hash: int = field(init=False)
 
     def __post_init__(self) -> None:
-        meaning = tuple(getattr(self, name) for name in self.__match_args__)
-        parts = (part for value in meaning for part in (value if type(value) is tuple else [value]))
-        children = tuple(part for part in parts if isinstance(part, Formula | Expression))
+        meaning = tuple(self._parts().values())
+        flat = (part for value in meaning for part in (value if type(value) is tuple else [value]))
+        children = tuple(part for part in flat if isinstance(part, Formula | Expression))
         vars(self).update(
             children=children,
             depth=1 + max((child.depth for child in children), default=0),
@@ -35,6 +35,11 @@ class Node:
             _meaning=meaning,
             _hash=hash((type(self).__name__, meaning)),
         )
+
+    def _parts(self) -> dict[str, Any]:
+        """The fields that carry the meaning: all but the span and the label."""
+        names: tuple[str, ...] = self.__match_args__
+        return {name: getattr(self, name) for name in names}
 
     def __hash__(self) -> int:
         return self._hash

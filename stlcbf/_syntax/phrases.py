@@ -1,5 +1,6 @@
 """Terminals to phrases, by the LALR grammar. Names are not yet looked up."""
 
+import re
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,8 @@ from stlcbf._syntax.tokens import ENDS_OPERAND, Token, tokenize
 
 if TYPE_CHECKING:
     from lark import Lark
+
+_OPERATOR_WORDS = (*PREFIX_WORDS, *INFIX_WORDS)
 
 
 class Phrase:
@@ -81,15 +84,21 @@ def _advice(tokens: list[Token], index: int, expected: set[str]) -> str:
     brackets = [t.type for t in tokens[:index] if t.type.endswith("WINDOW") or t.type == "CLOSE"]
     if brackets[-1:] == ["OPEN_WINDOW"] or last.type == "UNDERSCORE":
         return "A window has a start and an end, as in F[0,5]."
-    if last.type not in ENDS_OPERAND or expected == {"OPEN"}:
-        if expected == {"OPEN"}:
-            return r"A fraction is written \frac{a}{b}."
+    if expected == {"OPEN"}:
+        return r"A fraction is written \frac{a}{b}."
+    if last.type not in ENDS_OPERAND:
         if "NOT" in expected:
             return "A formula must come here, such as 'x > 1' or a defined name."
         return "A number, a variable or a bracket must come here."
+    if re.fullmatch("[FG]{2,}", last.value):
+        return f"Operators are written apart, as in '{' '.join(last.value[:3])}'."
+    if last.value in ("X", "next"):
+        return "There is no next operator. With dt = 0.1, write F[0.1,0.1]."
     if token.type in ("COMMA", "COLON", "STOP"):
         return "Formulas are joined by '&' or '|', windows are written [0,5], and decimals 0.5."
     if token.type in ("OPEN_WINDOW", "UNDERSCORE"):
+        if last.value in PREFIX_WORDS:
+            return "A temporal formula cannot be compared or used in arithmetic."
         guess = did_you_mean(last.value, _OPERATOR_WORDS) if last.type == "NAME" else ""
         return f"Only a temporal operator, such as F, G or U, takes a window.{guess}"
     if token.type == "NOW":
@@ -98,6 +107,3 @@ def _advice(tokens: list[Token], index: int, expected: set[str]) -> str:
         return "Multiplication is written with '*', and only the bounds of a window take units."
     guesses = (did_you_mean(t.value, _OPERATOR_WORDS) for t in (token, last) if len(t.value) > 2)
     return f"An operator, such as '&', '<' or '*', is missing.{next(filter(None, guesses), '')}"
-
-
-_OPERATOR_WORDS = (*PREFIX_WORDS, *INFIX_WORDS)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
+from textwrap import shorten
 from typing import Any
 
 from stlcbf._errors import Span, SpecError, did_you_mean
@@ -146,6 +147,8 @@ class Resolver:
                 return self._comparison(parts, span)
             case "conjunction" | "disjunction", parts:
                 return _OPERATORS[parts[1].type](tuple(map(formula, parts[::2])), span=span)
+            case "connective", [_, Token(value="=>") as token, Phrase(data="number")]:
+                raise SpecError("'=>' means implies. Did you mean '>='?", self._span(token))
             case "connective", [left, token, right]:
                 return _OPERATORS[token.type](formula(left), formula(right), span=span)
             case "negation", [_, operand]:
@@ -244,7 +247,7 @@ class Resolver:
                 raise SpecError("Only one end of this window has a unit. Give both one.", span)
         if start < 0 or end < 0:
             raise SpecError(
-                "A window cannot be negative. To look back in time, use once, historically or since.",
+                "A window cannot be negative. To look back, use once, historically or since.",
                 span,
             )
         if start == math.inf:
@@ -298,6 +301,8 @@ class Resolver:
         advice = did_you_mean(name, [*self._define.keys() - set(self._expanding), *TRUTHS])
         if word_operator(name, PREFIX_WORDS):
             advice += f" As an operator, {name} needs a formula after it."
+        if self._define and not advice:
+            advice = f" The defined names are {shorten(', '.join(self._define), 200)}."
         raise SpecError(
             f"'{name}' is used as a formula, but is not defined as one."
             + (advice or f" Define it, or compare it, as in '{name} > 0'."),

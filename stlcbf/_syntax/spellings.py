@@ -99,9 +99,9 @@ FUNCTIONS = _by_spelling(
 )
 
 SECONDS_PER_UNIT = {
-    **dict.fromkeys(("ns",), Fraction(1, 10**9)),
+    "ns": Fraction(1, 10**9),
     **dict.fromkeys(("us", "µs", "μs"), Fraction(1, 10**6)),
-    **dict.fromkeys(("ms",), Fraction(1, 10**3)),
+    "ms": Fraction(1, 10**3),
     **dict.fromkeys(("s", "sec", "second", "seconds"), Fraction(1)),
     **dict.fromkeys(("min", "minute", "minutes"), Fraction(60)),
     **dict.fromkeys(("h", "hour", "hours"), Fraction(3600)),

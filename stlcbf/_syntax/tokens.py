@@ -83,6 +83,10 @@ _PREFIXES = set(PREFIX_WORDS.values())
 _STARTS_OPERAND = {"NAME", "NUMBER", "OPEN", "OPEN_BAR", "FRACTION", *_PREFIXES}
 _STARTS_WINDOW = {"OPEN_WINDOW", "UNDERSCORE"}
 ENDS_OPERAND = {"NAME", "NUMBER", "SUPERSCRIPT", "NOW", "CLOSE", "CLOSE_BAR"}
+_PRECEDES_VALUE = {
+    *("RELATION", "PLUS", "MINUS", "TIMES", "DIVIDE", "POWER"),
+    *("OPEN_BAR", "OPEN_WINDOW", "COMMA", "COLON"),
+}
 _CLOSERS = {"(": (")",), "{": ("}",), "\\{": ("\\}",), "[": ("]", ")")}
 
 
@@ -164,9 +168,10 @@ def _classify(tokens: list[Token], whole: Span) -> None:
     opened: list[Token] = []
     after_operand = False
     for i, token in enumerate(tokens):
+        in_arithmetic = i > 0 and tokens[i - 1].type in _PRECEDES_VALUE
         if token.type == "NAME" and after_operand:
             token.type = word_operator(token.value, INFIX_WORDS) or "NAME"
-        elif token.type == "NAME" and argument_at[i + 1]:
+        elif token.type == "NAME" and argument_at[i + 1] and not in_arithmetic:
             token.type = word_operator(token.value, PREFIX_WORDS) or "NAME"
             if token.type != "NAME":
                 _refuse_doubtful_sign(token, tokens[i + 1], whole)
@@ -213,8 +218,8 @@ def _refuse_doubtful_sign(operator: Token, following: Token, whole: Span) -> Non
     if len(operator.value) == 1 and following.type in ("PLUS", "MINUS"):
         letter, sign = operator.value, following.value
         raise SpecError(
-            f"'{letter}' could be an operator or a variable here. "
-            f"Write '{letter} ({sign}...)' for the operator, or '{letter} {sign} ...' for the variable.",
+            f"'{letter}' could be an operator or a variable here. Write '{letter} ({sign}...)' "
+            f"for the operator, or '{letter} {sign} ...' for the variable.",
             whole.part(operator.start, following.end),
         )
 

@@ -30,8 +30,7 @@ def nodes(node: Node) -> Iterator[Node]:
 def map_children(node: N, change: Callable[[Any], Node]) -> N:
     """`node` with `change` applied to each child. Its span and label stay."""
     changed: dict[str, Any] = {}
-    for name in node.__match_args__:
-        value = getattr(node, name)
+    for name, value in node._parts().items():
         if isinstance(value, tuple):
             changed[name] = tuple(map(change, value))
         elif isinstance(value, Formula | Expression):
