@@ -1,0 +1,122 @@
+"""Sets in conjunctive normal form over convex pieces, with the strictness of each face kept."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, product
+from math import prod
+
+import numpy as np
+
+from stlcbf._errors import Span, SpecError
+from stlcbf._geometry.convex import ConvexSet, Ellipsoid
+from stlcbf._limits import MAX_DNF_PREDICATES, MAX_DNF_TERMS
+
+
+@dataclass(frozen=True)
+class Face:
+    """`normal @ x <= offset`, or `<` if strict. Parallel faces have the same unit normal."""
+
+    normal: tuple[float, ...]
+    offset: float
+    strict: bool
+
+    def complement(self) -> "Face":
+        return Face(tuple(-entry for entry in self.normal), -self.offset, not self.strict)
+
+    def implies(self, parallel: "Face") -> bool:
+        return (self.offset, parallel.strict) <= (parallel.offset, self.strict)
+
+
+@dataclass(frozen=True)
+class Outside:
+    """The complement of a convex set."""
+
+    room: "Room"
+
+
+Room = tuple[Face | Ellipsoid, ...]  # their intersection
+Choice = tuple[Room | Outside, ...]  # their union
+Form = tuple[Choice, ...]  # their intersection
+
+TRUE: Form = ()
+FALSE: Form = ((),)
+
+
+def inside(room: Room) -> Form:
+    return ((room,),)
+
+
+def outside(room: Room) -> Form:
+    return ((Outside(room),),)
+
+
+def split(form: Form) -> tuple[Room, Form]:
+    """The convex conjuncts as one room, and the other conjuncts."""
+    atoms: list[Face | Ellipsoid] = []
+    others = []
+    for choice in form:
+        if len(choice) == 1 and not isinstance(choice[0], Outside):
+            atoms += choice[0]
+        else:
+            others.append(choice)
+    return tuple(atoms), tuple(others)
+
+
+def all_of(forms: Iterable[Form]) -> Form:
+    atoms, others = split(tuple(dict.fromkeys(chain.from_iterable(forms))))
+    room = tightened(atoms)
+    if room is None or () in others:
+        return FALSE
+    return inside(room) + others if room else others
+
+
+def any_of(forms: Iterable[Form], span: Span | None = None) -> Form:
+    parts = list(dict.fromkeys(forms))
+    count = prod(map(len, parts))
+    widest = sum(max(map(len, part), default=0) for part in parts)
+    if count > MAX_DNF_TERMS or count * widest > MAX_DNF_PREDICATES:
+        raise SpecError(
+            f"Multiplied out, this region passes the limit of {MAX_DNF_TERMS:,} conditions or "
+            f"{MAX_DNF_PREDICATES:,} pieces. Join fewer non-convex sets with '|', or move what "
+            "they all avoid outside the brackets.",
+            span,
+        )
+    choices = (tuple(dict.fromkeys(chain.from_iterable(picks))) for picks in product(*parts))
+    return all_of((choice,) for choice in choices if tightened(obstacle_of(choice)) is not None)
+
+
+def obstacle_of(choice: Choice) -> Room:
+    """What is left of the space without the choice's half-spaces and exteriors."""
+    atoms: list[Face | Ellipsoid] = []
+    for option in choice:
+        match option:
+            case Outside(room):
+                atoms += room
+            case (Face() as face,):
+                atoms.append(face.complement())
+    return tuple(atoms)
+
+
+def tightened(room: Room) -> Room | None:
+    """The room with one face in each direction; None if two opposite faces leave nothing."""
+    faces: dict[tuple[float, ...], Face] = {}
+    for face in room:
+        if isinstance(face, Face) and face.implies(faces.get(face.normal, face)):
+            faces[face.normal] = face
+    for face in faces.values():
+        beyond = face.complement()
+        if beyond.normal in faces and faces[beyond.normal].implies(beyond):
+            return None
+    return (*faces.values(), *dict.fromkeys(a for a in room if isinstance(a, Ellipsoid)))
+
+
+@lru_cache(maxsize=4096)
+def convex_of(room: Room, dimension: int) -> ConvexSet:
+    """The closure of a room. Equal rooms give the same object."""
+    faces = [atom for atom in room if isinstance(atom, Face)]
+    return ConvexSet(
+        np.array([face.normal for face in faces]).reshape(len(faces), dimension),
+        np.array([face.offset for face in faces]),
+        tuple(atom for atom in room if isinstance(atom, Ellipsoid)),
+    )
