@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from fractions import Fraction
 from textwrap import shorten
 from typing import Any
@@ -23,7 +22,7 @@ from stlcbf._syntax.spellings import (
     word_operator,
 )
 from stlcbf._syntax.tokens import Token
-from stlcbf._syntax.walk import N, map_children, nodes, within_limits
+from stlcbf._syntax.walk import N, map_children, nodes, placed, within_limits
 
 _OPERATORS: dict[str, Any] = {
     "IFF": n.Iff,
@@ -53,7 +52,8 @@ class Resolver:
         self._define = define
         self._expanded: dict[str, n.Node] = {}
         self._expanding: list[str] = []
-        self._constants: dict[n.Node, float] = {}
+        # By identity, as comparing large trees is slow. Holding a node keeps its id unique.
+        self._constants: dict[int, tuple[n.Node, float]] = {}
         self._text = Span("", 0, 0)  # the spec or definition being read
         self._characters = 0
         self._level = 0
@@ -95,8 +95,8 @@ class Resolver:
             self._expanding.pop()
         node = self._expanded[name]
         if isinstance(node, n.Formula):
-            return replace(node, span=use, label=name)
-        return replace(node, span=use)
+            return placed(node, span=use, label=name)
+        return self._noted(placed(node, span=use), self._value(node))
 
     def _descend(self, span: Span | None) -> None:
         if self._level > MAX_DEPTH:
@@ -109,11 +109,17 @@ class Resolver:
 
     def _checked(self, node: N) -> N:
         within_limits(node, "its definitions")
-        if isinstance(node, n.Expression):
-            value = constant_value(node, [self._constants.get(child) for child in node.children])
-            if value is not None:
-                self._constants[node] = value
+        if isinstance(node, n.Formula):
+            return node
+        return self._noted(node, constant_value(node, list(map(self._value, node.children))))
+
+    def _noted(self, node: N, value: float | None) -> N:
+        if value is not None:
+            self._constants[id(node)] = node, value
         return node
+
+    def _value(self, node: n.Node) -> float | None:
+        return self._constants.get(id(node), (node, None))[1]
 
     def _span(self, first: Phrase | Token, last: Phrase | Token | None = None) -> Span:
         return self._text.part(first.start, (last or first).end)
@@ -162,7 +168,7 @@ class Resolver:
             case "signed", [sign, operand]:
                 inner = expression(operand)
                 if sign.type == "PLUS":
-                    return replace(inner, span=span)
+                    return placed(inner, span=span)
                 if isinstance(inner, n.Number) and operand.data != "group":
                     return n.Number(-inner.value, span=span)
                 return n.Negative(inner, span=span)
@@ -269,14 +275,14 @@ class Resolver:
         if self._is_infinite(phrase):
             return math.inf, unit
         node = self._expression(phrase)
-        if node not in self._constants:
+        value = self._value(node)
+        if value is None:
             name = next(part.name for part in nodes(node) if isinstance(part, n.Variable))
             raise SpecError(
                 f"The ends of a window are constants, and '{name}' is not defined as a number."
                 + did_you_mean(name, self._define.keys() - {name}),
                 node.span,
             )
-        value = self._constants[node]
         if unit is None:
             return value, None
         seconds = float(Fraction(repr(value)) * unit)  # so that 0.07 min is 4.2 s to the last bit

@@ -51,7 +51,8 @@ _ALPHANUMERIC = rf"[^\W_{_RAISED_DIGITS}]"
 # An underscore belongs to a name unless it introduces a window, as in G_[0,1] and G_{[0,1]}.
 _UNDERSCORE = r"(?:\\_|_(?!\s*[\[{]))"
 _WORD = rf"(?:{_LETTER}|{_UNDERSCORE})(?:{_ALPHANUMERIC}|{_UNDERSCORE}|\.{_LETTER})*+"
-_SUBSCRIPT = rf"_\{{\s*(?:\w+|{_FONT}\{{\w+\}})\s*\}}"
+_INDEX = rf"[^\W{_RAISED_DIGITS}]+"
+_SUBSCRIPT = rf"_\{{\s*(?:{_INDEX}|{_FONT}\{{{_INDEX}\}})\s*\}}"
 
 _NUMBER = rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][{re.escape(_MINUS)}+]?[0-9]+)?"
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from stlcbf._errors import SpecError
+from stlcbf._errors import Span, SpecError
 from stlcbf._limits import MAX_DEPTH, MAX_NODES
 from stlcbf._syntax.nodes import Expression, Formula, Node
 from stlcbf._syntax.printer import to_text
@@ -36,6 +36,13 @@ def map_children(node: N, change: Callable[[Any], Node]) -> N:
         elif isinstance(value, Formula | Expression):
             changed[name] = change(value)
     return replace(node, **changed) if changed else node
+
+
+def placed(node: N, **place: Span | str | None) -> N:
+    """`node` with another span or label. Unlike `replace`, this costs the same at any width."""
+    twin = object.__new__(type(node))
+    vars(twin).update(vars(node), **place)
+    return twin
 
 
 def within_limits(node: N, expanded: str) -> N:

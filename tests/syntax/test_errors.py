@@ -93,6 +93,7 @@ PIECES = [
 @settings(max_examples=500)
 @given(st.lists(st.sampled_from(PIECES) | st.characters(), max_size=8).map("".join))
 @example("\x1b[2J\ud800")
+@example("x_{p²i} > 0")
 def test_any_text_parses_or_is_explained(text):
     try:
         formula = parse(text, DEFINE)

@@ -36,6 +36,7 @@ PAST_A_LIMIT = {
     "squaring": ("x < a0", chain("@*@", 9, 12)),
     "doubling formulas": ("a0", chain("@ & @", "x > 0", 40)),
     "doubling expressions": ("a0 > 0", chain("@ + @", "x", 40)),
+    "a wide definition, often used": ("a & " * 5_000 + "a", {"a": "true | " * 5_000 + "true"}),
     "aliases": ("a0", chain("@", "x > 0", 5_000)),
     "formula definitions": (parse("a0 > 0"), chain("@", "x", 5_000)),
     "depth by reuse": ("a & " + "F " * 60 + "a", {"a": "G " * 60 + "true"}),
