@@ -11,7 +11,7 @@ from stlcbf._errors import SpecError
 from stlcbf._syntax import nodes as ast
 from stlcbf._syntax.parser import parse
 
-_TOLERANCE = 1e-9  # of a time step, so that 3 * 0.1 lies within [0, 0.3]
+_TOLERANCE = 1e-6  # of a time step, so that 3 * 0.1 lies within [0, 0.3]
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -100,17 +100,12 @@ def _number(expression: ast.Expression, sample: Mapping[str, float]) -> float:
 def _reach(formula: ast.Formula, snap: Callable[[float, float], tuple[float, float]]) -> float:
     """How much trace must follow a sample for the formula to be decided there."""
     match formula:
-        case ast.Not(operand):
+        case ast.Not(operand) | ast.Once(_, operand) | ast.Historically(_, operand):
             return _reach(operand, snap)
         case ast.And(operands) | ast.Or(operands):
             return max((_reach(operand, snap) for operand in operands), default=0.0)
-        case ast.Connective(left, right):
+        case ast.Connective(left, right) | ast.Since(_, left, right) | ast.Trigger(_, left, right):
             return max(_reach(left, snap), _reach(right, snap))
-        case ast.Once(interval, operand) | ast.Historically(interval, operand):
-            return max(0.0, _reach(operand, snap) - snap(interval.start, interval.end)[0])
-        case ast.Since(interval, left, right) | ast.Trigger(interval, left, right):
-            start = snap(interval.start, interval.end)[0]
-            return max(_reach(left, snap), _reach(right, snap) - start)
         case ast.UnaryTemporal(interval, operand):
             start, end = snap(interval.start, interval.end)
             return (start if math.isinf(end) else end) + _reach(operand, snap)

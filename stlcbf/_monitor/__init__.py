@@ -1,0 +1,1 @@
+"""Robustness of recorded or traced signals against a formula."""

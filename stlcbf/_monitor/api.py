@@ -1,0 +1,237 @@
+"""The monitor's public functions.
+
+Concrete inputs are evaluated by NumPy, which compiles nothing. Traced inputs go through one jitted
+kernel for each spec and shape. Both run the same engine.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stlcbf._errors import SpecError
+from stlcbf._monitor.clock import WindowTable, decided_samples, window_table
+from stlcbf._monitor.distance import Region, distance_samples, with_distances
+from stlcbf._monitor.engine import Engine, unmark
+from stlcbf._monitor.inputs import align, positive_number, read_signals, sample_times
+from stlcbf._monitor.parameters import parse_with_parameters
+from stlcbf._monitor.predicates import Samples
+from stlcbf._monitor.program import Program, build_program, cached_program
+from stlcbf._monitor.witness import Witness, descend
+from stlcbf._numerics import Array, constant, is_traced
+from stlcbf._passes.negation import push_negations
+from stlcbf._syntax.nodes import Formula, Not, Predicate, Variable
+from stlcbf._syntax.parser import parse
+
+__all__ = ["Witness", "robustness", "robustness_trace", "satisfied", "witness"]
+
+UntilKind = Literal["closed", "open"]
+Metric = Literal["difference", "distance"]
+
+
+def robustness(
+    spec: str | Formula,
+    signals: Mapping[str, Any],
+    dt: float | None = None,
+    *,
+    define: Mapping[str, Any] | None = None,
+    times: Any = None,
+    beta: Any = None,
+    until: UntilKind = "closed",
+    truncate: bool = False,
+    metric: Metric = "difference",
+) -> Array:
+    """How robustly the signals satisfy the spec at their first sample. Positive means they do.
+
+    Works under `jax.jit`, `jax.grad` and `jax.vmap`, for signals, numeric definitions and `beta`.
+
+    Args:
+        spec: text or a Formula.
+        signals: an array for each variable. The last axis is time; leading axes are a batch.
+        dt: the time between samples; 1 if neither this nor `times` is given.
+        define: names for formulas, expressions or numbers.
+        times: the increasing time of each sample, for uneven samples.
+        beta: if given, the sharpness of a smooth robustness, which is never above the exact one.
+        until: whether the left side of an Until must hold at the sample where the right side
+            does ("closed") or only before it ("open").
+        truncate: cut windows short at the end of the trace, instead of refusing a short trace.
+        metric: a predicate measures left minus right ("difference"), or a region measures the
+            signed Euclidean distance to its boundary ("distance").
+
+    Returns:
+        An array shaped like the batch: NumPy float64 for concrete inputs, and JAX in the caller's
+        precision for traced ones. It is NaN where a sample that the spec reads is NaN.
+
+    Raises:
+        SpecError: the spec or an argument is faulty, or the trace is too short.
+    """
+    task = _prepare(spec, signals, dt, define, times, beta, until, truncate, metric)
+    return _evaluate(task, count=1)[..., 0][()]
+
+
+def robustness_trace(
+    spec: str | Formula,
+    signals: Mapping[str, Any],
+    dt: float | None = None,
+    *,
+    define: Mapping[str, Any] | None = None,
+    times: Any = None,
+    beta: Any = None,
+    until: UntilKind = "closed",
+    truncate: bool = False,
+    metric: Metric = "difference",
+) -> Array:
+    """The robustness at each sample, along the last axis. The arguments are `robustness`'s.
+
+    It stops at the last sample with enough trace after it; `truncate=True` gives every sample.
+    """
+    task = _prepare(spec, signals, dt, define, times, beta, until, truncate, metric)
+    return _evaluate(task, task.decided)
+
+
+def satisfied(
+    spec: str | Formula,
+    signals: Mapping[str, Any],
+    dt: float | None = None,
+    *,
+    define: Mapping[str, Any] | None = None,
+    times: Any = None,
+    until: UntilKind = "closed",
+    truncate: bool = False,
+) -> Array:
+    """Whether the signals satisfy the spec. The arguments are `robustness`'s.
+
+    Unlike the sign of a robustness of 0, this tells `<` from `<=`. It is false where the robustness
+    is NaN. One concrete trace gives a bool, and any other input an array shaped like the batch.
+    """
+    task = _prepare(spec, signals, dt, define, times, None, until, truncate, "difference")
+    verdict = _evaluate(task, count=1, marked=True)[..., 0] > 0
+    return bool(verdict) if isinstance(verdict, np.bool_) else verdict
+
+
+def witness(
+    spec: str | Formula,
+    signals: Mapping[str, Any],
+    dt: float | None = None,
+    *,
+    define: Mapping[str, Any] | None = None,
+    times: Any = None,
+    until: UntilKind = "closed",
+    truncate: bool = False,
+    metric: Metric = "difference",
+) -> Witness:
+    """The sample and predicate that decide the exact robustness of one concrete trace.
+
+    The arguments are `robustness`'s. If the robustness is NaN, this finds a sample that is.
+    """
+    task = _prepare(spec, signals, dt, define, times, None, until, truncate, metric)
+    samples = task.samples
+    if samples.batch or samples.xp is not np:
+        got = f"a batch of shape {samples.batch}" if samples.batch else "values traced by JAX"
+        raise SpecError(f"witness takes one concrete trace at a time; got {got}.")
+    # The cached program may carry the spans and labels of another spelling of this formula.
+    program = build_program(task.formula, task.program.dt, task.program.closed, truncate)
+    engine = Engine(program, samples, task.table, marked=True)
+    with np.errstate(all="ignore"):
+        value, _ = unmark(engine.values(program.root, 0, 1)[0], samples)
+        decider, index = descend(engine, program.root, 0, samples.length, program.closed)
+    match decider:
+        case Predicate(relation, Variable(name)) if name in task.regions:
+            region = task.regions[name].formula
+            decider = push_negations(region if relation == ">=" else Not(region))
+    time = index * (program.dt or 1) if task.times is None else task.times[index]
+    return Witness(float(value), index, float(time), decider)
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Checked arguments. `decided` counts the samples that have enough trace after them."""
+
+    formula: Formula
+    regions: dict[str, Region]
+    program: Program
+    samples: Samples
+    times: np.ndarray | None
+    table: WindowTable | None
+    beta: Array | None
+    decided: int
+
+
+def _prepare(
+    spec: str | Formula,
+    signals: Mapping[str, Any],
+    dt: float | None,
+    define: Mapping[str, Any] | None,
+    times: Any,
+    beta: Any,
+    until: str,
+    truncate: bool,
+    metric: str,
+) -> _Task:
+    _check_choice("until", until, ("closed", "open"))
+    _check_choice("metric", metric, ("difference", "distance"))
+    if times is None:
+        dt = 1.0 if dt is None else positive_number(dt, "dt")
+    elif dt is None:
+        times = sample_times(times)
+    else:
+        raise SpecError("Give dt for even samples or times for uneven ones, but not both.")
+    if not is_traced(beta):
+        beta = None if beta is None else positive_number(beta, "beta")
+    elif jnp.ndim(beta):
+        raise SpecError(f"beta must be one number; got an array of shape {jnp.shape(beta)}.")
+
+    if metric == "difference":
+        formula, parameters = parse_with_parameters(spec, define)
+    elif is_traced(define):
+        raise SpecError("With metric='distance' definitions shape regions, so cannot be traced.")
+    else:
+        formula, parameters = parse(spec, define), {}
+    arrays = read_signals(formula, signals, parameters)
+    traced = is_traced(arrays, parameters, beta)
+    samples = align(arrays, parameters, traced, 1 if times is None else len(times))
+    if times is not None and len(times) != samples.length:
+        raise SpecError(f"times has {len(times)} samples, but the signals have {samples.length}.")
+    regions: dict[str, Region] = {}
+    if metric == "distance":
+        formula, regions = with_distances(formula)
+        samples = distance_samples(regions, samples)
+
+    program = cached_program(formula, dt, until == "closed", bool(truncate))
+    decided = decided_samples(program, samples.length, times)
+    table = None if times is None else window_table(program, times)
+    return _Task(formula, regions, program, samples, times, table, beta, decided)
+
+
+def _check_choice(name: str, value: object, choices: tuple[str, str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise SpecError(f"{name} is {choices[0]!r} or {choices[1]!r}; got {value!r}.")
+
+
+def _evaluate(task: _Task, count: int, marked: bool = False) -> Array:
+    """The robustness at the first `count` samples."""
+    if task.samples.xp is not np:
+        return _kernel(task.program, task.samples, task.table, task.beta, count, marked)
+    engine = Engine(task.program, task.samples, task.table, task.beta, marked)
+    with np.errstate(all="ignore"):
+        # Adding 0 makes an array that the caller owns, and turns -0.0 into 0.0.
+        return engine.values(task.program.root, 0, count) + 0.0
+
+
+@partial(jax.jit, static_argnames=("program", "count", "marked"))
+def _kernel(
+    program: Program,
+    samples: Samples,
+    table: WindowTable | None,
+    beta: Array | None,
+    count: int,
+    marked: bool,
+) -> Array:
+    beta = None if beta is None else jnp.asarray(beta, samples.dtype)
+    values = Engine(program, samples, table, beta, marked).values(program.root, 0, count)
+    # A caller who takes only the gradient must see a NaN too.
+    return values * constant(jnp.where(jnp.isnan(values), values, 1))

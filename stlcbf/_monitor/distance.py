@@ -1,0 +1,98 @@
+"""The distance metric: regions become predicates on new signals, their signed distances."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import jax
+import numpy as np
+
+from stlcbf._errors import SpecError
+from stlcbf._monitor.predicates import Samples
+from stlcbf._numerics import Array, precision
+from stlcbf._passes.negation import push_negations
+from stlcbf._syntax import nodes as n
+from stlcbf._syntax.walk import describe, map_children
+
+
+@dataclass(frozen=True)
+class Region:
+    """A subformula, and its signed distance from points whose last axis is `variables`."""
+
+    formula: n.Formula
+    variables: tuple[str, ...]
+    distance: Callable[[Array], Array]
+
+
+def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, Region]]:
+    """The formula with each largest region replaced by `name >= 0`, and the regions by name."""
+    regions: dict[str, Region] = {}
+    names: dict[n.Formula, str] = {}
+
+    def as_predicate(node: n.Formula) -> n.Formula | None:
+        distance = _signed_distance(node)
+        if distance is None:
+            return None
+        name = names.setdefault(node, f"distance {len(names)}")  # no spec can spell this name
+        regions[name] = Region(node, node.variables, distance)
+        return n.Predicate(">=", n.Variable(name), n.Number(0.0))
+
+    def rewrite(node: n.Formula) -> n.Formula:
+        if predicate := as_predicate(node):
+            return predicate
+        if isinstance(node, n.Predicate):
+            raise SpecError(
+                f"No signed distance is known for {describe(node)}: metric='distance' takes "
+                "half-spaces, boxes, balls and their complements. Leave metric out to measure "
+                "left minus right.",
+                node.span,
+            )
+        if isinstance(node, n.And | n.Or):
+            # In `x > 0 & y > 0 & F p`, the predicates are a region although they have no brackets.
+            bare = tuple(o for o in node.operands if isinstance(o, n.Predicate))
+            rest = [o for o in node.operands if not isinstance(o, n.Predicate)]
+            if len(bare) > 1 and rest and (predicate := as_predicate(type(node)(bare))):
+                return replace(node, operands=(predicate, *map(rewrite, rest)))
+        return map_children(node, rewrite)
+
+    return rewrite(formula), regions
+
+
+def distance_samples(regions: dict[str, Region], samples: Samples) -> Samples:
+    """The signed distance to each region at each sample."""
+    xp = samples.xp
+    arrays = {}
+    for name, region in regions.items():
+        columns = xp.broadcast_arrays(*(samples.arrays[v] for v in region.variables))
+        points = xp.stack(columns, axis=-1)
+        if xp is np:
+            with precision():
+                distance = np.asarray(region.distance(points))
+        else:
+            distance = region.distance(points).astype(samples.dtype)
+        arrays[name] = xp.where(xp.isnan(points).any(axis=-1), np.nan, distance)
+    return replace(samples, arrays=arrays)
+
+
+@lru_cache(maxsize=1024)
+def _signed_distance(formula: n.Formula) -> Callable[[Array], Array] | None:
+    """For a conjunction of predicates or its negation, however it is written."""
+    from stlcbf._geometry.distance import signed_distance  # SymPy is slow to load
+
+    for sign, candidate in ((1, formula), (-1, n.Not(formula))):
+        predicates = tuple(_conjuncts(push_negations(candidate)))
+        if formula.variables and all(isinstance(p, n.Predicate) for p in predicates):
+            region = predicates[0] if len(predicates) == 1 else n.And(predicates)
+            if distance := signed_distance(region, formula.variables):
+                return jax.jit(distance if sign > 0 else _negated(distance))
+    return None
+
+
+def _negated(distance: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    return lambda points: -distance(points)
+
+
+def _conjuncts(formula: n.Formula) -> Iterable[n.Formula]:
+    if isinstance(formula, n.And):
+        return (part for operand in formula.operands for part in _conjuncts(operand))
+    return [formula]

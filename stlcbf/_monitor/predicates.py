@@ -1,0 +1,125 @@
+"""The robustness of predicates, several of one shape at a time along a leading axis."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from types import ModuleType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stlcbf._numerics import Array
+from stlcbf._syntax.nodes import Arithmetic, Call, Expression, Negative, Number, Predicate, Variable
+
+_FUNCTIONS = {
+    "+": "add",
+    "-": "subtract",
+    "*": "multiply",
+    "/": "divide",
+    "^": "power",
+    "min": "minimum",
+    "max": "maximum",
+}
+_SLOPE_IS_BOUNDED = {"+", "-", "abs", "min", "max"}
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Samples:
+    """Named arrays of shape (1, *batch, length). A batch or time axis may have size 1 instead."""
+
+    arrays: Mapping[str, Array]
+    batch: tuple[int, ...] = field(metadata={"static": True})
+    length: int = field(metadata={"static": True})
+    xp: ModuleType = field(metadata={"static": True})
+    dtype: Any = field(metadata={"static": True})
+
+    def column(self, values: Sequence[float], dtype: Any = None) -> Array:
+        """One number for each entry of the leading axis."""
+        shape = (-1, *(1 for _ in self.batch), 1)
+        return self.xp.asarray(np.array(values, dtype or self.dtype).reshape(shape))
+
+
+def expression_shape(expression: Expression) -> Hashable:
+    """Equal for expressions that differ only in their numbers and their variables' names."""
+    match expression:
+        case Negative(operand):
+            return "-", expression_shape(operand)
+        case Arithmetic("^", base, Number(power)):
+            return power, expression_shape(base)
+        case Arithmetic(operator, left, right):
+            return operator, expression_shape(left), expression_shape(right)
+        case Call(function, arguments):
+            return function, *map(expression_shape, arguments)
+    return type(expression)
+
+
+def margins(predicates: Sequence[Predicate], samples: Samples, lo: int, hi: int) -> Array:
+    """How far each predicate is from failing, at the samples in [lo, hi)."""
+    left = _values([predicate.left for predicate in predicates], samples, lo, hi)
+    right = _values([predicate.right for predicate in predicates], samples, lo, hi)
+    match predicates[0].relation:
+        case ">" | ">=":
+            return left - right
+        case "<" | "<=":
+            return right - left
+        case "==":
+            return -abs(left - right)
+    return abs(left - right)
+
+
+def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
+    xp = samples.xp
+
+    def values(parts: Sequence[Expression]) -> Array:
+        return _values(parts, samples, lo, hi)
+
+    match alike[0]:
+        case Number():
+            numbers = [number.value for number in alike]
+            return samples.column(numbers if len(set(numbers)) > 1 else numbers[:1])
+        case Variable():
+            rows = {name: row for row, name in enumerate(dict.fromkeys(v.name for v in alike))}
+            arrays = [samples.arrays[name] for name in rows]
+            arrays = [array[..., lo:hi] if array.shape[-1] > 1 else array for array in arrays]
+            if len(arrays) == 1:
+                return arrays[0]
+            stacked = xp.concatenate(xp.broadcast_arrays(*arrays))
+            return stacked[np.array([rows[variable.name] for variable in alike])]
+        case Negative():
+            return -values([negative.operand for negative in alike])
+        case Arithmetic("^", _, Number(power)) if power % 1 == 0:
+            base = values([node.left for node in alike])
+            return _apply(xp, lambda x: x ** int(power), base)
+        case Arithmetic(operator=name):
+            arguments = [values([n.left for n in alike]), values([n.right for n in alike])]
+        case Call(function=name):
+            arguments = [values(parts) for parts in zip(*(n.arguments for n in alike), strict=True)]
+    function = getattr(xp, _FUNCTIONS.get(name, name))
+    if name in ("min", "max"):
+        return reduce(function, arguments)
+    return function(*arguments) if name in _SLOPE_IS_BOUNDED else _apply(xp, function, *arguments)
+
+
+def _apply(xp: ModuleType, function: Callable[..., Array], *arguments: Array) -> Array:
+    return function(*arguments) if xp is np else _with_finite_slope(function, *arguments)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _with_finite_slope(function: Callable[..., Array], *arguments: Array) -> Array:
+    """An elementwise function whose slope counts as 0 where it is not finite, as for sqrt(0).
+
+    Otherwise one such sample would make the gradient NaN, even if it does not decide the value.
+    """
+    return function(*arguments)
+
+
+@_with_finite_slope.defjvp
+def _finite_jvp(
+    function: Callable[..., Array], arguments: Sequence[Array], tangents: Sequence[Array]
+) -> tuple[Array, Array]:
+    value, pull_back = jax.vjp(function, *jnp.broadcast_arrays(*arguments))
+    slopes = [jnp.where(jnp.isfinite(s), s, 0) for s in pull_back(jnp.ones_like(value))]
+    return value, sum(slope * tangent for slope, tangent in zip(slopes, tangents, strict=True))

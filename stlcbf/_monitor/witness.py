@@ -1,0 +1,63 @@
+"""The sample and the predicate that decide an exact robustness."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stlcbf._monitor.engine import EXISTENTIAL, Engine
+from stlcbf._syntax import nodes as n
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Where a robustness comes from.
+
+    Attributes:
+        value: the robustness of the spec, which is that of `predicate` at this sample.
+        index: the sample, counted from 0.
+        time: the time of that sample: `times[index]`, or `index * dt`.
+        predicate: the deciding predicate as the spec needs it, so `x <= 0` for `!(x > 0)`. If the
+            value is infinite, this may be true, false, or an operator whose window is empty.
+    """
+
+    value: float
+    index: int
+    time: float
+    predicate: n.Formula
+
+
+def descend(engine: Engine, node: Any, at: int, length: int, closed: bool) -> tuple[n.Formula, int]:
+    """Follows the deciding operand and sample down from `node`: the first NaN, or of a tie."""
+    while not isinstance(node, n.Predicate | n.Truth):
+        # Negated as needed, so that the operator takes a maximum.
+        sign = 1 if isinstance(node, EXISTENTIAL) else -1
+        if isinstance(node, n.And | n.Or):
+            values = [sign * engine.values(operand, at, at + 1)[0] for operand in node.operands]
+            node = node.operands[np.argmax(values)]
+            continue
+        future = isinstance(node, n.FutureTemporal)
+        here = at if future else length - 1 - at
+        start, stop = engine.window(node, here)
+        if start >= stop:
+            break
+        lo, hi = (at, at + stop - here) if future else (at + 1 - (stop - here), at + 1)
+        step = 1 if future else -1
+        sides = [sign * engine.values(side, lo, hi)[::step] for side in node.children]
+        side, offset = _deciding(sides, start - here, closed)
+        node, at = node.children[side], at + step * offset
+    return node, at
+
+
+def _deciding(sides: list[np.ndarray], first: int, closed: bool) -> tuple[int, int]:
+    """The side and offset that decide an eventually or until whose window starts at `first`."""
+    if len(sides) == 1:
+        return 0, first + int(np.argmax(sides[0][first:]))
+    left, right = sides
+    held = np.minimum.accumulate(left)
+    if not closed:
+        held = np.concatenate([[np.inf], held[:-1]])
+    best = first + int(np.argmax(np.minimum(held, right)[first:]))
+    if right[best] <= held[best] or np.isnan(right[best]):
+        return 1, best
+    return 0, int(np.argmin(left[: best + closed]))
