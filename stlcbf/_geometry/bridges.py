@@ -4,14 +4,13 @@ from itertools import combinations
 
 import numpy as np
 
-from stlcbf._geometry.cones import ConeProgram
 from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.emptiness import has_interior
 from stlcbf._geometry.forms import Face, Room, convex_of, tightened
 
 # An overlap deeper than this share of the thinner room needs no bridge.
 _BARELY = 0.25
 _MAX_PAIRS = 5_000
-_FLAT = 1e-7
 
 
 def bridges(rooms: list[Room], dimension: int) -> list[Room]:
@@ -46,21 +45,4 @@ def _depth(faces: dict[tuple[float, ...], Face], face: Face) -> float:
 def _crosses(bridge: ConvexSet, exit_: Face, entry: Face) -> bool:
     """Whether the bridge has an interior past both faces; if not, one room holds all of it."""
     pasts = (convex_of((face.complement(),), bridge.dimension) for face in (exit_, entry))
-    return all(_has_interior(bridge & past) for past in pasts)
-
-
-def _has_interior(convex: ConvexSet) -> bool:
-    if convex.as_box:
-        _, low, high = convex.as_box
-        return bool((low < high).all())
-    if convex.ellipsoids:
-        origin = convex.ellipsoids[0].centre
-    else:
-        origin = np.linalg.lstsq(convex.normals, convex.offsets)[0]
-    lengths = [*np.abs(convex.offsets - convex.normals @ origin)]
-    scale = max(lengths + [ellipsoid.radius for ellipsoid in convex.ellipsoids]) or 1.0
-    program = ConeProgram(convex.dimension)
-    convex.eroded(_FLAT * scale).constrain(
-        program, np.arange(convex.dimension)[None], origin, scale
-    )
-    return not program.minimise(np.zeros(convex.dimension)).infeasible
+    return all(has_interior(bridge & past) for past in pasts)

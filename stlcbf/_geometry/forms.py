@@ -86,6 +86,12 @@ def any_of(forms: Iterable[Form], span: Span | None = None) -> Form:
     return all_of((choice,) for choice in choices if tightened(obstacle_of(choice)) is not None)
 
 
+def rooms_of(choice: Choice) -> list[Room]:
+    """The convex options, but for single half-spaces."""
+    convex = (option for option in choice if not isinstance(option, Outside))
+    return [room for room in convex if len(room) > 1 or not isinstance(room[0], Face)]
+
+
 def obstacle_of(choice: Choice) -> Room:
     """What is left of the space without the choice's half-spaces and exteriors."""
     atoms: list[Face | Ellipsoid] = []

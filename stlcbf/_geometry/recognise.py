@@ -10,7 +10,7 @@ from stlcbf._geometry import forms
 from stlcbf._geometry.algebra import exact_form
 from stlcbf._geometry.bridges import bridges
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._geometry.forms import Choice, Face, Form, Outside, Room
+from stlcbf._geometry.forms import Choice, Form, Outside, Room
 from stlcbf._geometry.region import Clause, Region
 from stlcbf._syntax import nodes as n
 
@@ -90,10 +90,8 @@ def _conjuncts(formula: n.Formula) -> Iterator[n.Formula]:
 
 @lru_cache(maxsize=4096)
 def _clause(choice: Choice, dimension: int) -> Clause:
-    convex = [option for option in choice if not isinstance(option, Outside)]
-    rooms = [room for room in convex if len(room) > 1 or not isinstance(room[0], Face)]
-    if rooms:
-        rooms += bridges(convex, dimension)
+    if rooms := forms.rooms_of(choice):
+        rooms += bridges([o for o in choice if not isinstance(o, Outside)], dimension)
     obstacle = forms.tightened(forms.obstacle_of(choice))
     return Clause(
         tuple(forms.convex_of(room, dimension) for room in rooms),
