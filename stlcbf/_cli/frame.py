@@ -1,0 +1,82 @@
+"""Parses the command line, calls a command, and turns its errors into messages and statuses."""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from stlcbf._cli import check
+from stlcbf._cli.output import Exit, print_json, print_text
+from stlcbf._errors import Infeasible, SpecError, StlError, did_you_mean
+
+# A command is a module with SUMMARY, add_arguments(parser) and execute(arguments) -> Exit.
+# It imports JAX, SymPy and Matplotlib only inside functions, so that --help is quick.
+_COMMANDS = {"check": check}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise SpecError(f"{message}\nSee '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command line and returns its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    as_json = "--json" in words  # known even if the rest does not parse
+    try:
+        return int(_execute(words))
+    except Infeasible as error:
+        details = {"subtasks": error.subtasks, "proven": error.proven, "u_max": error.u_max}
+        _report(str(error), as_json, satisfied=False, robustness=None, **details)
+        return Exit.VIOLATED
+    except SpecError as error:
+        _report(str(error), as_json, line=error.line, column=error.column)
+        return Exit.BAD_INPUT
+    except StlError as error:
+        _report(str(error), as_json)
+        return Exit.BAD_INPUT
+    except MemoryError:
+        _report("Out of memory. Use fewer samples or a smaller problem.", as_json)
+        return Exit.BAD_INPUT
+    except KeyboardInterrupt:
+        _report("Interrupted.", as_json)
+        return Exit.INTERRUPTED
+    except Exception:  # left to Python, a bug would exit with the status that means "violated"
+        _report(f"This is a bug in stlcbf.\n{traceback.format_exc()}", as_json)
+        return Exit.BUG
+
+
+def _execute(words: list[str]) -> int:
+    if words and not words[0].startswith("-") and words[0] not in _COMMANDS:
+        raise SpecError(
+            f"There is no command '{words[0]}'.{did_you_mean(words[0], _COMMANDS)} "
+            f"The commands are: {', '.join(_COMMANDS)}."
+        )
+    try:
+        arguments = _parser().parse_args(words)
+    except SystemExit:  # after --help or --version
+        print_text("", end="")
+        return 0
+    return _COMMANDS[arguments.command].execute(arguments)
+
+
+def _parser() -> argparse.ArgumentParser:
+    statuses = "Exit status: 0 satisfied, 1 violated or infeasible, 2 bad input."
+    shared: dict[str, Any] = {"epilog": statuses, "allow_abbrev": False}
+    parser = _Parser("stlcbf", description="Signal Temporal Logic: control and monitor.", **shared)
+    parser.add_argument("--version", action="version", version=f"stlcbf {version('stlcbf')}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, command in _COMMANDS.items():
+        summary = command.SUMMARY
+        command.add_arguments(
+            commands.add_parser(name, help=summary, description=summary, **shared)
+        )
+    return parser
+
+
+def _report(message: str, as_json: bool, **details: object) -> None:
+    print_text(f"stlcbf: {message}", error=True)
+    if as_json:
+        print_json({"error": message, **details})

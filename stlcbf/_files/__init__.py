@@ -1,0 +1,1 @@
+"""Problem files and CSV tables, read as people save them and written atomically."""

@@ -1,0 +1,127 @@
+"""Where a CSV table starts, what separates its cells, and which column a name means."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from stlcbf._errors import SpecError
+from stlcbf._files.numerals import is_number
+from stlcbf._files.text import FilePath, plain_typography
+from stlcbf._syntax.tokens import plain_name
+
+# A spreadsheet would run text that starts with one of the first few, and we would trim the rest.
+_NEEDS_GUARD = tuple("=+-@\t\r\n#%'")
+
+_SEPARATORS = "\t,;| "  # for a table of one column, the first
+_MOST_TITLE_LINES = 200
+_LOOK_AHEAD = 4  # rows under a header, of which one must look like data
+_COMMENT_MARK = re.compile(r"^ *[#%]* *")
+_UNIT = re.compile(r"[(\[]([^\d()\[\]][^()\[\]]*)[)\]]$")
+
+
+@dataclass(frozen=True)
+class Header:
+    """`line` counts from 1. `names` ends at the last column that has one."""
+
+    line: int
+    separator: str
+    names: tuple[str, ...]
+
+
+def guard(text: str) -> str:
+    """Text for a cell, marked with an apostrophe where a spreadsheet might take it for more."""
+    return f"'{text}" if text.lstrip(" ").startswith(_NEEDS_GUARD) else text
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """The cells without their spaces, up to the last one that is not empty."""
+    kept = [cell.strip() for cell in cells]
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept
+
+
+def find_header(lines: Sequence[str], wanted: Collection[str], path: FilePath) -> Header:
+    """The row that is best taken for the column names, under the separator that suits it."""
+    top = [
+        (number, line) for number, line in enumerate(lines[:_MOST_TITLE_LINES], 1) if line.strip()
+    ]
+    if not top:
+        raise SpecError(f"{path} is empty. It needs a row of column names, and then the numbers.")
+    keys = {bare_name(name) for name in wanted}
+    ranked = [entry for separator in _SEPARATORS for entry in _candidates(top, separator, keys)]
+    best = max(ranked, key=lambda entry: entry[0], default=None)
+    if best is not None:
+        header = best[1]
+        above = [_cells(line, header.separator) for number, line in top if number < header.line]
+        if not any(len(row) == len(header.names) and all(map(is_number, row)) for row in above):
+            return header
+    raise SpecError(
+        f"{path} has no column names above its first numbers. Start it with a row such as t,x,y."
+    )
+
+
+def matching_columns(header: Header, name: str, others: Collection[str]) -> list[int]:
+    """The columns that are spelled most like `name`, but for those that are one of `others`."""
+    spellings: list[Callable[[str], str]] = [str.strip, _normal, _folded, bare_name]
+    for spelling in spellings:
+        found = [
+            index
+            for index, column in enumerate(header.names)
+            if spelling(column) == spelling(name) and (column == name or column not in others)
+        ]
+        if found:
+            return found
+    return []
+
+
+def bare_name(column: str) -> str:
+    """A column's name without its unit, in lower case: `Time (s)` is `time`."""
+    return _UNIT.sub("", _folded(column)).strip()
+
+
+def unit_of(column: str) -> str | None:
+    found = _UNIT.search(column)
+    return found and found[1].strip()
+
+
+def _normal(name: str) -> str:
+    return plain_name(unicodedata.normalize("NFKC", plain_typography(name)).strip())
+
+
+def _folded(name: str) -> str:
+    return _normal(name).casefold()
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        return trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
+    except csv.Error:  # a cell past the module's limit on size, which no header has
+        return []
+
+
+def _candidates(
+    top: list[tuple[int, str]], separator: str, keys: set[str]
+) -> Iterator[tuple[tuple[int, ...], Header]]:
+    """Each row that could be the header, with its rank."""
+    rows = [_cells(_COMMENT_MARK.sub("", line), separator) for _, line in top]
+    numeric = [any(map(is_number, row)) for row in rows]
+    for at, row in enumerate(rows):
+        names = tuple(_unguarded(cell) for cell in row)
+        matches = len(keys.intersection(map(bare_name, names)))
+        if names and (matches or not numeric[at]):
+            # Data has a number, and as many cells as the header or a few empty ones at its end.
+            fits = [
+                numeric[below]
+                and len(rows[below]) <= len(row) <= top[below][1].count(separator) + 1
+                for below in islice(range(at + 1, len(rows)), _LOOK_AHEAD)
+            ]
+            rank = any(fits), matches, fits[:1] == [True], len(names), -at
+            yield rank, Header(top[at][0], separator, names)
+
+
+def _unguarded(cell: str) -> str:
+    return cell[1:].strip() if guard(cell[1:]) == cell else cell

@@ -1,0 +1,144 @@
+"""Problem files: TOML whose keys are the arguments of `compile`, which checks their values."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+from stlcbf._errors import Span, SpecError, did_you_mean
+from stlcbf._files.text import FilePath, plain_typography, quoted, read_text
+from stlcbf._syntax.spellings import GREEK, NAMED_SYMBOLS, RELATIONS, SYMBOLS
+
+REQUIRED_KEYS = ("spec", "state", "x0", "u_max", "dt")
+KEYS = (
+    *REQUIRED_KEYS,
+    *("define", "policy", "alpha", "beta", "margin", "disturbance"),
+    *("order", "relax", "solver", "dynamics", "v_max"),
+)
+
+_STRAIGHT_QUOTES = str.maketrans("“”„‟″‘’‚‛", '"""""\'\'\'\'')
+
+# Commands such as \neg and \theta start with a TOML escape, so double quotes garble them silently.
+_ESCAPES = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
+_LATEX = {*SYMBOLS, *RELATIONS, *NAMED_SYMBOLS, *(f"\\{letter}" for letter in GREEK)}
+_LATEX_PREFIXES = ("\\big", "\\right", "\\text", "\\tan")
+_SINGLE_QUOTES = "Text with backslashes, such as LaTeX, needs single quotes: spec = '\\neg goal'."
+
+# The likely cause of a TOML error, by what its line looks like. The first match counts.
+_CAUSES = {
+    r"^\s*```": "Remove this code fence.",
+    r"\\": _SINGLE_QUOTES,
+    r"^\s*\w+\s*:": "Write key = value, with '=' in place of ':'.",
+    r"^\s*\w*[^\W\x00-\x7f]\w*\s*=": 'A key with letters outside ASCII needs quotes: "θ" = 1.',
+    r"^[^=]*=\s*(#.*)?$": "The value is missing.",
+    r"^[^=]*=\s*[-+]?\d+,\d": "Write decimals with a point, and lists in brackets: [0.5, 2].",
+    r"""^[^"']*[=\[,\s+-](\.\d|\d+\.(?!\d))""": "A decimal point needs a digit on each side: 0.5.",
+    r"^[^=]*=\s*(True|False)\b": "Write true and false in lower case.",
+    r"""^[^="']*=\s*("[^"]*|'[^']*)$""": 'Close the quote. Text of several lines needs """.',
+    r"""^[^="']*=[\s\[]*[^\s\d\["'{+-]""": 'Text needs quotes, and lists brackets: ["x", "y"].',
+}
+
+
+def read_problem(path: FilePath, required: Sequence[str] = REQUIRED_KEYS) -> dict[str, Any]:
+    """The keyword arguments of `compile` that a problem file holds."""
+    text = plain_typography(read_text(path))
+    try:
+        problem = tomllib.loads(text)
+    except (ValueError, RecursionError):
+        # Only now, since curly quotes are valid inside a string.
+        text = text.translate(_STRAIGHT_QUOTES)
+        problem = _load(text, path)
+    _check_keys(problem, required, text, path)
+    _check_latex(problem, text, path)
+    return problem
+
+
+def example_names() -> tuple[str, ...]:
+    names = (entry.name for entry in (files("stlcbf") / "examples").iterdir())
+    return tuple(sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml")))
+
+
+def read_example(name: str) -> dict[str, Any]:
+    """One of the problems that ship with the package."""
+    if name not in (names := example_names()):
+        raise SpecError(
+            f"There is no example {quoted(name)}.{did_you_mean(name, names)} "
+            f"The examples are: {', '.join(names)}."
+        )
+    return tomllib.loads((files("stlcbf") / "examples" / f"{name}.toml").read_text("utf-8"))
+
+
+def _load(text: str, path: FilePath) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(str(error), text, path) from None
+    except (ValueError, RecursionError):
+        raise SpecError(f"{path} has a number too long or a list too deep to read.") from None
+
+
+def _syntax_error(message: str, text: str, path: FilePath) -> SpecError:
+    fault, _, place = message.rpartition(" (at ")
+    lines = text.split("\n")
+    if numbers := re.findall(r"\d+", place):
+        line, column = map(int, numbers)
+    else:  # at the end of the document
+        line = text.rstrip().count("\n") + 1
+        column = len(lines[line - 1]) + 1
+    shown = lines[line - 1][:1000]
+    cause = next((f" {fix}" for pattern, fix in _CAUSES.items() if re.search(pattern, shown)), "")
+    if fault.startswith(("Cannot overwrite", "Cannot declare")):
+        cause = " This key is given twice; keep one."
+    at = sum(len(above) + 1 for above in lines[: line - 1]) + column - 1
+    return SpecError(f"{path} is not valid TOML: {fault}.{cause}", Span(text, at, at + 1))
+
+
+def _check_keys(
+    problem: dict[str, Any], required: Sequence[str], text: str, path: FilePath
+) -> None:
+    for key in problem:
+        if key not in KEYS:
+            fix = did_you_mean(key, KEYS) or (
+                f" The keys are: {', '.join(KEYS)}. Names of your own go under [define]."
+            )
+            raise SpecError(f"{path} has an unknown key {quoted(key)}.{fix}", _key_span(key, text))
+    # An option may share its name with a definition, so only an unused one is taken for a slip.
+    words = set(re.findall(r"\w+", " ".join(_formula_texts(problem))))
+    for key in _definitions(problem):
+        if key in KEYS and key not in problem and (key in required or key not in words):
+            raise SpecError(
+                f"In {path}, '{key}' is under [define], which makes it a definition and not a "
+                "setting. Move it above the [define] line.",
+                _key_span(key, text),
+            )
+    if missing := [key for key in required if key not in problem]:
+        lacks = f"lacks {', '.join(missing)}" if problem else "is empty"
+        raise SpecError(f"{path} {lacks}. A problem file needs: {', '.join(required)}.")
+
+
+def _check_latex(problem: dict[str, Any], text: str, path: FilePath) -> None:
+    values = " ".join(_formula_texts(problem))
+    for command in dict.fromkeys(re.findall(r"\\[bfnrt][a-z]+", text)):
+        is_latex = command in _LATEX or command.startswith(_LATEX_PREFIXES)
+        if is_latex and command not in values and _ESCAPES[command[1]] + command[2:] in values:
+            at = text.index(command)
+            raise SpecError(
+                f"In {path}, TOML reads the {command[:2]} of {command} as an escape. "
+                + _SINGLE_QUOTES,
+                Span(text, at, at + len(command)),
+            )
+
+
+def _definitions(problem: dict[str, Any]) -> dict[str, Any]:
+    return problem["define"] if isinstance(problem.get("define"), dict) else {}
+
+
+def _formula_texts(problem: dict[str, Any]) -> list[str]:
+    values = [problem.get("spec"), *_definitions(problem).values()]
+    return [value for value in values if isinstance(value, str)]
+
+
+def _key_span(key: str, text: str) -> Span | None:
+    found = re.search(rf"""^[ \t\["']*({re.escape(key)})[ \t"']*[=.\]]""", text, re.MULTILINE)
+    return found and Span(text, *found.span(1))

@@ -1,0 +1,221 @@
+"""CSV tables of numbers. Only the columns that are asked for need to hold numbers."""
+
+import csv
+import re
+from array import array
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from textwrap import shorten
+from typing import Any
+
+import numpy as np
+
+from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._files.atomic import atomic_output
+from stlcbf._files.header import Header, find_header, guard, matching_columns, trimmed
+from stlcbf._files.numerals import decimal_mark, first_decimal_mark, read_number
+from stlcbf._files.text import FilePath, quoted, read_text
+from stlcbf._limits import MAX_SAMPLES
+
+MAX_TABLE_MEGABYTES = 512
+_ROWS_FOR_MARK = 100  # rows of other columns that may say what the decimal mark is
+_ROWS_AT_ONCE = 65_536
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A CSV file whose header has been found."""
+
+    path: FilePath
+    lines: list[str]
+    header: Header
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some columns of a file as text, by their index. `lines` says where each row starts.
+
+    `mark` is the decimal mark of a column that does not show its own, if that is known.
+    """
+
+    path: FilePath
+    header: Header
+    cells: dict[int, list[str]]
+    lines: Sequence[int]
+    mark: str | None
+
+    def fault(self, row: int, column: int, problem: str) -> SpecError:
+        return SpecError(
+            f"{self.path}, line {self.lines[row]}, column {quoted(self.header.names[column])}: "
+            f"{quoted(self.cells[column][row].strip())} {problem}"
+        )
+
+
+def read_columns(path: FilePath, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """The named columns as float64 arrays, in which a missing value is NaN."""
+    source = open_table(path, names)
+    columns = {name: find_column(source, name, names) for name in names}
+    table = read_cells(source, columns.values())
+    return {name: numbers(table, column) for name, column in columns.items()}
+
+
+def write_columns(path: FilePath, columns: Mapping[str, Any]) -> None:
+    """Writes columns of one length: numbers exactly, NaN as an empty cell, and text as text."""
+    arrays = [np.asarray(column) for column in columns.values()]
+    with atomic_output(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        if not all(name.isascii() for name in columns):
+            file.write("\ufeff")  # without it, Excel reads a code page
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(guard(" ".join(name.splitlines())) for name in columns)
+        for start in range(0, max(map(len, arrays), default=0), _ROWS_AT_ONCE):
+            cells = [map(_cell, array[start : start + _ROWS_AT_ONCE].tolist()) for array in arrays]
+            # A row of empty cells would be skipped when read.
+            rows = zip(*cells, strict=True)
+            writer.writerows(row if any(row) else ("nan", *row[1:]) for row in rows)
+
+
+def open_table(path: FilePath, wanted: Collection[str]) -> Source:
+    """Reads a file and finds its header, which is likely to have some of the `wanted` names."""
+    text = read_text(path, MAX_TABLE_MEGABYTES)
+    if text.count("\n") > 2 * MAX_SAMPLES:
+        raise SpecError(f"{path} has more than {2 * MAX_SAMPLES:,} lines, which is the limit.")
+    lines = text.split("\n")
+    return Source(path, lines, find_header(lines, wanted, path))
+
+
+def find_column(source: Source, name: str, others: Collection[str]) -> int:
+    """The one column that `name` means, where `others` are being looked for too."""
+    header = source.header
+    found = matching_columns(header, name, others)
+    if len(found) == 1:
+        return found[0]
+    where = f"{source.path}, line {header.line}"
+    if found:
+        first, second = (f"{index + 1} ({quoted(header.names[index])})" for index in found[:2])
+        raise SpecError(f"{where}: '{name}' could be column {first} or {second}. Rename one.")
+    unused = [column for column in header.names if column not in others]
+    encoding = "" if name.isascii() else " If they look garbled, save the file as UTF-8."
+    raise SpecError(
+        f"{where}: there is no column '{name}'.{did_you_mean(name, unused)} "
+        f"The columns are: {listed(header.names)}.{encoding}"
+    )
+
+
+def listed(names: Sequence[str]) -> str:
+    return shorten(", ".join(map(quoted, names)), 300)
+
+
+def read_cells(source: Source, columns: Collection[int]) -> Table:
+    """The text of these columns in every row of data."""
+    cells: dict[int, list[str]] = {column: [] for column in columns}
+    lines = array("q")
+    marks: set[str | None] = set()
+    for line, row in _data_rows(source):
+        if len(lines) < _ROWS_FOR_MARK:
+            marks.update(map(decimal_mark, row))
+        lines.append(line)
+        for column, texts in cells.items():
+            texts.append(row[column])
+    if not lines:
+        raise SpecError(f"{source.path} has no rows under its header on line {source.header.line}.")
+    marks.discard(None)
+    return Table(source.path, source.header, cells, lines, marks.pop() if len(marks) == 1 else None)
+
+
+def numbers(table: Table, column: int) -> np.ndarray:
+    """A column as float64, in which a missing value is NaN."""
+    cells = table.cells[column]
+    mark = first_decimal_mark(cells) or table.mark or _assumed_mark(table, column)
+    if mark == "." and "_" not in "".join(cells):
+        with suppress(ValueError):  # the usual case, several times faster
+            return np.fromiter(map(float, cells), np.float64, len(cells))
+    values = [read_number(cell, mark) for cell in cells]
+    if None not in values:
+        return np.array(values, np.float64)
+    row = values.index(None)
+    if other := decimal_mark(cells[row]):
+        problem = (
+            f"has a decimal {_MARK_NAMES[other]}, but earlier rows have a decimal "
+            f"{_MARK_NAMES[mark]}. Use one of them throughout."
+        )
+    else:
+        problem = "is not a number. Write one such as -1234.5, or leave the cell empty."
+        problem += " If this is a row of units, delete it." if row == 0 else ""
+    raise table.fault(row, column, problem)
+
+
+def _assumed_mark(table: Table, column: int) -> str:
+    """A point, unless the file leaves real doubt whether a mark groups thousands."""
+    # Semicolons come from the countries where 1.234 is a thousand and more.
+    doubtful = re.compile("[.,]" if table.header.separator == ";" else ",")
+    for row, cell in enumerate(table.cells[column]):
+        if doubtful.search(cell) and (large := _both_readings(cell)):
+            raise table.fault(
+                row,
+                column,
+                f"could be {large / 1000:g} or {large:g}, and nothing else in the file says "
+                f"which. Write it with four decimals, or as {large:g}.",
+            )
+    return "."
+
+
+def _both_readings(cell: str) -> float | None:
+    """The larger value of a cell that is a number with either decimal mark."""
+    values = [read_number(cell, mark) for mark in ".,"]
+    return None if None in values else max(filter(None, values), key=abs, default=None)
+
+
+def _data_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """The rows under the header and their lines. Each has a cell for every column."""
+    width = len(source.header.names)
+    gap = None
+    started = False
+    for line, row in _records(source):
+        if not "".join(row).strip(" \t\xa0\0\x1a"):
+            gap = gap or (line if started else None)
+            continue
+        if gap and width == 1:
+            raise SpecError(
+                f"{source.path}, line {gap} is empty, which in a table of one column may be a "
+                "missing value. Delete the line, or write nan."
+            )
+        if len(row) != width and not len(trimmed(row)) <= width < len(row):
+            if row[0].startswith("#"):
+                continue
+            fix = "Complete or delete the line."
+            if len(row) > width and source.header.separator == ",":
+                fix = "If a comma is part of a value, quote it, or separate cells with semicolons."
+            raise SpecError(
+                f"{source.path}, line {line}: {quoted(source.lines[line - 1])} has {len(row)} "
+                f"cell(s), but the header on line {source.header.line} has {width}. {fix}"
+            )
+        started = True
+        yield line, row
+
+
+def _records(source: Source) -> Iterator[tuple[int, list[str]]]:
+    header = source.header
+    # Strict, or a stray quote would swallow rows; but a space after a closing quote is harmless.
+    padding = re.compile(rf'" +(?={re.escape(header.separator)}|$)')
+    below = islice(source.lines, header.line, None)
+    texts = (padding.sub('"', text) + "\n" if '" ' in text else text + "\n" for text in below)
+    reader = csv.reader(texts, delimiter=header.separator, skipinitialspace=True, strict=True)
+    line = header.line + 1
+    try:
+        for row in reader:
+            yield line, row
+            line = header.line + reader.line_num + 1
+    except csv.Error as error:
+        raise SpecError(
+            f"{source.path}, line {line}: {quoted(source.lines[line - 1])} cannot be split into "
+            f"cells ({error}). Look for a stray quote."
+        ) from None
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return guard(value)
+    return "" if value != value else str(value).lower()

@@ -1,0 +1,49 @@
+"""The look that all plots share. It is set on each artist, never in Matplotlib's settings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+)
+GREY = "#666666"
+SERIES = (BLUE, ORANGE, PINK, SKY, GREY)  # without the two colours that carry a verdict
+SATISFIED, VIOLATED = GREEN, RED
+
+# For any text with a user's words in it: a `$` must not start mathematics.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure, with its size in inches."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def style_axes(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
+    axes.set_xlabel(xlabel, **PLAIN)
+    axes.set_ylabel(ylabel, **PLAIN)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#E6E6E6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.tick_params(labelsize="small")
+
+
+def add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], **placement: Any) -> None:
+    """A legend in plain text. `placement` is passed to Matplotlib."""
+    # The labels are set afterwards, since Matplotlib drops one that starts with an underscore.
+    handles = [handle for handle, _ in entries]
+    legend = axes.legend(
+        handles, ["-"] * len(entries), fontsize="small", frameon=False, **placement
+    )
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, **PLAIN)

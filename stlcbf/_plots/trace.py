@@ -1,0 +1,84 @@
+"""A checked trace: its signals, the robustness over time, and the sample that decided it."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from stlcbf._plots import style
+
+_MOST_PANELS = 6
+_MOST_DOTS = 100  # samples up to which each is marked
+_LARGEST = 1e300  # Matplotlib's ticks overflow near the largest float
+
+
+def plot_trace(
+    times: np.ndarray,
+    signals: Mapping[str, np.ndarray],
+    *,
+    robustness: np.ndarray,
+    truncated: np.ndarray,
+    predicate: str,
+    margin: np.ndarray,
+    deciding: int,
+    satisfied: bool,
+    title: str,
+    time_label: str,
+) -> Figure:
+    """One panel for each signal, up to a few, above one for the robustness.
+
+    `robustness` covers the first samples, which have enough trace after them, and `truncated` all
+    of them. `margin` is the robustness of `predicate`, which decided at the sample `deciding`.
+    """
+    names = list(signals)
+    groups = [names[first::_MOST_PANELS] for first in range(min(len(names), _MOST_PANELS))]
+    figure = style.new_figure(8, 3 + 1.3 * len(groups))
+    heights = [1.0] * len(groups) + [1.5]
+    panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    figure.suptitle(title, fontsize="medium", **style.PLAIN)
+    colour = style.SATISFIED if satisfied else style.VIOLATED
+
+    def mark(axes: Axes, values: np.ndarray) -> Line2D:
+        at = slice(deciding, deciding + 1)
+        return _line(axes, times[at], values[at], color=colour, marker="o", markersize=6, zorder=3)
+
+    for axes, group in zip(panels, groups, strict=False):
+        shown = [
+            (_line(axes, times, signals[name], color=series), _short(name, 20))
+            for name, series in zip(group, cycle(style.SERIES))
+        ]
+        for name in group:
+            mark(axes, signals[name])
+        style.style_axes(axes, ylabel=shown[0][1] if len(group) == 1 else "")
+        if len(group) > 1:
+            style.add_legend(
+                axes, shown[: len(style.SERIES)], loc="upper left", bbox_to_anchor=(1, 1)
+            )
+
+    axes, decided = panels[-1], len(robustness)
+    axes.axhline(0, color="black", linewidth=0.6)
+    of_predicate = _line(axes, times, margin, color=style.ORANGE)
+    entries = [(_line(axes, times[:decided], robustness, color="black"), "spec, from this time on")]
+    if decided < len(times):
+        rest = _line(axes, times[decided:], truncated[decided:], color=style.GREY, linestyle="--")
+        entries.append((rest, "spec, with windows cut short"))
+    entries += [(of_predicate, _short(predicate, 45)), (mark(axes, margin), "deciding sample")]
+    style.style_axes(axes, time_label, "robustness")
+    style.add_legend(axes, entries, loc="upper center", bbox_to_anchor=(0.5, -0.3), ncols=2)
+    for axes in panels:
+        axes.axvline(times[deciding], color=colour, linewidth=0.8)
+    figure.align_ylabels()
+    return figure
+
+
+def _line(axes: Axes, times: np.ndarray, values: np.ndarray, **look: Any) -> Line2D:
+    usual = {"linewidth": 1.3, "marker": "." if len(times) <= _MOST_DOTS else "", "markersize": 5}
+    return axes.plot(times, np.where(abs(values) < _LARGEST, values, np.nan), **usual | look)[0]
+
+
+def _short(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 1] + "…"
