@@ -48,7 +48,7 @@ def inside(room: Room) -> Form:
 
 
 def outside(room: Room) -> Form:
-    return ((Outside(room),),)
+    return TRUE if tightened(room) is None else ((Outside(room),),) if room else FALSE
 
 
 def split(form: Form) -> tuple[Room, Form]:

@@ -69,7 +69,10 @@ class _Approximation:
             return form
         match formula:
             case n.Predicate() if not self.outer:
-                return forms.FALSE
+                from stlcbf._geometry.general import inner_form  # few specs need its imports
+
+                low, high = (tuple(np.asarray(end, float).tolist()) for end in self.bounds)
+                return inner_form(formula, self.variables, (low, high), context)
             case n.Or(operands):
                 return forms.any_of((self.form(o, context) for o in operands), formula.span)
             case n.And():
