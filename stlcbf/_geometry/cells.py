@@ -57,7 +57,7 @@ class Cells:
     def lowest(self, direction: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """A lower bound on `direction @ x` in each of the rows."""
         cut = lowest_in_box(direction, self.half[rows], self.normal[rows], self.level[rows])
-        return self.centre[rows] @ direction + cut
+        return lowest_at(self.centre[rows], direction) + cut
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:
@@ -67,6 +67,11 @@ def lengths(vectors: np.ndarray) -> np.ndarray:
 def half_widths(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Half the sides, widened to cover the rounding of the centre and of products with it."""
     return (high - low) / 2 + ROUNDING * np.maximum(-low, high)
+
+
+def lowest_at(points: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """`points @ direction`, rounded down."""
+    return points @ direction - ROUNDING * (np.abs(points) @ np.abs(direction))
 
 
 def lowest_in_box(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stlcbf._geometry.cells import ROUNDING, Cells, lengths, lowest_in_box
+from stlcbf._geometry.cells import Cells, lengths, lowest_at, lowest_in_box
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.paving import Paving
 
@@ -50,7 +50,7 @@ def obstacles_over(paving: Paving) -> list[ConvexSet]:
 def _outline(
     paving: Paving, walls: ConvexSet, count: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Border points of a zone, their tolerances, outward directions, and depth[point, direction]."""
+    """A zone's border points, their tolerances, outward directions and depth[point, direction]."""
     border = paving.border
     rows = np.flatnonzero(walls.excess(border.foot) <= 0)
     if len(rows) > count:
@@ -128,13 +128,12 @@ def _cover(paving: Paving, zone: _Zone) -> ConvexSet:
 def _reach(zone: _Zone, direction: np.ndarray, floor: float) -> float:
     """An upper bound, no less than `floor`, on `direction @ x` over the cells within the zone."""
     cells = zone.cells
-    along = cells.centre @ direction
-    rows = np.flatnonzero(along + cells.radius > floor)
+    rows = np.flatnonzero(cells.centre @ direction + cells.radius > floor)
     highest = -cells.lowest(-direction, rows)
     for normal, offset in zip(zone.walls.normals, zone.walls.offsets, strict=True):
         rows, highest = rows[highest > floor], highest[highest > floor]
         centre, half = cells.centre[rows], cells.half[rows]
-        level = centre @ normal - offset - ROUNDING * (np.abs(centre) @ np.abs(normal))
+        level = lowest_at(centre, normal) - offset
         within = lowest_in_box(-direction, half, np.broadcast_to(-normal, half.shape), level)
-        highest = np.minimum(highest, along[rows] - within)
+        highest = np.minimum(highest, -lowest_at(centre, -direction) - within)
     return float(highest.max(initial=floor))

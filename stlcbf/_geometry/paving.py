@@ -141,7 +141,7 @@ def _sorted(search: Search, low: np.ndarray, high: np.ndarray) -> tuple[Cells, C
 
         steepness, radius = lengths(slope), lengths(half)
         level, blur = -(middle.high + error) / steepness, 2 * error / steepness
-        cut = np.isfinite(level) & (1e-150 < steepness) & (steepness < 1e150)
+        cut = np.isfinite(level) & (steepness > 1e-150) & (steepness < 1e150)
         cut &= ~allowed & ~forbidden
         cells = Cells(
             low,

@@ -12,6 +12,7 @@ from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.paving import Paving, Search
 
 _MAX_ROOMS = 12
+_FEW_ROOMS = 3  # past three dimensions, where cells are coarse; and of boxes
 _MAX_SEEDS = 3_000
 _MAX_FACES = 256  # in a room
 _ALL_FACES = 600  # after each so many tried, further rooms are coarser
@@ -22,13 +23,14 @@ def rooms_within(paving: Paving) -> list[ConvexSet]:
     """Grow each room from the most open allowed point that the earlier ones miss."""
     search, border = paving.search, paving.border
     seeds = _seeds(paving)
-    _, nearest = KDTree(border.foot).query(seeds)
+    _, nearest = KDTree(border.foot, leafsize=64).query(seeds, eps=0.1)
     toward, normal = border.foot[nearest] - seeds, border.normal[nearest]
     clearance = np.where(normal.any(axis=1), np.abs((toward * normal).sum(axis=1)), lengths(toward))
     promise = clearance / (search.remoteness(seeds) + clearance)
     rooms: list[ConvexSet] = []
     tried, looseness = 0, 1.0
-    for _ in range(_MAX_ROOMS):
+    coarse = len(search.names) > 3
+    for _ in range(_FEW_ROOMS if coarse else _MAX_ROOMS):
         if not promise.any():
             break
         chosen = int(promise.argmax())
@@ -46,7 +48,7 @@ def rooms_within(paving: Paving) -> list[ConvexSet]:
         # Points in the sliver between this room and its stretch of the boundary need no other.
         excess, sliver = room.excess(seeds), 2 * tolerance[nearest]
         promise[(excess <= 0) | ((excess < sliver) & (clearance < 2 * sliver))] = 0
-    if not rooms or len(search.names) > 3:  # cells are coarse in many dimensions
+    if not rooms or coarse:
         rooms += _grown_boxes(paving, seeds)
     return rooms
 
@@ -124,7 +126,7 @@ def _grown_boxes(paving: Paving, seeds: np.ndarray) -> list[ConvexSet]:
     points = points[search.proves(points, points)]
     boxes: list[ConvexSet] = []
     identity = np.eye(len(search.names))
-    while len(points) and len(boxes) < 3:
+    while len(points) and len(boxes) < _FEW_ROOMS:
         low, high = _grown_box(search, points[0])
         box = ConvexSet(np.vstack([identity, -identity]), np.concatenate([high, -low]))
         boxes.append(box)
