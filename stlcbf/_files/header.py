@@ -16,7 +16,8 @@ from stlcbf._syntax.tokens import plain_name
 _NEEDS_GUARD = tuple("=+-@\t\r\n#%'")
 
 _SEPARATORS = "\t,;| "  # for a table of one column, the first
-_MOST_TITLE_LINES = 200
+_TOP_LINES = 200  # searched for the header, unless they come to this many characters first:
+_TOP_CHARACTERS = 500_000
 _LOOK_AHEAD = 4  # rows under a header, of which one must look like data
 _COMMENT_MARK = re.compile(r"^ *[#%]* *")
 _UNIT = re.compile(r"[(\[]([^\d()\[\]][^()\[\]]*)[)\]]$")
@@ -46,9 +47,7 @@ def trimmed(cells: Sequence[str]) -> list[str]:
 
 def find_header(lines: Sequence[str], wanted: Collection[str], path: FilePath) -> Header:
     """The row that is best taken for the column names, under the separator that suits it."""
-    top = [
-        (number, line) for number, line in enumerate(lines[:_MOST_TITLE_LINES], 1) if line.strip()
-    ]
+    top = list(_top_lines(lines))
     if not top:
         raise SpecError(f"{path} is empty. It needs a row of column names, and then the numbers.")
     keys = {bare_name(name) for name in wanted}
@@ -94,6 +93,16 @@ def _normal(name: str) -> str:
 
 def _folded(name: str) -> str:
     return _normal(name).casefold()
+
+
+def _top_lines(lines: Sequence[str]) -> Iterator[tuple[int, str]]:
+    """The first lines that are not blank, with their numbers."""
+    size = 0
+    filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+    for number, line in islice(filled, _TOP_LINES):
+        yield number, line
+        if (size := size + len(line)) > _TOP_CHARACTERS:
+            return
 
 
 def _cells(line: str, separator: str) -> list[str]:

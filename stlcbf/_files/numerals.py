@@ -19,7 +19,7 @@ _GROUPED = {
 def read_number(cell: str, mark: str) -> float | None:
     """A cell's value with this decimal mark: NaN if it is missing, and None if it is no number."""
     if not cell.isascii():
-        cell = plain_typography(cell)
+        cell = plain_typography(cell).replace("．", ".")  # `float` reads full-width digits itself
     cell = cell.strip(" \t\0")
     if grouped := _GROUPED[mark].match(cell):
         cell = grouped[0].replace(grouped[1], "") + cell[grouped.end() :]

@@ -20,7 +20,7 @@ from stlcbf._files.text import FilePath, quoted, read_text
 from stlcbf._limits import MAX_SAMPLES
 
 MAX_TABLE_MEGABYTES = 512
-_ROWS_FOR_MARK = 100  # rows of other columns that may say what the decimal mark is
+_SCAN_FOR_MARK = 200  # rows and columns in which any cell may say what the decimal mark is
 _ROWS_AT_ONCE = 65_536
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -114,8 +114,8 @@ def read_cells(source: Source, columns: Collection[int]) -> Table:
     lines = array("q")
     marks: set[str | None] = set()
     for line, row in _data_rows(source):
-        if len(lines) < _ROWS_FOR_MARK:
-            marks.update(map(decimal_mark, row))
+        if len(lines) < _SCAN_FOR_MARK:
+            marks.update(map(decimal_mark, row[:_SCAN_FOR_MARK]))
         lines.append(line)
         for column, texts in cells.items():
             texts.append(row[column])
@@ -128,7 +128,7 @@ def read_cells(source: Source, columns: Collection[int]) -> Table:
 def numbers(table: Table, column: int) -> np.ndarray:
     """A column as float64, in which a missing value is NaN."""
     cells = table.cells[column]
-    mark = first_decimal_mark(cells) or table.mark or _assumed_mark(table, column)
+    mark = first_decimal_mark(cells) or _assumed_mark(table, column)
     if mark == "." and "_" not in "".join(cells):
         with suppress(ValueError):  # the usual case, several times faster
             return np.fromiter(map(float, cells), np.float64, len(cells))
@@ -148,18 +148,22 @@ def numbers(table: Table, column: int) -> np.ndarray:
 
 
 def _assumed_mark(table: Table, column: int) -> str:
-    """A point, unless the file leaves real doubt whether a mark groups thousands."""
+    """The mark of a column that does not prove its own, unless it could be 1,000 times off."""
     # Semicolons come from the countries where 1.234 is a thousand and more.
-    doubtful = re.compile("[.,]" if table.header.separator == ";" else ",")
+    usual = {",": ".", ";": ","}.get(table.header.separator)
+    if table.mark and table.mark == usual:
+        return table.mark
+    mark = table.mark or "."
+    doubtful = "." if mark == "," else ".," if usual == "," and not table.mark else ","
     for row, cell in enumerate(table.cells[column]):
-        if doubtful.search(cell) and (large := _both_readings(cell)):
+        if any(map(cell.__contains__, doubtful)) and (large := _both_readings(cell)):
             raise table.fault(
                 row,
                 column,
-                f"could be {large / 1000:g} or {large:g}, and nothing else in the file says "
+                f"could be {large / 1000:g} or {large:g}, and the file does not say "
                 f"which. Write it with four decimals, or as {large:g}.",
             )
-    return "."
+    return mark
 
 
 def _both_readings(cell: str) -> float | None:

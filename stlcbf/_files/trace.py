@@ -16,7 +16,8 @@ from stlcbf._syntax.spellings import SECONDS_PER_UNIT
 
 _TIME_NAMES = ("t", "time", "timestamp")
 _TIME_OF_DAY = re.compile(r"\d\d:\d\d:\d\d")
-_TIMESTAMP = re.compile(r"\d+[-/.:]\d+[-/.:]\d+")
+_DAY = 86_400
+_SPREADSHEET_DAYS = 36_526, 73_051  # the years 2000 to 2099
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _time_column(source: Source, signals: dict[str, int]) -> int | None:
 def _read_times(table: Table, column: int) -> tuple[np.ndarray, list[str] | None]:
     cells = table.cells[column]
     timestamps = None
-    if _TIMESTAMP.match(cells[0].strip()) and not is_number(cells[0]):
+    if not is_number(cells[0]) and any(map(str.isdigit, cells[0])):
         timestamps = [cell.strip() for cell in cells]
         times = _seconds(table, column, timestamps)
     else:
@@ -122,7 +123,22 @@ def _read_times(table: Table, column: int) -> tuple[np.ndarray, list[str] | None
             f"is not later than {quoted(cells[row].strip())} on line {table.lines[row]}. "
             "Sort the rows and drop the repeats, or give --dt.",
         )
+    if _are_spreadsheet_dates(times):
+        problem = (
+            "looks like a spreadsheet's date, which counts days. Format the column as "
+            "2024-03-01 10:00:00 and save it again, or give --dt."
+        )
+        raise table.fault(0, column, problem)
     return times, timestamps
+
+
+def _are_spreadsheet_dates(times: np.ndarray) -> bool:
+    """Whether the times, read as days, are all whole seconds and some at most a minute apart."""
+    if len(times) < 2 or not _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1]:
+        return False
+    seconds = times * _DAY
+    whole = np.round(seconds)
+    return bool(np.max(np.abs(seconds - whole)) < 1e-3 and 1 <= np.min(np.diff(whole)) <= 60)
 
 
 def _seconds(table: Table, column: int, timestamps: list[str]) -> np.ndarray:
@@ -132,11 +148,12 @@ def _seconds(table: Table, column: int, timestamps: list[str]) -> np.ndarray:
     first = None
     for row, timestamp in enumerate(timestamps):
         try:
-            moment = datetime.fromisoformat(date + timestamp.upper().replace(" UTC", "Z"))
+            iso = timestamp.upper().replace(" UTC", "Z").replace("/", "-")
+            moment = datetime.fromisoformat(date + iso)
         except ValueError:
             problem = (
-                "is not an ISO timestamp, and other forms can swap the day and the month. "
-                "Write it like 2024-03-01T10:00:00.5 or as seconds, or give --dt."
+                "is not a time in a known form. Write the whole column as numbers, or as "
+                "timestamps with the year first, like 2024-03-01T10:00:00.5; or give --dt."
             )
             raise table.fault(row, column, problem) from None
         first = first or moment

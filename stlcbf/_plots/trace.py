@@ -41,6 +41,7 @@ def plot_trace(
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     figure.suptitle(title, fontsize="medium", **style.PLAIN)
     colour = style.SATISFIED if satisfied else style.VIOLATED
+    dots = "." if len(times) <= _MOST_DOTS else ""
 
     def mark(axes: Axes, values: np.ndarray) -> Line2D:
         at = slice(deciding, deciding + 1)
@@ -48,7 +49,7 @@ def plot_trace(
 
     for axes, group in zip(panels, groups, strict=False):
         shown = [
-            (_line(axes, times, signals[name], color=series), _short(name, 20))
+            (_line(axes, times, signals[name], color=series, marker=dots), _short(name, 20))
             for name, series in zip(group, cycle(style.SERIES))
         ]
         for name in group:
@@ -61,10 +62,23 @@ def plot_trace(
 
     axes, decided = panels[-1], len(robustness)
     axes.axhline(0, color="black", linewidth=0.6)
-    of_predicate = _line(axes, times, margin, color=style.ORANGE)
-    entries = [(_line(axes, times[:decided], robustness, color="black"), "spec, from this time on")]
+    of_predicate = _line(axes, times, margin, color=style.ORANGE, marker=dots)
+    entries = [
+        (
+            _line(axes, times[:decided], robustness, color="black", marker=dots),
+            "spec, from this time on",
+        )
+    ]
+    _line(axes, times[:1], robustness[:1], color="black", marker="o")  # it may be the only one
     if decided < len(times):
-        rest = _line(axes, times[decided:], truncated[decided:], color=style.GREY, linestyle="--")
+        rest = _line(
+            axes,
+            times[decided:],
+            truncated[decided:],
+            color=style.GREY,
+            marker=dots,
+            linestyle="--",
+        )
         entries.append((rest, "spec, with windows cut short"))
     entries += [(of_predicate, _short(predicate, 45)), (mark(axes, margin), "deciding sample")]
     style.style_axes(axes, time_label, "robustness")
@@ -76,7 +90,7 @@ def plot_trace(
 
 
 def _line(axes: Axes, times: np.ndarray, values: np.ndarray, **look: Any) -> Line2D:
-    usual = {"linewidth": 1.3, "marker": "." if len(times) <= _MOST_DOTS else "", "markersize": 5}
+    usual = {"linewidth": 1.3, "markersize": 5}
     return axes.plot(times, np.where(abs(values) < _LARGEST, values, np.nan), **usual | look)[0]
 
 
