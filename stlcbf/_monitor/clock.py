@@ -40,12 +40,12 @@ def window_table(program: Program, times: np.ndarray) -> WindowTable:
     temporal = (node for node in program.parts if isinstance(node, Temporal))
     rows = tuple(dict.fromkeys(window_key(program, node) for node in temporal))
     bounds = np.empty((len(rows), 2, len(times)), np.int32)
-    slack = _slack(times)
+    slack, here = _slack(times), np.arange(len(times))
     for row, (start, end, reserve, future) in enumerate(rows):
         t = times - times[0] if future else times[-1] - times[::-1]
-        bounds[row, 0] = np.searchsorted(t, t + (start - slack))
+        bounds[row, 0] = np.searchsorted(t, t + (start - slack)) if start else here
         bounds[row, 1] = np.searchsorted(t, np.minimum(t + end, t[-1] - reserve) + slack, "right")
-    widths = np.max(bounds[:, 1] - np.arange(len(times))[None], axis=1, initial=1)
+    widths = np.max(bounds[:, 1] - here, axis=1, initial=1)
     return WindowTable(bounds, rows, tuple(2 ** int(width).bit_length() - 1 for width in widths))
 
 

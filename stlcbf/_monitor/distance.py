@@ -1,18 +1,18 @@
 """The distance metric: regions become predicates on new signals, their signed distances."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-import jax
 import numpy as np
 
 from stlcbf._errors import SpecError
 from stlcbf._monitor.predicates import Samples
+from stlcbf._monitor.program import Temporal
 from stlcbf._numerics import Array, precision
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import describe, map_children
+from stlcbf._syntax.walk import describe, map_children, nodes
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, Region]]:
     names: dict[n.Formula, str] = {}
 
     def as_predicate(node: n.Formula) -> n.Formula | None:
-        distance = _signed_distance(node)
+        distance = _signed_distance(node) if node.variables else None
         if distance is None:
             return None
         name = names.setdefault(node, f"distance {len(names)}")  # no spec can spell this name
@@ -38,6 +38,8 @@ def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, Region]]:
         return n.Predicate(">=", n.Variable(name), n.Number(0.0))
 
     def rewrite(node: n.Formula) -> n.Formula:
+        if not node.variables:
+            return node
         if predicate := as_predicate(node):
             return predicate
         if isinstance(node, n.Predicate):
@@ -76,23 +78,8 @@ def distance_samples(regions: dict[str, Region], samples: Samples) -> Samples:
 
 @lru_cache(maxsize=1024)
 def _signed_distance(formula: n.Formula) -> Callable[[Array], Array] | None:
-    """For a conjunction of predicates or its negation, however it is written."""
     from stlcbf._geometry.distance import signed_distance  # SymPy is slow to load
 
-    for sign, candidate in ((1, formula), (-1, n.Not(formula))):
-        predicates = tuple(_conjuncts(push_negations(candidate)))
-        if formula.variables and all(isinstance(p, n.Predicate) for p in predicates):
-            region = predicates[0] if len(predicates) == 1 else n.And(predicates)
-            if distance := signed_distance(region, formula.variables):
-                return jax.jit(distance if sign > 0 else _negated(distance))
-    return None
-
-
-def _negated(distance: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    return lambda points: -distance(points)
-
-
-def _conjuncts(formula: n.Formula) -> Iterable[n.Formula]:
-    if isinstance(formula, n.And):
-        return (part for operand in formula.operands for part in _conjuncts(operand))
-    return [formula]
+    if any(isinstance(node, Temporal) for node in nodes(formula)):
+        return None
+    return signed_distance(push_negations(formula), formula.variables)

@@ -30,6 +30,7 @@ _FEWEST_MEMBERS = 4
 _FEWEST_PREDICATES = 32
 _NUMPY_BUNDLE_VALUES = 2**17  # stays in cache
 _JAX_BUNDLE_VALUES = 2**25
+_SMALL_TRACE_VALUES = 2**11
 
 
 class Engine:
@@ -56,6 +57,8 @@ class Engine:
         self._rows = {key: row for row, key in enumerate(table.rows)} if table else {}
         self._minimum, self._maximum = extrema(samples.xp, beta)
         self._marked = marked
+        self._size = math.prod(samples.batch) * samples.length
+        self._small = samples.xp is np and self._size <= _SMALL_TRACE_VALUES
         self._known: dict[tuple[Bundle, int, int], Array] = {}
 
     def values(self, node: n.Formula, lo: int, hi: int) -> Array:
@@ -72,15 +75,19 @@ class Engine:
         return at + first, min(at + last + 1, end)
 
     def _bundle(self, bundle: Bundle, lo: int, hi: int) -> Array:
-        rows = {node: row for row, node in enumerate(dict.fromkeys(bundle))}
-        if len(rows) < len(bundle):
+        if len(bundle) > 1 and len(set(bundle)) < len(bundle):
+            rows = {node: row for row, node in enumerate(dict.fromkeys(bundle))}
             values = self._bundle(tuple(rows), lo, hi)
             return values[np.array([rows[node] for node in bundle])] if len(values) > 1 else values
-        if bundle[0] not in self._program.shared or isinstance(bundle[0], n.Predicate):
+        recomputed = isinstance(bundle[0], n.Predicate) and not self._small  # to save memory
+        if recomputed or bundle[0] not in self._program.shared:
             return self._compute(bundle, lo, hi)
-        if (bundle, lo, hi) not in self._known:
-            self._known[bundle, lo, hi] = self._compute(bundle, lo, hi)
-        return self._known[bundle, lo, hi]
+        # A small array costs NumPy the same at any length, so one whole result serves every use.
+        start, stop = (0, self._samples.length) if self._small else (lo, hi)
+        if (bundle, start, stop) not in self._known:
+            self._known[bundle, start, stop] = self._compute(bundle, start, stop)
+        values = self._known[bundle, start, stop]
+        return values[..., lo - start : hi - start] if values.shape[-1] > 1 else values
 
     def _compute(self, bundle: Bundle, lo: int, hi: int) -> Array:
         match bundle[0]:
@@ -123,11 +130,14 @@ class Engine:
 
     def _groups(self, bundle: Bundle) -> Iterator[Sequence[int]]:
         """The places of the operands, in groups to be computed together."""
+        if len(bundle[0].operands) < _FEWEST_MEMBERS:
+            yield from ([place] for place in range(len(bundle[0].operands)))
+            return
         parts = [self._program.parts[operand] for operand in bundle[0].operands]
         by_shape: dict[int, list[int]] = {}
         for place, part in enumerate(parts):
             by_shape.setdefault(part.shape, []).append(place)
-        each = max(1, len(bundle) * math.prod(self._samples.batch) * self._samples.length)
+        each = max(1, len(bundle) * self._size)
         if self._xp is np:
             most = max(1, _NUMPY_BUNDLE_VALUES // each)
         else:

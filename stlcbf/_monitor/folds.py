@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from operator import itemgetter
 from types import ModuleType
+from typing import Any
 
-from stlcbf._numerics import Array, constant, smooth_min, softmax_terms
+import numpy as np
+
+from stlcbf._numerics import Array, constant, namespace, smooth_min, softmax_terms
 
 Summary = tuple[Array, ...]
 
@@ -36,14 +39,14 @@ class Fold:
 class Extremum:
     """A minimum or a maximum: of two arrays, and of many."""
 
-    pair: Callable[[Array, Array], Array]
+    pair: Any  # a function of two arrays; a ufunc where it is exact and in NumPy
     fold: Fold
 
 
 def extrema(xp: ModuleType, beta: Array | None) -> tuple[Extremum, Extremum]:
     """The minimum and the maximum: exact, or with `beta` smooth and never above the exact ones."""
     if beta is None:
-        return _exact(xp.minimum, xp.min, math.inf), _exact(xp.maximum, xp.max, -math.inf)
+        return _exact(xp.minimum, math.inf), _exact(xp.maximum, -math.inf)
     return _smooth_minimum(xp, beta), _smooth_maximum(xp, beta)
 
 
@@ -60,32 +63,41 @@ def until_fold(inner: Extremum, outer: Extremum, closed: bool) -> Fold:
     def lift(left: Array, right: Array) -> Summary:
         return (inner.pair(left, right) if closed else right), left
 
-    return Fold((outer.fold.empty[0], inner.fold.empty[0]), join, inner.fold.overlaps, lift)
+    def total(summary: Summary, axis: int) -> Summary:
+        """Along the last axis, by a running extremum: quick in NumPy, but slow in XLA."""
+        reached, held = summary[0], inner.pair.accumulate(summary[1], axis)
+        later = inner.pair(held[..., :-1], reached[..., 1:])
+        best = outer.pair.reduce(later, axis, keepdims=True, initial=empty[0])
+        return outer.pair(reached[..., :1], best), held[..., -1:]
+
+    empty = outer.fold.empty[0], inner.fold.empty[0]
+    runs = isinstance(inner.pair, np.ufunc)
+    return Fold(empty, join, inner.fold.overlaps, lift, total=total if runs else None)
 
 
-def _exact(pair: Callable[..., Array], reduce: Callable[..., Array], empty: float) -> Extremum:
+def _exact(pair: Any, empty: float) -> Extremum:
     fold = Fold(
         (empty,),
         lambda a, b: (pair(a[0], b[0]),),
         overlaps=True,
-        total=lambda summary, axis: (reduce(summary[0], axis=axis, keepdims=True),),
+        total=lambda summary, axis: (pair.reduce(summary[0], axis=axis, keepdims=True),),
     )
     return Extremum(pair, fold)
 
 
-def _rank(xp: ModuleType, a: Array, b: Array, beta: Array) -> tuple[Array, Array, Array, Array]:
-    """The lower, the higher, the gap (at most 0) and its weight (0 if the gap is infinite)."""
-    low, high = xp.minimum(a, b), xp.maximum(a, b)
-    gap = low - high
-    finite = xp.isfinite(gap)
+def _gap(a: Array, b: Array, beta: Array) -> tuple[Array, Array]:
+    """The lower less the higher, and `exp(beta * gap)`. Both are 0 for an infinite gap."""
+    xp = namespace(a, b, beta)
+    gap = xp.minimum(a, b) - xp.maximum(a, b)
+    finite = gap > -math.inf
     gap = xp.where(finite, gap, 0)
-    return low, high, gap, xp.where(finite, xp.exp(beta * gap), 0)
+    return gap, xp.where(finite, xp.exp(beta * gap), 0)
 
 
 def _smooth_minimum(xp: ModuleType, beta: Array) -> Extremum:
     def pair(a: Array, b: Array) -> Array:
-        low, _, _, weight = _rank(xp, a, b, beta)
-        return low - xp.log1p(weight) / beta
+        _, weight = _gap(a, b, beta)
+        return xp.minimum(a, b) - xp.log(1 + weight) / beta
 
     def total(summary: Summary, axis: int) -> Summary:
         return (xp.expand_dims(smooth_min(summary[0], beta, axis), axis),)
@@ -97,29 +109,32 @@ def _smooth_maximum(xp: ModuleType, beta: Array) -> Extremum:
     """A summary is (peak, sum of weights, sum of weighted gaps), all relative to the peak."""
 
     def pair(a: Array, b: Array) -> Array:
-        _, high, gap, weight = _rank(xp, a, b, beta)
-        return high + gap * weight / (1 + weight)
+        gap, weight = _gap(a, b, beta)
+        return xp.maximum(a, b) + gap * weight / (1 + weight)
 
     def lift(values: Array) -> Summary:
         peak = constant(values)
         gap, weight = softmax_terms(values, peak, beta)
         return peak, weight, gap * weight
 
-    def rebase(summary: Summary, peak: Array) -> tuple[Array, Array]:
-        own_peak, weights, gaps = summary
-        gap, scale = softmax_terms(own_peak, peak, beta)
-        return scale * weights, scale * (gaps + gap * weights)
-
     def join(a: Summary, b: Summary) -> Summary:
-        peak = xp.maximum(a[0], b[0])
-        return peak, *(x + y for x, y in zip(rebase(a, peak), rebase(b, peak), strict=True))
+        a_is_lower = a[0] <= b[0]
+        gap, scale = _gap(a[0], b[0], beta)
+        low = [xp.where(a_is_lower, x, y) for x, y in zip(a[1:], b[1:], strict=True)]
+        high = [xp.where(a_is_lower, y, x) for x, y in zip(a[1:], b[1:], strict=True)]
+        weights, gaps = high[0] + scale * low[0], high[1] + scale * (low[1] + gap * low[0])
+        return xp.maximum(a[0], b[0]), weights, gaps
 
     def total(summary: Summary, axis: int) -> Summary:
-        peak = xp.max(summary[0], axis=axis, keepdims=True)
-        return peak, *(xp.sum(x, axis=axis, keepdims=True) for x in rebase(summary, peak))
+        peaks, weights, gaps = summary
+        peak = xp.max(peaks, axis=axis, keepdims=True)
+        gap, scale = softmax_terms(peaks, peak, beta)
+        sums = scale * weights, scale * (gaps + gap * weights)
+        return peak, *(xp.sum(terms, axis=axis, keepdims=True) for terms in sums)
 
     def value(summary: Summary) -> Array:
         peak, weights, gaps = summary
         return peak + gaps / weights
 
-    return Extremum(pair, Fold((-math.inf, 1.0, 0.0), join, False, lift, value, total))
+    fold = Fold((-math.inf, 1.0, 0.0), join, False, lift, value, total)
+    return Extremum(pair, fold)

@@ -36,10 +36,14 @@ class Samples:
     xp: ModuleType = field(metadata={"static": True})
     dtype: Any = field(metadata={"static": True})
 
+    def read(self, name: str, lo: int, hi: int) -> Array:
+        array = self.arrays[name]
+        return array[..., lo:hi] if array.shape[-1] > 1 else array
+
     def column(self, values: Sequence[float], dtype: Any = None) -> Array:
         """One number for each entry of the leading axis."""
-        shape = (-1, *(1 for _ in self.batch), 1)
-        return self.xp.asarray(np.array(values, dtype or self.dtype).reshape(shape))
+        row = np.array(values, dtype or self.dtype, ndmin=len(self.batch) + 2)
+        return self.xp.asarray(row.T)
 
 
 def expression_shape(expression: Expression) -> Hashable:
@@ -53,7 +57,7 @@ def expression_shape(expression: Expression) -> Hashable:
             return operator, expression_shape(left), expression_shape(right)
         case Call(function, arguments):
             return function, *map(expression_shape, arguments)
-    return type(expression)
+    return type(expression).__name__
 
 
 def margins(predicates: Sequence[Predicate], samples: Samples, lo: int, hi: int) -> Array:
@@ -71,22 +75,21 @@ def margins(predicates: Sequence[Predicate], samples: Samples, lo: int, hi: int)
 
 
 def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
-    xp = samples.xp
+    xp, same = samples.xp, alike.count(alike[0]) == len(alike)
 
     def values(parts: Sequence[Expression]) -> Array:
         return _values(parts, samples, lo, hi)
 
     match alike[0]:
+        case Number(value) if same:
+            return samples.column([value])
         case Number():
-            numbers = [number.value for number in alike]
-            return samples.column(numbers if len(set(numbers)) > 1 else numbers[:1])
+            return samples.column([number.value for number in alike])
+        case Variable(name) if same:
+            return samples.read(name, lo, hi)
         case Variable():
             rows = {name: row for row, name in enumerate(dict.fromkeys(v.name for v in alike))}
-            arrays = [samples.arrays[name] for name in rows]
-            arrays = [array[..., lo:hi] if array.shape[-1] > 1 else array for array in arrays]
-            if len(arrays) == 1:
-                return arrays[0]
-            stacked = xp.concatenate(xp.broadcast_arrays(*arrays))
+            stacked = xp.concatenate(xp.broadcast_arrays(*(samples.read(v, lo, hi) for v in rows)))
             return stacked[np.array([rows[variable.name] for variable in alike])]
         case Negative():
             return -values([negative.operand for negative in alike])

@@ -4,7 +4,12 @@ A smooth Until depends on how its samples are grouped. Every function here group
 binary tree aligned with the window's start, so that all of them give the same value.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+
+import jax
+import numpy as np
 
 from stlcbf._monitor.folds import Fold, Summary
 from stlcbf._numerics import Array, namespace
@@ -35,7 +40,8 @@ def fold_windows(fold: Fold, windows: Sliding | Ragged, *samples: Array) -> Arra
         case Sliding(1, width):
             summary = _whole(fold, _part(fold, summary, 0, min(width, length)))
         case Sliding(count, width):
-            summary = _slide(fold, summary, count, min(width, length))
+            slide = _slide_overlapping if fold.overlaps else _slide
+            summary = slide(fold, summary, count, min(width, length))
         case Ragged(start, stop, widest) if start.shape[-1] == 1:
             xp = namespace(*summary)
             steps = xp.arange(max(1, min(widest, length)))
@@ -63,19 +69,30 @@ def _part(fold: Fold, summary: Summary, start: int, length: int) -> Summary:
     return tuple(parts)
 
 
+def _shifted(fold: Fold, summary: Summary, start: Array, length: int, furthest: int) -> Summary:
+    """Like `_part`, for a start that may be traced and is at most `furthest`."""
+    if isinstance(start, int):
+        return _part(fold, summary, start, length)
+    padded = _part(fold, summary, 0, furthest + length)
+    return tuple(jax.lax.dynamic_slice_in_dim(array, start, length, axis=-1) for array in padded)
+
+
+def _where(fold: Fold, wanted: Array, summary: Summary) -> Summary:
+    """The summary where it is wanted, and the empty one elsewhere."""
+    xp = namespace(*summary)
+    return tuple(xp.where(wanted, a, empty) for a, empty in zip(summary, fold.empty, strict=True))
+
+
 def _pick(fold: Fold, summary: Summary, index: Array, wanted: Array) -> Summary:
     """The entries at `index`, with empty summaries where they are not wanted."""
     xp = namespace(*summary)
-    index = xp.where(wanted, index, 0)
-    return tuple(
-        xp.where(wanted, xp.take_along_axis(array, index, axis=-1), empty)
-        for array, empty in zip(summary, fold.empty, strict=True)
-    )
 
+    def take(array: Array) -> Array:
+        if len(index) == 1:  # one index for all rows, which is several times faster
+            return xp.take(array, index.ravel(), axis=-1, mode="clip")
+        return xp.take_along_axis(array, xp.where(wanted, index, 0), axis=-1)
 
-def _double(fold: Fold, level: Summary, span: int, length: int) -> Summary:
-    """From summaries of `span` samples, the first `length` summaries of twice as many."""
-    return fold.join(_part(fold, level, 0, length), _part(fold, level, span, length))
+    return _where(fold, wanted, tuple(map(take, summary)))
 
 
 def _whole(fold: Fold, summary: Summary) -> Summary:
@@ -87,27 +104,65 @@ def _whole(fold: Fold, summary: Summary) -> Summary:
     return summary
 
 
-def _slide(fold: Fold, level: Summary, count: int, width: int) -> Summary:
-    tail = None  # the end of each window: the pieces for the low bits of `width`
+def _slide_overlapping(fold: Fold, level: Summary, count: int, width: int) -> Summary:
+    """Two stretches of a power of two cover any window, if they may overlap."""
     span = 1
-    while 2 * span <= width:
-        if width & span and not fold.overlaps:
-            piece = _part(fold, level, width - width % (2 * span), count)
-            tail = fold.join(piece, tail) if tail else piece
-        level = _double(fold, level, span, min(_length(level), count + width - 2 * span))
-        span *= 2
-    if fold.overlaps and span < width:
-        tail = _part(fold, level, width - span, count)
-    head = _part(fold, level, 0, count)
-    return fold.join(head, tail) if tail else head
+    while span < width:
+        step = min(span, width - span)
+        span += step
+        length = min(_length(level), count + width - span)
+        level = fold.join(_part(fold, level, 0, length), _part(fold, level, step, length))
+    return _part(fold, level, 0, count)
 
 
-def _gather(fold: Fold, level: Summary, start: Array, stop: Array, widest: int) -> Summary:
-    size = namespace(start, stop).maximum(stop - start, 0)
-    tail = _pick(fold, level, stop - 1, size & 1 > 0)
-    for bit in range(1, widest.bit_length()):
-        span = 1 << bit
-        level = _double(fold, level, span // 2, _length(level) - span // 2)
-        piece = _pick(fold, level, start + (size & -2 * span), size & span > 0)
-        tail = fold.join(piece, tail)
-    return tail
+def _slide(fold: Fold, summary: Summary, count: int, width: int) -> Summary:
+    def piece(level: Summary, span: Array) -> Summary:
+        return _where(
+            fold, width & span > 0, _shifted(fold, level, width & -2 * span, count, width)
+        )
+
+    return _assemble(fold, summary, width, piece, sizes=width)
+
+
+def _gather(fold: Fold, summary: Summary, start: Array, stop: Array, widest: int) -> Summary:
+    sizes = namespace(start, stop).maximum(stop - start, 0)
+
+    def piece(level: Summary, span: Array) -> Summary:
+        return _pick(fold, level, start + (sizes & -2 * span), sizes & span > 0)
+
+    return _assemble(fold, summary, widest, piece, sizes)
+
+
+def _assemble(
+    fold: Fold,
+    level: Summary,
+    widest: int,
+    piece: Callable[[Summary, Array], Summary],
+    sizes: Array,
+) -> Summary:
+    """Joins each window from its end backwards, one piece for each set bit of its size.
+
+    `piece(level, span)` picks those pieces from `level`, the summaries of `span` samples each.
+    """
+    xp = namespace(*level)
+    level = tuple(xp.broadcast_arrays(*level))
+    tail = piece(level, 1)
+
+    def double(level: Summary, span: Array) -> Summary:
+        return fold.join(level, _shifted(fold, level, span // 2, _length(level), widest))
+
+    if xp is np:
+        bits = int(np.bitwise_or.reduce(sizes, axis=None))
+        for span in (1 << bit for bit in range(1, bits.bit_length())):
+            level = double(level, span)
+            tail = fold.join(piece(level, span), tail) if bits & span else tail
+        return tail
+
+    # A loop compiles once for all levels, and the checkpoint keeps only its carry for the gradient.
+    @partial(jax.checkpoint, prevent_cse=False)
+    def step(carry: tuple[Summary, Summary], span: Array) -> tuple[tuple[Summary, Summary], None]:
+        level = double(carry[0], span)
+        return (level, fold.join(piece(level, span), carry[1])), None
+
+    spans = 1 << np.arange(1, widest.bit_length())
+    return jax.lax.scan(step, (level, tail), spans)[0][1] if spans.size else tail
