@@ -48,7 +48,8 @@ def separating_plane(
         gap = (mixed @ target - weights @ supports) / length
         better = jnp.isfinite(gap) & (gap > best_gap)
 
-        barrier = _CENTRING * (slack * weights).mean()
+        # Held up while the slacks are wrong, or the steps would jam against a curved constraint.
+        barrier = _CENTRING * (jnp.maximum(slack, jnp.abs(values + slack)) * weights).mean()
         hessian = jnp.eye(dimension, dtype=dtype) / pull
         hessian += jnp.tensordot(weights[faces:], curvatures, 1)
         hessian += slopes.T @ (slopes * (weights / slack)[:, None])
