@@ -22,3 +22,12 @@ MAX_CONSTANT = 1e100
 
 # Magnitude of a constant exponent.
 MAX_EXPONENT = 1_000
+
+# Steps in a controller's mission. A run keeps every state in memory.
+MAX_MISSION_STEPS = 1_000_000
+
+# Variables that a controller's spec may speak of.
+MAX_DIMENSION = 32
+
+# Visits, holds and laps of patrols in one plan.
+MAX_EVENTS = 2_000

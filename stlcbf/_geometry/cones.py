@@ -20,9 +20,15 @@ class ConeProgram:
 
     def __init__(self, size: int) -> None:
         self.size = size
+        self._equal: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._linear: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._conic: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._cone_sizes: list[int] = []
+
+    def equal(self, columns: np.ndarray, matrices: np.ndarray, values: np.ndarray) -> None:
+        """Require `matrices[i] @ v[columns[i]] == values[i]`; shapes as in `at_most`."""
+        if values.size:
+            self._equal.append((columns, matrices, values))
 
     def at_most(self, columns: np.ndarray, matrices: np.ndarray, bounds: np.ndarray) -> None:
         """Require `matrices[i] @ v[columns[i]] <= bounds[i]`; shapes (B, c), (B, r, c), (B, r)."""
@@ -38,7 +44,7 @@ class ConeProgram:
     def minimise(self, cost: np.ndarray) -> Outcome:
         """Minimise `cost @ v`. Callers check the point before they rest a guarantee on it."""
         rows, columns, values, height = [], [], [], 0
-        blocks = self._linear + self._conic
+        blocks = self._equal + self._linear + self._conic
         for block_columns, matrices, bounds in blocks:
             block, row, column = np.nonzero(matrices)
             rows.append(height + block * bounds.shape[1] + row)
@@ -46,7 +52,9 @@ class ConeProgram:
             values.append(matrices[block, row, column])
             height += bounds.size
         entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
-        cones = [clarabel.NonnegativeConeT(height - sum(self._cone_sizes))]
+        equalities = sum(values.size for _, _, values in self._equal)
+        inequalities = height - equalities - sum(self._cone_sizes)
+        cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(inequalities)]
         cones += [clarabel.SecondOrderConeT(size) for size in self._cone_sizes]
         solution = clarabel.DefaultSolver(
             sparse.csc_matrix((self.size, self.size)),

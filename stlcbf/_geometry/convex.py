@@ -186,6 +186,10 @@ def gap(first: ConvexSet, second: ConvexSet, origin: np.ndarray, scale: float) -
             centre, radius = ball.ellipsoids[0].centre, ball.ellipsoids[0].radius
             distance = float(np.linalg.norm(other.project(centre[None])[0] - centre))
             return np.inf if radius < 0 or np.isnan(distance) else max(0.0, distance - radius)
+    if first.as_box and second.as_box and (both := (first & second).as_box):
+        if any((low > high).any() for _, low, high in (first.as_box, second.as_box)):
+            return np.inf
+        return float(np.linalg.norm(np.maximum(both[1] - both[2], 0)))
     dimension = first.dimension
     program = ConeProgram(2 * dimension + 1)
     columns = np.arange(2 * dimension + 1)[None]

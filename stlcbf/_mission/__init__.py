@@ -1,0 +1,1 @@
+"""A formula in the controller's fragment, as subtasks with windows counted in samples."""

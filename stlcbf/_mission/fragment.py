@@ -1,0 +1,241 @@
+"""From a formula to a mission.
+
+Accepts: the controller's fragment, in any spelling. Guarantees: a path that meets the goals
+satisfies the formula at the samples and between them. With `necessary=True` the implication
+runs the other way, which is what a proof of infeasibility needs.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from stlcbf._errors import SpecError
+from stlcbf._limits import MAX_MISSION_STEPS
+from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Subtask, Visit
+from stlcbf._passes.negation import push_negations
+from stlcbf._passes.sampling import sample_range
+from stlcbf._syntax import nodes as n
+from stlcbf._syntax.walk import describe
+
+_ROUNDING = 1e-6  # in samples, as in `sample_range`
+_ANYWHERE = n.Truth(True)
+
+
+def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Mission:
+    """Split a formula into subtasks, or raise SpecError on the smallest part that will not do."""
+    normal = push_negations(formula)
+    reader = _Reader(dt, necessary)
+    subtasks = tuple(Subtask(part, describe(part), reader.goals(part)) for part in _parts(normal))
+    steps = _up(bounded_horizon(normal) / dt)
+    if steps == 0 and normal.horizon == math.inf:
+        raise SpecError(
+            "Nothing says how long the mission lasts. Give a window an end, as in G[0,30].",
+            formula.span,
+        )
+    if steps > MAX_MISSION_STEPS:
+        raise SpecError(
+            f"At dt = {dt:g} the mission takes {steps:,} steps, and a controller's limit is "
+            f"{MAX_MISSION_STEPS:,}. Shorten the windows, or use a larger dt.",
+            formula.span,
+        )
+    return Mission(subtasks, steps, dt)
+
+
+def bounded_horizon(formula: n.Node) -> float:
+    """The horizon, with a window that has no end counted up to its start."""
+    inner = (bounded_horizon(child) for child in formula.children if isinstance(child, n.Formula))
+    ahead = max(inner, default=0.0)
+    if isinstance(formula, n.UnaryTemporal | n.BinaryTemporal):
+        window = formula.interval
+        ahead += window.end if window.end < math.inf else window.start
+    return ahead
+
+
+def is_place(formula: n.Node) -> bool:
+    """Whether a formula speaks of one instant only."""
+    if isinstance(formula, n.UnaryTemporal | n.BinaryTemporal):
+        return False
+    return isinstance(formula, n.Predicate) or all(map(is_place, formula.children))
+
+
+def conjunction(places: Sequence[n.Formula]) -> n.Formula:
+    return _joined(n.And, places) if places else _ANYWHERE
+
+
+@dataclass(frozen=True)
+class _Reader:
+    dt: float
+    necessary: bool
+
+    def goals(self, formula: n.Formula) -> tuple[Goal, ...]:
+        formula = _share_windows(formula)
+        if is_place(formula):
+            return (Visit(formula, formula, 0, 0),)
+        match formula:
+            case n.And():
+                return tuple(goal for part in _parts(formula) for goal in self.goals(part))
+            case n.Or():
+                return (Choice(formula, tuple(map(self.goals, _options(formula)))),)
+            case n.Eventually(window, operand):
+                return (self._visit(formula, operand, *sample_range(window, self.dt)),)
+            case n.Until(window, left, right):
+                guard = _place(left, "The left side of U")
+                return (self._visit(formula, right, *sample_range(window, self.dt), guard),)
+            case n.Always(window, operand):
+                return self._always(formula, operand, *self._extent(window))
+            case n.Release(window, left, right):
+                return (self._release(formula, window, left, right),)
+        raise SpecError(
+            "A controller cannot act on the past. Say it with F, G and U; "
+            "stlcbf.robustness does accept past operators.",
+            formula.span,
+        )
+
+    def _extent(self, window: n.Interval) -> tuple[float, float]:
+        """A window in samples, with fractions."""
+        first, last = sample_range(window, self.dt)
+        if self.necessary:
+            return first, math.inf if last is None else last
+        return window.start / self.dt, window.end / self.dt
+
+    def _visit(
+        self,
+        source: n.Formula,
+        operand: n.Formula,
+        first: int,
+        last: int | None,
+        guard: n.Formula | None = None,
+    ) -> Goal:
+        if is_place(operand):
+            return Visit(source, operand, first, last, guard=guard)
+        match operand:
+            case n.Or():
+                each = (self._visit(source, o, first, last, guard) for o in _options(operand))
+                return Choice(source, tuple((goal,) for goal in each))
+            case n.Eventually(window, inner) if not guard:
+                start, end = sample_range(window, self.dt)
+                latest = None if last is None or end is None else last + end
+                return self._visit(source, inner, first + start, latest)
+        parts = list(_parts(operand))
+        place = conjunction([part for part in parts if is_place(part)])
+        then = tuple(goal for part in parts if not is_place(part) for goal in self.goals(part))
+        reserve = 0 if self.necessary else _up(bounded_horizon(operand) / self.dt)
+        match then:
+            case (Hold() as hold,) if place is _ANYWHERE and not guard:
+                # F G: the event that matters is the start of the stay.
+                wait = hold.first
+                stay = Hold(source, hold.place, 0, hold.last and hold.last - wait)
+                latest = None if last is None else last + wait
+                reserve = max(0, reserve - wait)
+                return Visit(source, hold.place, first + wait, latest, (stay,), reserve=reserve)
+        return Visit(source, place, first, last, then, guard, reserve)
+
+    def _always(
+        self, source: n.Formula, operand: n.Formula, start: float, end: float
+    ) -> tuple[Goal, ...]:
+        # Rounding outward covers the ends of a window that fall between samples.
+        first, last = _down(start), None if end == math.inf else _up(end)
+        if first == last:
+            return (self._visit(source, operand, first, last),)
+        operand = _share_windows(operand)
+        if is_place(operand):
+            return (Hold(source, operand, first, last),)
+        match operand:
+            case n.And():
+                each = (self._always(source, part, start, end) for part in _parts(operand))
+                return tuple(goal for goals in each for goal in goals)
+            case n.Always(window, inner):
+                near, far = self._extent(window)
+                return self._always(source, inner, start + near, end + far)
+            case n.Eventually():
+                return (self._patrol(source, operand, first, last),)
+        raise _outside(operand, "Under G, a temporal operator may stand only as G G, G F or in &")
+
+    def _patrol(self, source: n.Formula, operand: n.Formula, first: int, last: int | None) -> Goal:
+        near = far = 0
+        while isinstance(operand, n.Eventually):
+            start, end = sample_range(operand.interval, self.dt)
+            if end is None:
+                raise SpecError(
+                    "Under G, F needs a window with an end, as in F[0,10].", operand.span
+                )
+            near, far, operand = near + start, far + end, _share_windows(operand.operand)
+        place = _place(operand, "The operand of G F")
+        until = None if last is None else last + near
+        if near == far and not self.necessary:
+            return Hold(source, place, first + near, until)
+        # Visits one sample further apart would do on the samples, but not between them.
+        return Patrol(source, place, first + near, first + far, far - near + self.necessary, until)
+
+    def _release(
+        self, source: n.Formula, window: n.Interval, left: n.Formula, right: n.Formula
+    ) -> Goal:
+        trigger, kept = (_place(side, "Each side of a release") for side in (left, right))
+        start, end = self._extent(window)
+        first, last = _down(start), sample_range(window, self.dt)[1]
+        throughout = self._always(source, kept, start, end)
+        if self.necessary:
+            return Choice(source, (throughout, (Visit(source, trigger, 0, last),)))
+        released = Visit(source, trigger, 0, last and last - first, guard=kept)
+        if first == 0:
+            return Choice(source, (throughout, (Visit(source, trigger, 0, 0),), (released,)))
+        inside = Visit(source, _ANYWHERE, first, first, (released,))
+        return Choice(source, (throughout, (Visit(source, trigger, 0, first),), (inside,)))
+
+
+def _parts(formula: n.Formula) -> Iterator[n.Formula]:
+    """The conjuncts of a temporal formula. A place stays whole."""
+    if isinstance(formula, n.And) and not is_place(formula):
+        for operand in formula.operands:
+            yield from _parts(operand)
+    else:
+        yield formula
+
+
+def _options(formula: n.Or) -> list[n.Formula]:
+    """The disjuncts of a temporal formula, with its places joined into one."""
+    places = [operand for operand in formula.operands if is_place(operand)]
+    options = [_joined(n.Or, places)] if places else []
+    for operand in formula.operands:
+        if not is_place(operand):
+            options += _options(operand) if isinstance(operand, n.Or) else [operand]
+    return options
+
+
+def _share_windows(formula: n.Formula) -> n.Formula:
+    """Rewrite `F[a,b] A | F[a,b] B` as `F[a,b] (A | B)`, so that reaching either one counts."""
+    if isinstance(formula, n.Or) and not is_place(formula):
+        visits = [option for option in _options(formula) if isinstance(option, n.Eventually)]
+        if len(visits) == len(_options(formula)) and len({v.interval for v in visits}) == 1:
+            either = _joined(n.Or, [visit.operand for visit in visits])
+            return n.Eventually(visits[0].interval, either, span=formula.span, label=formula.label)
+    return formula
+
+
+def _joined(kind: type[n.And] | type[n.Or], operands: Sequence[n.Formula]) -> n.Formula:
+    return operands[0] if len(operands) == 1 else kind(tuple(operands))
+
+
+def _place(formula: n.Formula, role: str) -> n.Formula:
+    if not is_place(formula):
+        raise _outside(formula, f"{role} must be a region, without temporal operators")
+    return formula
+
+
+def _outside(formula: n.Formula, rule: str) -> SpecError:
+    while isinstance(formula, n.And | n.Or):
+        formula = next(operand for operand in formula.operands if not is_place(operand))
+    return SpecError(
+        f"{describe(formula)} is outside the controller's fragment here. {rule}. "
+        "What works: F, G, F G, G F and U over regions, chains such as F (A & F B), and any "
+        "mixture of these with & and |. stlcbf.robustness accepts any nesting.",
+        formula.span,
+    )
+
+
+def _down(samples: float) -> int:
+    return math.floor(samples + _ROUNDING)
+
+
+def _up(samples: float) -> int:
+    return math.ceil(samples - _ROUNDING)

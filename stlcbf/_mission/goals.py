@@ -1,0 +1,104 @@
+"""What a mission asks for. Times are samples after the start, or after the enclosing visit.
+
+A `place` is a formula without temporal operators; `source` is the formula that the goal came from.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from stlcbf._syntax.nodes import Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """Be in `place` at one sample of first..last, staying in `guard` until then.
+
+    The goals in `then` count their time from that sample. With no `last`, the visit may come as
+    late as `reserve` samples before the mission ends.
+    """
+
+    source: Formula
+    place: Formula
+    first: int
+    last: int | None
+    then: tuple["Goal", ...] = ()
+    guard: Formula | None = None
+    reserve: int = 0
+
+    @property
+    def dwell(self) -> int | None:
+        """For F G, how long the stay lasts."""
+        match self.then:
+            case (Hold(place=place, first=0, last=last),) if place == self.place and not self.guard:
+                return last
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Hold:
+    """Stay in `place` from sample `first` to sample `last`, or to the end of the mission."""
+
+    source: Formula
+    place: Formula
+    first: int
+    last: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Patrol:
+    """Visit `place` in first..due, then at most `gap` apart, until a visit at `until` or later.
+
+    With no `until`, the visits go on to within `gap` of the end of the mission.
+    """
+
+    source: Formula
+    place: Formula
+    first: int
+    due: int
+    gap: int
+    until: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Meet all the goals of one option."""
+
+    source: Formula
+    options: tuple[tuple["Goal", ...], ...]
+
+
+Goal: TypeAlias = Visit | Hold | Patrol | Choice
+
+
+@dataclass(frozen=True, eq=False)
+class Subtask:
+    """One conjunct of the spec, and the goals that together imply it."""
+
+    formula: Formula
+    text: str
+    goals: tuple[Goal, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    """The subtasks of a spec, over `steps` steps of `dt`."""
+
+    subtasks: tuple[Subtask, ...]
+    steps: int
+    dt: float
+
+    @property
+    def goals(self) -> tuple[Goal, ...]:
+        return tuple(goal for subtask in self.subtasks for goal in subtask.goals)
+
+
+def leaves(goals: Iterable[Goal]) -> Iterator[Visit | Hold | Patrol]:
+    """Every goal with a place, through choices and chains."""
+    for goal in goals:
+        if isinstance(goal, Choice):
+            yield from leaves(inner for option in goal.options for inner in option)
+        else:
+            yield goal
+            if isinstance(goal, Visit):
+                yield from leaves(goal.then)

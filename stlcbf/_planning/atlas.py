@@ -1,0 +1,221 @@
+"""A problem's places as convex pieces, and the distances between them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from stlcbf._geometry.convex import ConvexSet, gap
+from stlcbf._geometry.recognise import region_of
+from stlcbf._geometry.region import Clause, Region
+from stlcbf._mission.goals import Hold, Patrol, Visit, leaves
+from stlcbf._monitor.host import evaluate
+from stlcbf._planning.problem import Problem
+from stlcbf._syntax.nodes import Formula
+
+_MOST_PIECES = 64  # past this, a clause is left to the router instead of being multiplied out
+_MOST_FACE_PIECES = 16
+_SAMPLES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A convex part of a place, less its clauses. The user's margin is already taken off."""
+
+    convex: ConvexSet
+    clauses: tuple[Clause, ...]
+    depth: float
+
+    @cached_property
+    def safe(self) -> ConvexSet:
+        """Where a waypoint may lie."""
+        return self.convex.eroded(self.depth)
+
+
+class Atlas:
+    """Caches all geometry of one problem."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.depth = problem.envelope.waypoint_depth
+        self.start = Piece(ConvexSet.ball(problem.anchor, problem.envelope.leash * 0.99), (), 0.0)
+        self.exact = True
+        self._regions: dict[Formula, Region] = {}
+        self._pieces: dict[Formula, tuple[Piece, ...]] = {}
+        self._components: dict[Formula, tuple[Piece, ...]] = {}
+        self._at_start: dict[Formula, bool] = {}
+        self._gaps: dict[tuple[Piece, Piece], float] = {}
+        self._samples = {self.start: problem.anchor[None]}
+        self._tables: dict[tuple[Piece, Piece], np.ndarray] = {}
+        self._eroded: dict[tuple[ConvexSet, float], ConvexSet] = {}
+        self._reach = problem.envelope.stride * (problem.mission.steps + 1)
+        self.scale = self._reach
+        self.targets = [
+            piece for goal in leaves(problem.mission.goals) for piece in self._stops_for(goal)
+        ]
+        distances = [self.gap(self.start, piece) for piece in self.targets]
+        furthest = max((d for d in distances if d <= self._reach), default=0.0)
+        self.scale = max(furthest, self._reach / 100)
+
+    def region(self, place: Formula) -> Region:
+        if place not in self._regions:
+            problem = self.problem
+            # A power of two, so that problems which differ a little share approximations.
+            reach = 2.0 ** math.ceil(math.log2(2 * self._reach + problem.envelope.clearance))
+            bounds = (problem.position - reach, problem.position + reach)
+            region = region_of(place, problem.variables, bounds, outer=problem.outer)
+            self.exact &= region.exact
+            self._regions[place] = region.eroded(problem.margin) if problem.margin else region
+        return self._regions[place]
+
+    def holds_at_start(self, place: Formula) -> bool:
+        """Judged by the exact monitor, so that a start on a boundary counts as the spec says."""
+        if place not in self._at_start:
+            problem = self.problem
+            signals = dict(zip(problem.variables, problem.position[:, None], strict=True))
+            holds = bool(evaluate(place, signals, 1.0)[1])
+            if holds and problem.margin:
+                holds = bool(self.region(place).excess(problem.position) <= 1e-12 * problem.margin)
+            self._at_start[place] = holds
+        return self._at_start[place]
+
+    def eroded(self, convex: ConvexSet, depth: float) -> ConvexSet:
+        if (convex, depth) not in self._eroded:
+            self._eroded[convex, depth] = convex.eroded(depth)
+        return self._eroded[convex, depth]
+
+    def pieces(self, place: Formula) -> tuple[Piece, ...]:
+        """The alternatives for being in a place at one instant."""
+        if place not in self._pieces:
+            region = self.region(place)
+            pieces = self._non_empty([Piece(region.convex, (), self.depth)])
+            for clause in sorted(region.clauses, key=lambda clause: not clause.rooms):
+                pieces = self._split(pieces, clause)
+            self._pieces[place] = tuple(pieces)
+        return self._pieces[place]
+
+    def components(self, place: Formula) -> tuple[Piece, ...]:
+        """The alternatives for staying in a place: a path cannot jump between them."""
+        if place not in self._components:
+            region = self.region(place)
+            pieces = self._non_empty([Piece(region.convex, (), self.depth)])
+            for clause in region.clauses:
+                groups = self._connected(clause) if len(pieces) < _MOST_PIECES else [clause]
+                pieces = self._non_empty([_with(p, group) for p in pieces for group in groups])
+            self._components[place] = tuple(pieces)
+        return self._components[place]
+
+    def entrances(self, component: Piece) -> list[Piece]:
+        """The alternatives for the first instant of a stay in a component."""
+        clause = next((c for c in component.clauses if c.rooms and not c.obstacle), None)
+        if clause is None:
+            return [component]
+        rooms = (Piece(component.convex & room, (), self.depth) for room in clause.rooms)
+        return self._non_empty(list(rooms))
+
+    def gap(self, first: Piece, second: Piece) -> float:
+        """At most the distance between two pieces."""
+        known = self._gaps.get((first, second))
+        if known is None:
+            known = 0.0 if first is second else self._gap(first.safe, second.safe)
+            self._gaps[first, second] = self._gaps[second, first] = known
+        return known
+
+    def samples(self, piece: Piece) -> np.ndarray:
+        """A few points of a piece that face the other pieces, to estimate path lengths with."""
+        if piece not in self._samples:
+            marks = self._landmarks
+            if len(marks) > _SAMPLES:
+                marks = marks[_spread(marks, _SAMPLES)]
+            points = _finite(piece.safe.project(marks), self.problem.anchor)
+            self._samples[piece] = np.vstack([points, points.mean(axis=0)])
+        return self._samples[piece]
+
+    def distances(self, first: Piece, second: Piece) -> np.ndarray:
+        """The table of distances between the samples of two pieces."""
+        if (first, second) not in self._tables:
+            offsets = self.samples(first)[:, None] - self.samples(second)
+            self._tables[first, second] = np.sqrt((offsets**2).sum(axis=-1))
+        return self._tables[first, second]
+
+    def _stops_for(self, goal: Visit | Hold | Patrol) -> tuple[Piece, ...]:
+        if isinstance(goal, Hold):
+            return self.components(goal.place) if goal.first > 0 else ()
+        return self.pieces(goal.place)
+
+    @cached_property
+    def _landmarks(self) -> np.ndarray:
+        anchor = self.problem.anchor[None]
+        marks = np.vstack([anchor, *(piece.safe.project(anchor) for piece in self.targets)])
+        return _finite(marks, anchor[0])
+
+    def _gap(self, first: ConvexSet, second: ConvexSet) -> float:
+        distance = gap(first, second, self.problem.anchor, self.scale)
+        return distance if distance > 1e-9 * self.scale else 0.0
+
+    def _non_empty(self, pieces: list[Piece]) -> list[Piece]:
+        return [piece for piece in pieces if self._gap(self.start.safe, piece.safe) < np.inf]
+
+    def _split(self, pieces: list[Piece], clause: Clause) -> list[Piece]:
+        """The pieces, narrowed to the clause."""
+        clear: list[Piece] = []
+        if clause.obstacle:
+            grown = clause.obstacle.eroded(-self.depth)
+            clear = [piece for piece in pieces if self._gap(piece.safe, grown) > 0]
+            pieces = [piece for piece in pieces if piece not in clear]
+        parts = _parts(clause)
+        most = _MOST_PIECES if clause.rooms else _MOST_FACE_PIECES
+        if len(pieces) * len(parts) > most and len(pieces) > 1:
+            parts = [clause]
+        return clear + self._non_empty([_with(piece, part) for piece in pieces for part in parts])
+
+    def _connected(self, clause: Clause) -> list[Clause]:
+        """The clause, split into the parts that do not touch."""
+        if clause.obstacle and (clause.obstacle.ellipsoids or len(clause.obstacle.offsets) > 2):
+            return [clause]
+        rooms = [room for part in _parts(clause) for room in part.rooms]
+        group = list(range(len(rooms)))
+        for i, j in combinations(range(len(rooms)), 2):
+            one, other = (self.eroded(rooms[index], self.depth) for index in (i, j))
+            if group[i] != group[j] and self._gap(one, other) == 0:
+                group = [group[i] if label == group[j] else label for label in group]
+        if len(set(group)) == 1 and len(rooms) > 1:
+            return [clause]
+        return [
+            Clause(tuple(room for room, own in zip(rooms, group, strict=True) if own == label))
+            for label in dict.fromkeys(group)
+        ]
+
+
+def _parts(clause: Clause) -> list[Clause]:
+    """Clauses of one room or one round obstacle each, whose union is the given one."""
+    parts = [Clause((room,)) for room in clause.rooms]
+    if obstacle := clause.obstacle:
+        faces = zip(-obstacle.normals, -obstacle.offsets, strict=True)
+        parts += [Clause((ConvexSet.half_space(*face),)) for face in faces]
+        if obstacle.ellipsoids:
+            flat = ConvexSet.everything(obstacle.dimension)
+            parts.append(Clause((), ConvexSet(flat.normals, flat.offsets, obstacle.ellipsoids)))
+    return parts
+
+
+def _with(piece: Piece, clause: Clause) -> Piece:
+    if len(clause.rooms) == 1 and not clause.obstacle:
+        return Piece(piece.convex & clause.rooms[0], piece.clauses, piece.depth)
+    return Piece(piece.convex, (*piece.clauses, clause), piece.depth)
+
+
+def _finite(points: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(points), points, otherwise)
+
+
+def _spread(points: np.ndarray, count: int) -> list[int]:
+    """The indices of `count` points that lie far apart, beginning with the first."""
+    chosen = [0]
+    distances = np.linalg.norm(points - points[0], axis=1)
+    while len(chosen) < count:
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return chosen

@@ -1,0 +1,148 @@
+"""Beam search over sequences. A beam that never overflows has tried them all."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import Enum
+
+from stlcbf._mission.goals import Patrol
+from stlcbf._planning.agenda import Errand, Pending
+from stlcbf._planning.sequence import Extender, Sequence
+from stlcbf._planning.taut import Window
+from stlcbf._planning.travel import Measure, Travel
+
+_LATE = 3.0  # how much more an estimate grows for each step by which it runs late
+
+
+class Aim(Enum):
+    EFFORT = "least effort"
+    SLACK = "the paper's cumulative slack"
+    HASTE = "finishing early, when sequences are scarce"
+
+
+@dataclass
+class Harvest:
+    """Complete sequences, best first. `exhaustive` says that none was passed over unjudged."""
+
+    sequences: list[Sequence] = field(default_factory=list)
+    exhaustive: bool = True
+
+
+def search(
+    extender: Extender, aim: Aim, width: int, work: int, ceiling: float, give_up: bool = False
+) -> Harvest:
+    """Find sequences whose effort is under `ceiling`.
+
+    Past `work` extensions the beam narrows to its best two. With `give_up`, the search ends as
+    soon as it cannot be exhaustive.
+    """
+    harvest = Harvest(exhaustive=extender.agenda.complete)
+    beam = extender.roots()
+    while beam:
+        harvest.sequences += [sequence for sequence in beam if not sequence.pending]
+        level = []
+        for parent in (sequence for sequence in beam if sequence.pending):
+            entries = _entry_distances(parent, extender.travel)
+            for child in extender.children(parent):
+                work -= 1
+                if _appraise(child, entries, extender.travel, aim) and child.effort < ceiling:
+                    level.append(child)
+        limit = width if work > 0 else 2
+        if len(level) > limit:
+            harvest.exhaustive = False
+            if give_up:
+                return Harvest(exhaustive=False)
+            harvest.sequences += [sequence for sequence in level if not sequence.pending]
+            level = _select([sequence for sequence in level if sequence.pending], limit)
+        beam = level
+    harvest.exhaustive &= extender.agenda.complete
+    harvest.sequences.sort(key=lambda sequence: sequence.score)
+    return harvest
+
+
+def _select(level: list[Sequence], width: int) -> list[Sequence]:
+    """The best sequences, preferring those that differ in what is left or in where they are."""
+    level.sort(key=lambda sequence: sequence.score)
+    seen: Counter[object] = Counter()
+    fresh, repeats = [], []
+    for sequence in level:
+        state = (frozenset(entry.errand for entry in sequence.pending), sequence.piece)
+        seen[state] += 1
+        (fresh if seen[state] <= 2 else repeats).append(sequence)
+        if len(fresh) == width:
+            break
+    return (fresh + repeats)[:width]
+
+
+def _entry_distances(parent: Sequence, travel: Travel) -> dict[Errand, float]:
+    """How far each pending errand is from the others that may come just before it."""
+    errands = [e.errand for e in sorted(parent.pending, key=lambda e: _due(parent, e))]
+    bound, nearest = travel.measure is Measure.BOUND, travel.nearest
+    # Any errand may precede in a bound. In an estimate, the earlier ones span a tree.
+    return {
+        errand: min(
+            [nearest(o, errand) for o in (errands if bound else errands[:i]) if o is not errand],
+            default=math.inf,
+        )
+        for i, errand in enumerate(errands)
+    }
+
+
+def _due(sequence: Sequence, entry: Pending) -> float:
+    return entry.errand.last + (entry.clock and sequence.zone.latest(entry.clock))
+
+
+def _appraise(child: Sequence, entries: dict[Errand, float], travel: Travel, aim: Aim) -> bool:
+    """Set a sequence's effort and score. False if what is left cannot be done in time."""
+    now = child.zone.earliest(child.located)
+    bound = travel.measure is Measure.BOUND
+    opened = [entry.errand for entry in child.pending if entry.errand not in entries]
+    ahead, slack = [], child.slack
+    for entry in child.pending:
+        errand = entry.errand
+        direct = travel.nearest(child.piece, errand)
+        if errand in entries:
+            before = opened if bound else []
+        else:
+            before = [other.errand for other in child.pending if other is not entry]
+        ways = (travel.nearest(other, errand) for other in before)
+        ahead.append((_due(child, entry), direct, min(direct, entries.get(errand, direct), *ways)))
+        if errand.is_subtask:
+            slack += errand.last - now - direct
+    if not bound:
+        ahead += _later_laps(child, travel)
+    ahead.sort()
+
+    windows: list[Window] = []
+    summed = furthest = late = 0.0
+    for due, direct, entry_distance in ahead:
+        summed += entry_distance
+        furthest = max(furthest, direct, summed)
+        late = max(late, now + furthest - due)
+        if furthest:
+            windows.append((child.distance + furthest, -math.inf, due - child.rested))
+    if bound and late > 1e-6:
+        return False
+    child.effort = child.string.total(*windows) + (0 if bound else _LATE * late)
+    if aim is Aim.SLACK:
+        child.score = (late, -slack, child.effort)
+    else:
+        child.score = (child.effort if aim is Aim.EFFORT else now + summed + _LATE * late,)
+    return True
+
+
+def _later_laps(child: Sequence, travel: Travel) -> list[tuple[float, float, float]]:
+    """The distance that patrols will add after their next visits, going between each other."""
+    patrols = [e for e in child.pending if isinstance(e.errand.moves[0].goal, Patrol)]
+    laps = []
+    for entry in patrols if len(patrols) > 1 else []:
+        patrol = entry.errand.moves[0].goal
+        assert isinstance(patrol, Patrol)
+        steps = travel.atlas.problem.mission.steps
+        end = steps - patrol.gap if patrol.until is None else patrol.until
+        end += child.zone.earliest(entry.home)
+        count = (end - _due(child, entry)) / patrol.gap
+        if count > 0:
+            ways = [travel.nearest(o.errand, entry.errand) for o in patrols if o is not entry]
+            laps.append((end + patrol.gap / 2, 0.0, count * sum(ways) / len(ways)))
+    return laps

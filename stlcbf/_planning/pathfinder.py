@@ -1,0 +1,156 @@
+"""A polyline through a route's stops that meets every clause, found on a roadmap."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stlcbf._geometry.convex import ConvexSet, intersection
+from stlcbf._geometry.region import Clause
+from stlcbf._geometry.separation import covered_length, is_clear, wall_between
+from stlcbf._planning.atlas import Atlas
+from stlcbf._planning.roadmap import Roadmap
+from stlcbf._planning.route import Route
+
+_MOST_POINTS = 900
+
+
+class Path(NamedTuple):
+    """For each stop after the first, the points (k, n) of the leg to it, both ends included.
+
+    If there is no way, the legs end before the stop that could not be reached.
+    """
+
+    legs: list[np.ndarray]
+    complete: bool
+
+
+def find_path(atlas: Atlas, route: Route, sides: int, durations: np.ndarray) -> Path:
+    """The path of least effort if each leg had the given duration. Waypoints may move."""
+    roadmap = Roadmap(atlas, route.points, sides)
+    path = Path([route.points[i : i + 2] for i in range(len(route.stops) - 1)], True)
+    opened: set[int] = set()
+    for index in range(len(route.stops)):
+        _add_escapes(roadmap, route, index)
+    while path.complete:
+        blocked = _meet_obstructions(roadmap, route, path)
+        if not blocked and all(_is_allowed(roadmap, route, i, leg) for i, leg in _ends(path)):
+            break
+        if len(roadmap.points) > _MOST_POINTS:
+            return Path([], False)
+        for index in sorted(blocked - opened):
+            if event := route.stops[index].event:
+                roadmap.add(atlas.samples(event.move.piece))
+        opened |= blocked
+        path = _cheapest(roadmap, route, durations)
+    return path
+
+
+def _ends(path: Path) -> list[tuple[int, np.ndarray]]:
+    return [(index + 1, leg[-1]) for index, leg in enumerate(path.legs)]
+
+
+def _is_allowed(roadmap: Roadmap, route: Route, index: int, point: np.ndarray) -> bool:
+    clauses = route.stops[index].target_clauses
+    return all(roadmap.passable(clause).excess(point) <= 0 for clause in clauses)
+
+
+def _meet_obstructions(roadmap: Roadmap, route: Route, path: Path) -> set[int]:
+    """Tell the roadmap of each clause that the path breaks. Returns the stops beside those legs."""
+    crossings: dict[Clause, list[tuple[int, np.ndarray, np.ndarray]]] = {}
+    for index, (stop, leg) in enumerate(zip(route.stops[1:], path.legs, strict=True)):
+        for clause in stop.clauses:
+            if not roadmap.has_met(clause):
+                crossings.setdefault(clause, []).append((index, leg[:-1], leg[1:]))
+    blocked: set[int] = set()
+    for clause, legs in crossings.items():
+        owners = np.concatenate([[index] * len(starts) for index, starts, _ in legs])
+        starts, ends = (np.vstack([leg[side] for leg in legs]) for side in (1, 2))
+        passable = roadmap.passable(clause)
+        for hit in np.flatnonzero(~is_clear(passable, starts, ends)):
+            start, end = starts[hit : hit + 1], ends[hit : hit + 1]
+            enter = covered_length(passable, start, end)[0]
+            leave = 1 - covered_length(passable, end, start)[0]
+            heading = (end - start)[0]
+            roadmap.meet(clause, start[0] + (enter + leave) / 2 * heading, heading)
+            # A stop that marks the end of a window may wait just short of the obstacle.
+            spare = 4 * roadmap.tolerance / max(np.linalg.norm(heading), roadmap.tolerance)
+            roadmap.add(start + np.array([[enter - spare], [leave + spare]]) * heading)
+            blocked.update((owners[hit], owners[hit] + 1))
+    return blocked
+
+
+def _add_escapes(roadmap: Roadmap, route: Route, index: int) -> None:
+    """If a waypoint breaks a clause, add the nearest points of its sets that do not."""
+    atlas, point = roadmap.atlas, route.points[index]
+    beside = route.stops[index : index + 2]
+    clauses = [*beside[0].target_clauses, *(clause for stop in beside for clause in stop.clauses)]
+    broken = [c for c in dict.fromkeys(clauses) if roadmap.passable(c).excess(point) > 0]
+    if not broken:
+        return
+    sets = [*beside[0].target, *(convex for stop in beside for convex in stop.cell)]
+    allowed = intersection(sets, len(point)).eroded(atlas.depth)
+    allowed = allowed & atlas.start.safe if index == 0 else allowed
+    exits = [_exits(roadmap.roomy(clause), point, roadmap.sides) for clause in broken]
+    for way in (way for ways in exits for way in ways):
+        roadmap.add((allowed & way).project(point[None]))
+    if len(broken) > 1:
+        nearest = (min(ways, key=lambda way: way.excess(point), default=allowed) for ways in exits)
+        roadmap.add(intersection([allowed, *nearest], len(point)).project(point[None]))
+    if event := beside[0].event:
+        roadmap.add(atlas.samples(event.move.piece))
+
+
+def _exits(clause: Clause, point: np.ndarray, sides: int) -> list[ConvexSet]:
+    """Convex sets that meet the clause, in several directions from a point that does not."""
+    exits = list(clause.rooms)
+    if obstacle := clause.obstacle:
+        exits += map(ConvexSet.half_space, -obstacle.normals, -obstacle.offsets)
+        for ellipsoid in obstacle.ellipsoids:
+            round_part = ConvexSet(obstacle.normals[:0], obstacle.offsets[:0], (ellipsoid,))
+            axes = np.vstack([np.eye(len(point)), -np.eye(len(point))])
+            turns = np.linspace(0, 1, sides // 8 + 1)[:-1, None, None]
+            directions = (1 - turns) * axes + turns * np.roll(axes, 1, axis=0)
+            around = ellipsoid.centre + ellipsoid.radius * directions.reshape(-1, len(point))
+            exits += [wall_between(round_part, p, p) for p in (point, *around)]
+    return exits
+
+
+def _cheapest(roadmap: Roadmap, route: Route, durations: np.ndarray) -> Path:
+    """Choose a roadmap point for every stop by dynamic programming over the legs."""
+    stops, count = route.stops, len(roadmap.points)
+    inside = {piece: roadmap.inside(piece) for stop in stops for piece in stop.kept}
+    pace = roadmap.atlas.problem.envelope.planned_pace
+
+    def allowed(index: int) -> np.ndarray:
+        event = stops[index].event
+        mask = roadmap.inside(event.move.piece) if event else np.ones(count, bool)
+        for piece in (piece for stop in stops[index : index + 2] for piece in stop.kept):
+            mask = mask & inside[piece]
+        return mask
+
+    cost = np.where(allowed(0) & roadmap.inside(roadmap.atlas.start), 0.0, np.inf)
+    choices: list[np.ndarray | None] = []
+    for index, stop in enumerate(stops[1:], 1):
+        sources = np.flatnonzero(cost < np.inf)
+        before, trail = cost, None
+        if len(sources) and not stop.instant:
+            lengths, predecessors = roadmap.distances(stop.kept, sources)
+            totals = cost[sources, None] + (lengths / pace) ** 2 / durations[index - 1]
+            cost, trail = totals.min(axis=0), predecessors[totals.argmin(axis=0)]
+        cost = np.where(allowed(index), cost, np.inf)
+        if cost.min() == np.inf:
+            return Path(_unwind(roadmap, choices, int(before.argmin())), False)
+        choices.append(trail)
+    return Path(_unwind(roadmap, choices, int(cost.argmin())), True)
+
+
+def _unwind(roadmap: Roadmap, choices: list[np.ndarray | None], end: int) -> list[np.ndarray]:
+    """`choices[leg][v]` holds the predecessors on the best way to point v."""
+    legs = []
+    for trail in reversed(choices):
+        nodes = [end]
+        while trail is not None and trail[end][nodes[-1]] >= 0:
+            nodes.append(trail[end][nodes[-1]])
+        legs.append(roadmap.points[nodes[::-1] if len(nodes) > 1 else nodes * 2])
+        end = nodes[-1]
+    return legs[::-1]

@@ -1,0 +1,108 @@
+"""Three measures of the way between pieces, in steps at full speed."""
+
+from enum import Enum
+
+import numpy as np
+
+from stlcbf._geometry.gate import Gate
+from stlcbf._planning.agenda import Errand, Kept, Kind, Move
+from stlcbf._planning.atlas import Atlas, Piece
+
+Detours = dict[tuple[Piece, Piece, tuple[Piece, ...]], float]
+
+
+class Measure(Enum):
+    BOUND = "never more than the truth, so that pruning by it loses nothing"
+    ESTIMATE = "the shortest path through sample points, plus the detours seen so far"
+    WORST = "the paper's ordered set distance"
+
+
+class Travel:
+    """Travel under one measure. `detours` is shared with the router, which fills it in."""
+
+    def __init__(self, atlas: Atlas, measure: Measure, detours: Detours) -> None:
+        self.atlas, self.measure, self.detours = atlas, measure, detours
+        self._pace = atlas.problem.envelope.planned_pace
+        self._settle = atlas.problem.envelope.settle
+        self._nearest: dict[tuple[Piece | Errand, Errand], float] = {}
+        self._apart: dict[Piece, bool] = {}
+        self._admits: dict[tuple[Piece, tuple[Kept, ...]], bool] = {}
+        self._worst: dict[tuple[Piece, Piece], float] = {}
+
+    def soonest(self, first: Piece, second: Piece) -> float:
+        """At most the time from one piece to another."""
+        gap = self.atlas.gap(first, second)
+        return gap / self._pace + self._settle if gap else 0.0
+
+    def nearest(self, source: Piece | Errand, errand: Errand) -> float:
+        """At most the distance to an errand from a piece, or from another errand."""
+        known = self._nearest.get((source, errand))
+        if known is None:
+            pieces = [source] if isinstance(source, Piece) else [m.piece for m in source.moves]
+            gaps = (self.atlas.gap(piece, move.piece) for piece in pieces for move in errand.moves)
+            known = self._nearest[source, errand] = min(gaps) / self._pace
+        return known
+
+    def leg(
+        self, source: Piece, lengths: np.ndarray, move: Move, kept: tuple[Kept, ...]
+    ) -> tuple[np.ndarray, float, float]:
+        """The path lengths to the samples of the move's piece, the distance, and the time."""
+        target = move.piece
+        distance = gap = self.atlas.gap(source, target)
+        if self.measure is Measure.ESTIMATE:
+            if target is source:
+                lengths = lengths / 2  # a stay gives time to cross the piece, at some cost
+            else:
+                lengths = (lengths[:, None] + self.atlas.distances(source, target)).min(axis=0)
+                distance = float(lengths.min())
+                lengths = lengths - distance
+        elif self.measure is Measure.WORST and gap:
+            distance = self._worst_case(source, target)
+        if self.measure is not Measure.BOUND and self.detours:
+            distance += self.detours.get((source, target, obstructions(kept)), 0.0)
+        distance /= self._pace
+        if distance == np.inf:
+            return lengths, distance, distance
+        return lengths, distance, distance + self._settle if gap else 0.0
+
+    def locates(self, source: Piece, move: Move) -> bool:
+        """Whether a move says more about where the robot is than the piece before it did.
+
+        Counting the way through a room that holds everything would make every leg look free.
+        """
+        piece = move.piece
+        if piece.convex.is_everything:
+            return False
+        if move.kind in (Kind.VISIT, Kind.PATROL) or piece is source:
+            return True
+        if piece not in self._apart:
+            others = [other for other in self.atlas.targets if other is not piece]
+            apart = sum(self.atlas.gap(piece, other) > 0 for other in others)
+            self._apart[piece] = 2 * apart >= len(others)
+        return self._apart[piece] or self.atlas.gap(source, piece) > 0
+
+    def admits(self, piece: Piece, kept: tuple[Kept, ...]) -> bool:
+        """False if a piece seems to lie wholly inside what must be avoided."""
+        if self.measure is Measure.BOUND or piece.convex.is_everything or not kept:
+            return True
+        if (piece, kept) not in self._admits:
+            clauses = [clause for one in kept for clause in one.piece.clauses]
+            free = np.ones(len(self.atlas.samples(piece)), bool)
+            for clause in clauses:
+                free &= clause.excess(self.atlas.samples(piece)) <= 0
+            self._admits[piece, kept] = bool(free.any())
+        return self._admits[piece, kept]
+
+    def _worst_case(self, source: Piece, target: Piece) -> float:
+        if (source, target) not in self._worst:
+            first, second = Gate.whole(source.safe), Gate.whole(target.safe)
+            distance = first.distance_to(second) if first and second else np.inf
+            if distance == np.inf:
+                distance = float(self.atlas.distances(source, target).min(axis=1).max())
+            self._worst[source, target] = distance
+        return self._worst[source, target]
+
+
+def obstructions(kept: tuple[Kept, ...]) -> tuple[Piece, ...]:
+    """The kept sets that can force a detour."""
+    return tuple(one.piece for one in kept if one.piece.clauses)
