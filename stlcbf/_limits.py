@@ -31,3 +31,7 @@ MAX_DIMENSION = 32
 
 # Visits, holds and laps of patrols in one plan.
 MAX_EVENTS = 2_000
+
+# For a batch of starts: the plans in one controller, and the searches that may end with none.
+MAX_PLANS = 1_024
+MAX_UNSOLVED_STARTS = 5_000

@@ -139,10 +139,12 @@ class ConvexSet:
         """The nearest points of the set to points (B, n); rows of NaN if it is empty."""
         if self.is_ball:
             ball = self.ellipsoids[0]
-            if ball.radius <= 0:
+            if ball.radius < 0:
                 return np.full(points.shape, np.nan)
             length = np.linalg.norm(points - ball.centre, axis=-1, keepdims=True)
-            shrink = ball.radius / np.maximum(length, ball.radius)
+            shrink = np.divide(
+                ball.radius, length, np.ones_like(length), where=length > ball.radius
+            )
             return ball.centre + (points - ball.centre) * shrink
         if self.as_box:
             axes, low, high = self.as_box

@@ -78,7 +78,7 @@ class Atlas:
             holds = bool(evaluate(place, signals, 1.0)[1])
             if holds and problem.margin:
                 holds = bool(self.region(place).excess(problem.position) <= 1e-12 * problem.margin)
-            self._at_start[place] = holds
+            self._at_start[place] = holds or problem.spread > 0
         return self._at_start[place]
 
     def eroded(self, convex: ConvexSet, depth: float) -> ConvexSet:

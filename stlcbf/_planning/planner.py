@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import count
 
-from stlcbf._mission.goals import Hold, Patrol, leaves
+from stlcbf._mission.goals import Hold, Mission, Patrol, leaves
 from stlcbf._planning.agenda import Agenda
 from stlcbf._planning.atlas import Atlas
 from stlcbf._planning.beam import Aim, Harvest, search
@@ -55,17 +55,15 @@ def find_plan(problem: Problem, hurry: bool = False) -> Certificate | None:
     return planner.least_effort()
 
 
-def count_events(problem: Problem) -> int:
+def count_events(mission: Mission) -> int:
     """About how many events a plan has."""
     total = 0
-    for goal in leaves(problem.mission.goals):
+    for goal in leaves(mission.goals):
         if isinstance(goal, Patrol):
-            until = problem.mission.steps if goal.until is None else goal.until
+            until = mission.steps if goal.until is None else goal.until
             total += 2 + max(0, until - goal.due) // max(goal.gap, 1)
         elif isinstance(goal, Hold):
-            total += (goal.first > 0) + (
-                goal.last is not None and goal.last < problem.mission.steps
-            )
+            total += (goal.first > 0) + (goal.last is not None and goal.last < mission.steps)
         else:
             total += 1
     return total
@@ -79,7 +77,7 @@ class _Planner:
         self.first_will_do, self.thorough = first_will_do, thorough
         self.best: Certificate | None = None
         self.detours: Detours = {}
-        self.events = count_events(problem)
+        self.events = count_events(problem.mission)
         errands = max((len(way.errands) for way in self.starts), default=0)
         self.width = max(4, min(48, 2 * _EXTENSIONS // (1 + self.events * errands)))
         self._travels = {measure: Travel(self.atlas, measure, self.detours) for measure in Measure}

@@ -72,3 +72,4 @@ class Problem:
     soft: bool = False  # the secondary barrier is only penalised, so its deadlines may be missed
     ranks: Mapping[Goal, int] = field(default_factory=dict)  # the order that the user gave
     outer: bool = False
+    spread: float = 0.0  # a proof may cover every start within this distance

@@ -26,15 +26,21 @@ _ALLOWANCE = 1e-4  # of a step, so that a solver's inaccuracy cannot pass for a 
 
 
 def is_impossible(
-    necessary: Mission, variables: tuple[str, ...], position: np.ndarray, top_speed: float
+    necessary: Mission,
+    variables: tuple[str, ...],
+    position: np.ndarray,
+    top_speed: float,
+    radius: float,
 ) -> bool:
-    """True only if no path from `position` within `top_speed` meets the necessary goals."""
+    """True only if no path within `top_speed` meets the necessary goals, from near `position`."""
     if top_speed == math.inf:
         return False
     stride = top_speed * necessary.dt
     allowance = _ALLOWANCE * stride
-    envelope = Envelope(stride + 2 * allowance, allowance, -allowance, 0, 0.0)
-    atlas = Atlas(Problem(necessary, variables, position, position, envelope, outer=True))
+    leash = 1.02 * radius + allowance
+    envelope = Envelope(stride + allowance + leash, leash, -allowance, 0, 0.0)
+    problem = Problem(necessary, variables, position, position, envelope, outer=True, spread=radius)
+    atlas = Atlas(problem)
     agenda = Agenda(atlas)
     extender = Extender(agenda, Travel(atlas, Measure.BOUND, {}), agenda.at_start())
     harvest = search(extender, Aim.EFFORT, _WIDTH, _EXTENSIONS, math.inf, give_up=True)

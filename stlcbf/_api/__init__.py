@@ -1,0 +1,1 @@
+"""The public objects: `compile`, controllers, plans and runs."""

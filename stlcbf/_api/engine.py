@@ -1,0 +1,113 @@
+"""Lowered plans with the compiled code that runs them, for concrete and for traced arguments."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, fields
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stlcbf._api.settings import Settings, floats
+from stlcbf._api.synthesis import Design
+from stlcbf._control import qp, qp_jaxopt
+from stlcbf._control.kernel import Kernel, Memory, blank_memory, unpack_memory
+from stlcbf._control.loop import compiled
+from stlcbf._errors import SpecError
+from stlcbf._lowering.packing import pack
+from stlcbf._lowering.tables import Sizes, Tuning, covering, lower, sizes_of
+from stlcbf._numerics import Array, is_traced, precision
+
+_BACKENDS = {"exact": qp.exact, "jaxopt": qp_jaxopt.dual_ascent}
+_LAZY_DECAYS = 10  # how many times the lazy policy's barriers may fall by e over the mission
+
+
+class Engine:
+    """Runs the designs of one controller. It never changes once built."""
+
+    def __init__(self, settings: Settings, designs: Sequence[Design]) -> None:
+        self.settings, self.designs = settings, tuple(designs)
+        self.steps = designs[0].certificate.problem.mission.steps
+        parameters = len(fields(settings.dynamics))
+        each = (sizes_of(d.certificate, len(settings.state), parameters) for d in designs)
+        self.least_sizes = covering(each)
+        self.kernel = Kernel(
+            settings.dynamics, self.least_sizes.rounded(), _BACKENDS[settings.solver]
+        )
+        self._compiled = compiled(self.kernel)
+        self._memory_size = len(pack(blank_memory(self.kernel.sizes)))
+        self._no_nominal = np.full(len(settings.inputs), np.nan)
+        rows = self.lowered(self.kernel.sizes)
+        # Repeats pad the plans to a power of four, so that their number seldom needs new code.
+        self._rows = np.resize(
+            rows, (4 ** (((len(rows) - 1).bit_length() + 1) // 2), rows.shape[1])
+        )
+        with precision():
+            self.plans = jax.device_put(self._rows)
+
+    def lowered(self, sizes: Sizes) -> np.ndarray:
+        """The packed tables (P, size) of the plans."""
+        settings = self.settings
+        softness = 1 / (1 + settings.relax) if settings.relax else 0.0
+        tuning = Tuning(self.decay(settings.alpha), settings.policy == "efficient", softness)
+        return np.array(
+            [
+                pack(lower(certificate, sizes, start, np.array(astuple(model), float), tuning))
+                for certificate, model, start in self.designs
+            ]
+        )
+
+    def decay(self, alpha: Array | None) -> Array:
+        """The share of a barrier's value that one step may use up, at the gain `alpha`."""
+        if alpha is not None:
+            return np.minimum(1.0, alpha * self.settings.dt)
+        return (
+            min(1.0, _LAZY_DECAYS / max(self.steps, 1)) if self.settings.policy == "lazy" else 1.0
+        )
+
+    def plans_as(self, dtype: Any) -> Array:
+        return jnp.asarray(self._rows.astype(dtype))
+
+    def unpack(self, memory: Array) -> Memory:
+        return unpack_memory(memory, self.kernel.sizes)
+
+    def vector(self, name: str, value: Any, entries: tuple[str, ...]) -> Array:
+        """One number for each entry: float64 if concrete."""
+        if type(value) is np.ndarray and value.dtype == np.float64:
+            array = value
+        else:
+            array = jnp.asarray(value, float) if is_traced(value) else floats(name, value)
+        if array.shape != (len(entries),):
+            if array.shape != () or len(entries) != 1:
+                raise SpecError(
+                    f"{name} must have {len(entries)} entries ({', '.join(entries)}); got shape "
+                    f"{array.shape}. For a batch, use jax.vmap or sweep."
+                )
+            array = array.reshape(1)
+        return array
+
+    def init(self, x: Any) -> Array:
+        x = self.vector("The state", x, self.settings.state)
+        if is_traced(x):
+            return self._compiled.init(self.plans_as(x.dtype), x)
+        with precision():
+            return np.asarray(self._compiled.init(self.plans, x))
+
+    def step(self, memory: Array, x: Any, nominal: Any) -> tuple[Array, Array, Array]:
+        """The input, the next memory and the two barrier values."""
+        x = self.vector("The state", x, self.settings.state)
+        wish = self._no_nominal
+        if nominal is not None:
+            wish = self.vector("The nominal", nominal, self.settings.inputs)
+        size = self._memory_size
+        if memory.shape != (size,):
+            raise SpecError("This state is not from this controller's init, or it is a batch.")
+        parts = (memory, x, wish)
+        if type(memory) is type(x) is type(wish) is np.ndarray or not is_traced(parts):
+            with precision():
+                result = np.array(self._compiled.step(self.plans, np.concatenate(parts)))
+        else:
+            dtype = jnp.result_type(*(part for part in parts if is_traced(part)))
+            arguments = jnp.concatenate([jnp.asarray(part, dtype) for part in parts])
+            result = self._compiled.step(self.plans_as(dtype), arguments)
+        return result[size:-2], result[:size], result[-2:]

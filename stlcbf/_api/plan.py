@@ -1,0 +1,120 @@
+"""A plan as people read it: which region, when, and with how much slack."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stlcbf._geometry.gate import Gate
+from stlcbf._mission.goals import Hold, Patrol, leaves
+from stlcbf._monitor.host import evaluate
+from stlcbf._planning.certificate import Certificate, Task
+from stlcbf._syntax.nodes import Formula, Or
+from stlcbf._syntax.walk import describe
+
+_WIDEST_CELL = 44
+
+
+@dataclass(frozen=True)
+class PlanLeg:
+    """One line of a plan.
+
+    Attributes:
+        action: "visit", "patrol", "enter" or "leave" for a hold, or "turn" on the way.
+        region: the region, or the alternative that was chosen; empty for a turn.
+        subtask: the position in the spec, from 0, of the subtask that this serves, or None.
+        time: when it happens. Under the lazy policy, the latest that it will.
+        deadline: the latest time that still leaves time for the rest.
+        slack: the time to spare on the way here at full speed.
+        waypoint: a point at which it can happen.
+    """
+
+    action: str
+    region: str
+    subtask: int | None
+    time: float
+    deadline: float
+    slack: float
+    waypoint: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A timetable from `start`.
+
+    `effort` is the least that this sequence takes as a single integrator. `optimal` says that no
+    other order or choice of alternatives is proved to take less, to within 0.3%.
+    """
+
+    start: tuple[float, ...]
+    legs: tuple[PlanLeg, ...]
+    effort: float
+    optimal: bool
+
+    def __repr__(self) -> str:
+        rows = [("time", "deadline", "slack", "subtask", "action", "region", "waypoint")]
+        for leg in self.legs:
+            times = (f"{round(value, 9):.6g}" for value in (leg.time, leg.deadline))
+            subtask = "" if leg.subtask is None else str(leg.subtask)
+            region = leg.region
+            region = region if len(region) <= _WIDEST_CELL else region[: _WIDEST_CELL - 3] + "..."
+            cells = (f"{leg.slack:.2f}", subtask, leg.action, region, _point(leg.waypoint))
+            rows.append((*times, *cells))  # type: ignore[arg-type]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join(
+                cell.rjust(width) if column < 4 else cell.ljust(width)
+                for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+            ).rstrip()
+            for row in rows
+        ]
+        order = "proved optimal" if self.optimal else "not proved optimal"
+        title = f"Plan from {_point(self.start)}: least effort {self.effort:.5g}, order {order}"
+        return "\n".join([title, *(lines if self.legs else ["Nothing to reach."])])
+
+
+def readable(certificate: Certificate, start: np.ndarray, start_time: float) -> Plan:
+    problem, envelope = certificate.problem, certificate.problem.envelope
+    dt, subtasks = problem.mission.dt, problem.mission.subtasks
+    owners = {goal: i for i, subtask in enumerate(subtasks) for goal in leaves(subtask.goals)}
+    lines, before, left_at = [], Gate.ball(certificate.entry), 0
+    for index, leg in enumerate(certificate.legs[:-1]):
+        gate = leg.gate if problem.lazy else Gate.ball(leg.waypoint)
+        travel = before.distance_to(gate) / envelope.pace + envelope.settle
+        when = (
+            start_time + leg.arrival * dt,
+            start_time + certificate.deadline(index) * dt,
+            (leg.arrival - left_at - travel) * dt,
+            tuple(leg.waypoint.tolist()),
+        )
+        signals = dict(zip(problem.variables, leg.waypoint[:, None], strict=True))
+        tasks = [task for task in certificate.tasks if task.leg == index]
+        for task in tasks:
+            region = describe(_alternative(task.goal.place, signals))
+            lines.append(PlanLeg(_action(task), region, owners.get(task.goal), *when))
+        lines += [] if tasks else [PlanLeg("turn", "", None, *when)]
+        before, left_at = gate, leg.arrival
+    effort = certificate.effort * envelope.planned_pace**2 / dt
+    return Plan(tuple(start.tolist()), tuple(lines), effort, certificate.optimal)
+
+
+def _action(task: Task) -> str:
+    if isinstance(task.goal, Hold):
+        return "leave" if task.ends_hold else "enter"
+    if isinstance(task.goal, Patrol):
+        return "patrol"
+    return "visit" if task.goal.dwell is None else "enter"
+
+
+def _alternative(place: Formula, signals: dict[str, np.ndarray]) -> Formula:
+    """The disjunct that holds at a point, unless the disjunction has a name of its own."""
+    if isinstance(place, Or) and not place.label:
+        met = (option for option in place.operands if evaluate(option, signals, 1.0)[1])
+        return _alternative(chosen, signals) if (chosen := next(met, None)) else place
+    return place
+
+
+def _point(coordinates: tuple[float, ...]) -> str:
+    """Four digits of the largest coordinate, but always the hundredths."""
+    largest = max(map(abs, coordinates)) or 1.0
+    decimals = max(2, 3 - int(np.floor(np.log10(largest))))
+    return "(" + ", ".join(f"{round(value, decimals) + 0.0:.12g}" for value in coordinates) + ")"

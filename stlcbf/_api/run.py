@@ -1,0 +1,52 @@
+"""The record of a closed-loop run, judged by the exact monitor."""
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import jax
+
+from stlcbf._numerics import Array, is_traced
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.figure import Figure
+
+    from stlcbf._api.controller import Controller
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A run of N steps.
+
+    Attributes:
+        t, x, u: times (N+1,), states (N+1, n) and inputs (N, m).
+        pushes: the velocity that was added to the position's at each step.
+        satisfied, robustness: from the exact monitor on `x`, never from the plan.
+        effort: `sum(|u|^2) * dt`.
+        status: a `Status`; only `OK` carries the promise.
+        primary, secondary: the barrier values (N+1,) of the leg that is under way.
+    """
+
+    t: Array
+    x: Array
+    u: Array
+    pushes: Array
+    satisfied: Any
+    robustness: Any
+    effort: Any
+    status: Any
+    primary: Array
+    secondary: Array
+    controller: "Controller" = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        if is_traced(self.x) or self.x.ndim != 2:
+            return f"<Run of states {self.x.shape}>"
+        return (
+            f"<Run of {len(self.u)} steps: {'satisfied' if self.satisfied else 'violated'}, "
+            f"robustness {self.robustness:.4g}, effort {self.effort:.5g}, status {self.status}>"
+        )
+
+
+_ARRAYS = [one.name for one in fields(Run) if one.name != "controller"]
+jax.tree_util.register_dataclass(Run, data_fields=_ARRAYS, meta_fields=["controller"])

@@ -1,0 +1,1 @@
+"""The jitted control step: robot models, the barrier QP and the closed loop."""

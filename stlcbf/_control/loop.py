@@ -1,0 +1,122 @@
+"""The compiled entry points. Plans are arguments, so a new spec costs no XLA compilation."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from stlcbf._control.kernel import Kernel, Memory, unpack_memory
+from stlcbf._control.progress import begin
+from stlcbf._control.step import Readings, step
+from stlcbf._lowering.packing import pack
+from stlcbf._lowering.tables import Tables, unpack_tables
+from stlcbf._numerics import Array, safe_norm
+
+_GUST = 8  # steps for which a drawn push lasts
+
+
+class Trajectory(NamedTuple):
+    """One row for each sample. The input of the last row is not applied."""
+
+    x: Array
+    u: Array
+    readings: Readings
+    status: Array
+
+
+def init(kernel: Kernel, plans: Array, x: Array) -> Memory:
+    """The memory for the cheapest of the packed plans (P, size) that is certified from x."""
+    memories, efforts = jax.vmap(lambda plan: begin(kernel, unpack_tables(plan, kernel.sizes), x))(
+        plans
+    )
+    best = efforts.argmin()
+    return jax.tree.map(lambda rows: rows[best], memories)._replace(plan=best.astype(x.dtype))
+
+
+def tables_for(kernel: Kernel, plans: Array, memory: Memory) -> Tables:
+    row = plans[0] if len(plans) == 1 else plans[memory.plan.astype(jnp.int32)]
+    return unpack_tables(row, kernel.sizes)
+
+
+def plant(kernel: Kernel, tables: Tables, x: Array, u: Array, push: Array) -> Array:
+    """The next state, with a velocity `push` added to the position's."""
+    model = kernel.model(tables)
+    return model.advance(x, u) + jnp.pad(model.dt * push, (0, len(x) - len(push)))
+
+
+def gusts(seed: Array, steps: int, dimension: int) -> Array:
+    """Pushes (steps, dimension) in the unit ball, every other gust on its very edge.
+
+    The first rows do not depend on `steps`, and none on the precision.
+    """
+
+    def gust(index: Array) -> Array:
+        key = jax.random.fold_in(jax.random.key(seed), index)
+        draws = jax.random.normal(key, (dimension + 2,), jnp.float32)
+        # Dropping two coordinates of a point on a sphere leaves one that is uniform in the ball.
+        length = jnp.where(index % 2 == 0, safe_norm(draws[:dimension]), safe_norm(draws))
+        return draws[:dimension] / (length * (1 + 1e-6) + 1e-30)
+
+    count = -(-steps // _GUST)
+    return jnp.repeat(jax.vmap(gust)(jnp.arange(count, dtype=jnp.uint32)), _GUST, axis=0)[:steps]
+
+
+def rollout(
+    kernel: Kernel,
+    plans: Array,
+    x0: Array,
+    pushes: Array,
+    steps: Array | None,
+    nominal: Callable[[Array, Array], Array] | None = None,
+) -> Trajectory:
+    """The closed loop as one scan over `pushes`. Rows past sample `steps`, if given, are padding."""
+    memory = init(kernel, plans, x0)
+    tables = tables_for(kernel, plans, memory)
+
+    def advance(
+        carry: tuple[Memory, Array], push: Array
+    ) -> tuple[tuple[Memory, Array], Trajectory]:
+        memory, x = carry
+        wish = nominal(x, memory.clock) if nominal else None
+        u, memory, readings = step(kernel, tables, memory, x, wish)
+        return (memory, plant(kernel, tables, x, u, push)), Trajectory(
+            x, u, readings, memory.status
+        )
+
+    if steps is None:
+        return jax.lax.scan(advance, (memory, x0), pushes)[1]
+    shapes = jax.eval_shape(advance, (memory, x0), pushes[0])[1]
+    padding = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+
+    def unless_over(
+        carry: tuple[Memory, Array], push: Array
+    ) -> tuple[tuple[Memory, Array], Trajectory]:
+        return jax.lax.cond(
+            carry[0].clock <= steps, advance, lambda c, _: (c, padding), carry, push
+        )
+
+    return jax.lax.scan(unless_over, (memory, x0), pushes)[1]
+
+
+class Compiled(NamedTuple):
+    """Jitted functions of one kernel. They pass few arrays, since each costs microseconds."""
+
+    init: Callable[[Array, Array], Array]  # (plans, x) -> memory
+    step: Callable[[Array, Array], Array]  # (plans, [memory, x, nominal]) -> [memory, u, readings]
+    rollout: Callable[[Array, Array, Array, Array], Trajectory]
+
+
+@cache
+def compiled(kernel: Kernel) -> Compiled:
+    def packed_init(plans: Array, x: Array) -> Array:
+        return pack(init(kernel, plans, x))
+
+    def packed_step(plans: Array, arguments: Array) -> Array:
+        memory = unpack_memory(arguments, kernel.sizes)
+        x, nominal = jnp.split(arguments[len(pack(memory)) :], [kernel.sizes.states])
+        u, memory, readings = step(kernel, tables_for(kernel, plans, memory), memory, x, nominal)
+        return pack((memory, u, readings))
+
+    return Compiled(jax.jit(packed_init), jax.jit(packed_step), jax.jit(partial(rollout, kernel)))

@@ -1,0 +1,148 @@
+"""Where the robot is in its plan: which tasks are met, and which leg it may be certified on."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from stlcbf._control.kernel import Kernel, Memory, blank_memory, select
+from stlcbf._control.walls import facing, replaced
+from stlcbf._lowering.shapes import Planes
+from stlcbf._lowering.tables import LegRow, Tables
+from stlcbf._numerics import Array, safe_norm
+from stlcbf._status import Status
+
+
+class Place(NamedTuple):
+    """A state relative to the plan's start.
+
+    `held` is where the anchor was sent if it is still on its leash from there, else the anchor.
+    """
+
+    position: Array
+    anchor: Array
+    held: Array
+    is_own_start: Array  # the planner has judged this very state exactly, boundaries included
+
+
+class Outlook(NamedTuple):
+    """The tasks still open. A leg's secondary deadline is `spare` plus its own `elapsed`."""
+
+    spare: Array
+    frontier: Array  # the first leg with an open task
+
+
+def locate(kernel: Kernel, tables: Tables, memory: Memory, x: Array) -> Place:
+    n = kernel.sizes.dimension
+    origin = tables.start[:n]
+    anchor = kernel.model(tables).anchor(x) - origin
+    on_leash = safe_norm(anchor - memory.sent) <= tables.lengths.leash
+    is_own_start = (memory.clock == 0) & (x == tables.start).all()
+    return Place(x[:n] - origin, anchor, jnp.where(on_leash, memory.sent, anchor), is_own_start)
+
+
+def is_inside(excess: Array, tables: Tables) -> Array:
+    """Inside by more than rounding, so that strict and closed boundaries need no telling apart."""
+    return excess <= -tables.lengths.grain / 8
+
+
+def cell_excess(leg: LegRow, walls: Planes, point: Array) -> Array:
+    return jnp.maximum(leg.cell.excess(point), walls.excesses(point).max(initial=-jnp.inf))
+
+
+def reach(tables: Tables, deadline: Array, clock: Array) -> Array:
+    """How far from its gate the anchor may be at a sample; negative once it must have settled."""
+    return tables.lengths.pace * (deadline - clock - tables.lengths.settle)
+
+
+def observe(tables: Tables, memory: Memory, place: Place) -> tuple[Memory, Array]:
+    """Mark the tasks that this sample meets. Also says whether one has just been missed."""
+    tasks, clock = tables.tasks, memory.clock
+    inside = is_inside(tables.regions.excess(place.position), tables)
+    streak = jnp.where(inside, memory.streak + 1, 0)
+    ways = (streak[tasks.region.astype(jnp.int32)] > tasks.dwell) & (clock >= tasks.opens)
+    met = ways.any(axis=1) | (place.is_own_start & (tasks.deadline == 0))
+    waiting = (memory.done_at < 0) & (clock <= tasks.deadline)
+    memory = memory._replace(
+        done_at=jnp.where(waiting & met, clock, memory.done_at),
+        streak=streak,
+        seen_at=jnp.where(inside, clock, memory.seen_at),
+    )
+    return memory, (waiting & ~met & (clock == tasks.deadline)).any()
+
+
+def outlook(tables: Tables, done_at: Array, due_from: Array) -> Outlook:
+    tasks = tables.tasks
+    is_open = (done_at < 0) & (tasks.deadline >= due_from)
+    return Outlook(
+        jnp.where(is_open, tasks.spare, tables.spare).min(),
+        jnp.where(is_open, tasks.leg, tables.last_leg).min(),
+    )
+
+
+def move_on(
+    kernel: Kernel, tables: Tables, memory: Memory, place: Place, ahead: Outlook
+) -> tuple[Array, Planes]:
+    """The leg and walls after taking the next leg, or skipping to the frontier, if certified."""
+
+    def enter(index: Array) -> tuple[Array, Planes]:
+        leg = kernel.leg(tables, index)
+        walls = leg.walls
+        if kernel.sizes.obstacles:
+            fresh = facing(tables.obstacles, place.anchor)
+            wanted = ~_holds(walls, tables, place) & is_sound(fresh, tables, index, leg, place)
+            walls = replaced(walls, fresh, wanted)
+        lengths = tables.lengths
+        allowed = reach(tables, ahead.spare + leg.elapsed, memory.clock)
+        in_time = (allowed >= 0) & (leg.gate.distance(place.held) <= allowed + lengths.tolerance)
+        # Without a certificate to keep, the best course is to get on with the next leg.
+        in_time |= (index == tables.last_leg) | (memory.status != Status.OK)
+        deep = cell_excess(leg, walls, place.held) <= lengths.tolerance - lengths.cell_depth
+        return in_time & deep & is_inside(cell_excess(leg, walls, place.position), tables), walls
+
+    indices = jnp.stack([memory.leg + 1, ahead.frontier])
+    certified, walls = jax.vmap(enter)(indices)
+    result = (memory.leg, memory.walls)
+    for option in range(2):
+        entered = (indices[option], Planes(*(part[option] for part in walls)))
+        result = select(certified[option], entered, result)
+    return result
+
+
+def is_sound(walls: Planes, tables: Tables, index: Array, leg: LegRow, place: Place) -> Array:
+    """Which walls leave the robot, and its straight way to the leg's gate, on their free side."""
+    gate_is_clear = jax.lax.stop_gradient(leg.gate.excesses_in(walls)) <= -tables.lengths.cell_depth
+    return _holds(walls, tables, place) & (gate_is_clear | (index == tables.last_leg))
+
+
+def _holds(walls: Planes, tables: Tables, place: Place) -> Array:
+    deep = walls.excesses(place.held) <= tables.lengths.tolerance - tables.lengths.cell_depth
+    return deep & is_inside(walls.excesses(place.position), tables)
+
+
+def begin(kernel: Kernel, tables: Tables, x: Array) -> tuple[Memory, Array]:
+    """The memory for starting one plan from x, and the effort expected; infinite if uncertified."""
+    memory = jax.tree.map(lambda blank: jnp.asarray(blank, x.dtype), blank_memory(kernel.sizes))
+    memory = memory._replace(sent=tables.entry, walls=kernel.leg(tables, memory.leg).walls)
+    place = locate(kernel, tables, memory, x)
+    observed, missed = observe(tables, memory, place)
+    ahead = outlook(tables, observed.done_at, memory.clock + 1)
+    # The step marks what the start meets, so no leg with a task may be skipped here.
+    ahead = ahead._replace(frontier=outlook(tables, memory.done_at, memory.clock + 1).frontier)
+    soft = tables.tuning.softness > 0
+    status = jnp.where(soft, Status.UNCERTIFIED.value, Status.OK.value).astype(x.dtype)
+    before = memory._replace(leg=memory.leg - 1, status=status)
+    index, walls = move_on(kernel, tables, before, place, ahead)
+
+    model = kernel.model(tables)
+    at_rest = jnp.zeros_like(model.steer(x, jnp.zeros_like(place.anchor)))
+    certified = ((index >= 0) & ~missed & model.admits(x, at_rest)) | place.is_own_start
+    index = jnp.maximum(index, 0)
+    leg = kernel.leg(tables, index)
+    first_legs = [((leg.waypoint - point) ** 2).sum() for point in (place.anchor, tables.entry)]
+    effort = tables.effort + (first_legs[0] - first_legs[1]) / jnp.maximum(leg.arrival, 1)
+    status = jnp.where(certified, status, Status.NO_PLAN.value)
+    status = jnp.where(jnp.isfinite(x).all(), status, Status.BAD_STATE.value)
+    sent = jnp.where(jnp.isfinite(place.held), place.held, 0)
+    memory = memory._replace(status=status, leg=index, sent=sent, walls=walls)
+    return memory, jnp.where(status < Status.NO_PLAN.value, effort, jnp.inf)

@@ -1,0 +1,50 @@
+"""A second back end for the step's QP, on jaxopt."""
+
+import warnings
+from functools import cache
+from types import ModuleType
+
+import jax.numpy as jnp
+
+from stlcbf._control.qp import Cuts
+from stlcbf._lowering.shapes import dot
+from stlcbf._numerics import Array
+
+_ITERATIONS = 200
+
+
+@cache
+def _jaxopt() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # it says that it is unmaintained
+        import jaxopt
+    return jaxopt
+
+
+def dual_ascent(target: Array, cuts: Cuts) -> tuple[Array, Array, Array]:
+    """The `Backend` that maximises the dual, whose only constraint is a sign, by projected gradient.
+
+    Its answers are inexact, which is why the step checks every answer before using it.
+    """
+    jaxopt = _jaxopt()
+
+    def nearest(multipliers: Array) -> Array:
+        pull = dot(cuts.normal.T, multipliers)
+        # Acceleration may overshoot to negative multipliers, where the divisor could vanish.
+        return (target - pull) / jnp.maximum(1 + 2 * dot(cuts.curvature, multipliers), 0.5)
+
+    def negated_dual(multipliers: Array) -> Array:
+        d = nearest(multipliers)
+        return -((d - target) ** 2).sum() / 2 - dot(cuts.values(d), multipliers)
+
+    solver = jaxopt.ProjectedGradient(
+        negated_dual,
+        jaxopt.projection.projection_non_negative,
+        maxiter=_ITERATIONS,
+        tol=float(jnp.finfo(target.dtype).eps) ** 0.6,
+        implicit_diff=False,
+        unroll=False,
+    )
+    multipliers = solver.run(jnp.zeros_like(cuts.bound)).params
+    d = nearest(multipliers)
+    return d, multipliers > 0, jnp.isfinite(d).all()

@@ -1,0 +1,114 @@
+"""Convex sets and gates as padded arrays, and their geometry in JAX."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.gate import Gate
+from stlcbf._numerics import Array, safe_norm
+
+
+class Planes(NamedTuple):
+    """Half-spaces `normals @ x <= offsets`. A zero normal with a positive offset is padding."""
+
+    normals: Array  # (..., K, n)
+    offsets: Array  # (..., K)
+
+    def excesses(self, point: Array) -> Array:
+        return dot(self.normals, point) - self.offsets
+
+
+class Quadrics(NamedTuple):
+    """Ellipsoids `|matrices @ (x - centres)| <= radii`. A zero matrix is padding."""
+
+    matrices: Array  # (..., Q, n, n)
+    centres: Array  # (..., Q, n)
+    radii: Array  # (..., Q)
+    roundness: Array  # (..., Q): the smallest squared singular value, 1 for a ball
+
+    def radial(self, point: Array) -> Array:
+        offsets = jnp.broadcast_to(point, self.centres.shape) - self.centres
+        return (self.matrices * offsets[..., None, :]).sum(axis=-1)
+
+    def excesses(self, point: Array) -> Array:
+        return safe_norm(self.radial(point)) - self.radii
+
+    def gradients(self, point: Array) -> Array:
+        return (self.matrices * unit(self.radial(point))[..., None]).sum(axis=-2)
+
+
+class Sets(NamedTuple):
+    """Convex sets, as in `ConvexSet`."""
+
+    planes: Planes
+    quadrics: Quadrics
+
+    def excess(self, point: Array) -> Array:
+        return jnp.maximum(*(part.excesses(point).max(axis=-1, initial=-jnp.inf) for part in self))
+
+
+class GateArrays(NamedTuple):
+    """The points within `radius` of the box `low <= axes @ x <= high`, as in `Gate`."""
+
+    axes: Array
+    low: Array
+    high: Array
+    radius: Array
+
+    def offset(self, point: Array) -> Array:
+        """The vector from the nearest point of the box to the point."""
+        along = dot(self.axes, point)
+        return dot(self.axes.T, along - jnp.clip(along, self.low, self.high))
+
+    def distance(self, point: Array) -> Array:
+        along = dot(self.axes, point)
+        return jnp.maximum(safe_norm(along - jnp.clip(along, self.low, self.high)) - self.radius, 0)
+
+    def signed_distance(self, point: Array) -> Array:
+        """Positive inside, and 0 in a gate that is the whole space."""
+        along = dot(self.axes, point)
+        depth = jnp.minimum(along - self.low, self.high - along).min()
+        outside = safe_norm(along - jnp.clip(along, self.low, self.high))
+        return self.radius + jnp.where(depth < 0, -outside, jnp.where(depth < jnp.inf, depth, 0))
+
+    def excesses_in(self, planes: Planes) -> Array:
+        """For each half-space, the largest excess of any point of the gate."""
+        weights = (planes.normals[:, None] * self.axes[None]).sum(axis=-1)
+        ends = jnp.where(weights > 0, self.high[None], jnp.where(weights < 0, self.low[None], 0))
+        return (weights * ends).sum(axis=-1) + self.radius - planes.offsets
+
+
+def dot(rows: Array, vector: Array) -> Array:
+    """`rows @ vector`, in a form that fuses with its neighbours and is never done in low precision."""
+    return (rows * jnp.broadcast_to(vector, rows.shape)).sum(axis=-1)
+
+
+def unit(vectors: Array) -> Array:
+    """Vectors scaled to length 1; zero stays zero."""
+    lengths = safe_norm(vectors)[..., None]
+    return vectors / jnp.where(lengths > 0, lengths, 1)
+
+
+def lower_sets(
+    sets: list[ConvexSet], count: int, faces: int, quadrics: int, origin: np.ndarray, room: float
+) -> Sets:
+    """`count` sets relative to `origin`, padded with constraints that have `room` to spare."""
+    n = len(origin)
+    normals, offsets = np.zeros((count, faces, n)), np.full((count, faces), room)
+    matrices, centres = np.zeros((count, quadrics, n, n)), np.zeros((count, quadrics, n))
+    radii, roundness = np.full((count, quadrics), room), np.zeros((count, quadrics))
+    for row, convex in enumerate(sets):
+        normals[row, : len(convex.offsets)] = convex.normals
+        offsets[row, : len(convex.offsets)] = convex.offsets - convex.normals @ origin
+        for slot, ellipsoid in enumerate(convex.ellipsoids):
+            matrices[row, slot], centres[row, slot] = ellipsoid.matrix, ellipsoid.centre - origin
+            radii[row, slot] = ellipsoid.radius
+            roundness[row, slot] = ellipsoid.is_ball or np.linalg.norm(ellipsoid.matrix, -2) ** 2
+    return Sets(Planes(normals, offsets), Quadrics(matrices, centres, radii, roundness))
+
+
+def lower_gate(gate: Gate, origin: np.ndarray) -> GateArrays:
+    shift = gate.axes @ origin
+    return GateArrays(gate.axes, gate.low - shift, gate.high - shift, np.asarray(gate.radius))
