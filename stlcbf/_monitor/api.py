@@ -22,7 +22,7 @@ from stlcbf._monitor.parameters import parse_with_parameters
 from stlcbf._monitor.predicates import Samples
 from stlcbf._monitor.program import Program, build_program, cached_program
 from stlcbf._monitor.witness import Witness, descend
-from stlcbf._numerics import Array, constant, is_traced
+from stlcbf._numerics import Array, is_traced
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax.nodes import Formula, Not, Predicate, Variable
 from stlcbf._syntax.parser import parse
@@ -233,5 +233,17 @@ def _kernel(
 ) -> Array:
     beta = None if beta is None else jnp.asarray(beta, samples.dtype)
     values = Engine(program, samples, table, beta, marked).values(program.root, 0, count)
-    # A caller who takes only the gradient must see a NaN too.
-    return values * constant(jnp.where(jnp.isnan(values), values, 1))
+    return _with_nan_gradient(values, list(samples.arrays.values()))
+
+
+@jax.custom_jvp
+def _with_nan_gradient(values: Array, inputs: list[Array]) -> Array:
+    """Gives a NaN value a NaN gradient, so that a caller who takes only that sees it too."""
+    return values
+
+
+@_with_nan_gradient.defjvp
+def _nan_jvp(primals: tuple[Array, Any], tangents: tuple[Array, Any]) -> tuple[Array, Array]:
+    (values, _), (change, input_changes) = primals, tangents
+    total = sum(array[0].sum(axis=-1, keepdims=True) for array in input_changes)
+    return values, change + jnp.where(jnp.isnan(values), values, 0) * total

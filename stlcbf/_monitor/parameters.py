@@ -81,7 +81,7 @@ def _window_names(spec: str | Formula, written: _Items, numbers: _Candidates) ->
 
 
 def _is_parameter(name: str, value: object) -> bool:
-    is_text = isinstance(value, str | Node | bool | np.bool_)
+    is_text = isinstance(value, str | Node | bool | np.bool_ | None)
     return not is_text and not (name in _BUILT_IN and isinstance(value, int | float))
 
 
