@@ -107,7 +107,12 @@ def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
 
 
 def _apply(xp: ModuleType, function: Callable[..., Array], *arguments: Array) -> Array:
-    return function(*arguments) if xp is np else _with_finite_slope(function, *arguments)
+    if xp is np:
+        return function(*arguments)
+    value = _with_finite_slope(function, *arguments)
+    # This changes no value, but keeps XLA from fusing a product into the next sum. It does that in
+    # some kernels and not in others, which would let a smooth value round to above the exact one.
+    return jnp.where(jnp.isnan(value), jnp.nan, value)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -97,17 +97,15 @@ def test_nan_survives_compilation_in_value_and_gradient(beta):
     assert np.isnan(gradient).any()
 
 
-def test_smooth_stays_below_exact_in_float32():
-    def both(trace, beta):
-        spec = "F[0,2] (0.3 * x + y > 0.1 U[0,2] x * y > 0.7)"
-        return robustness(spec, trace, beta=beta), robustness(spec, trace)
-
-    trace = dict(zip("xy", np.random.default_rng(1).normal(size=(2, 2000, 5)), strict=True))
-    compiled = jax.jit(both)
+@pytest.mark.parametrize("spec", ["G[0,7] x*y - 0.3*x > 0.1", "F[0,7] exp(x)*y - 0.3*x > 0.1"])
+def test_compiled_smooth_stays_below_compiled_exact_in_float32(spec):
+    trace = dict(zip("xy", np.random.default_rng(1).normal(size=(2, 2000, 8)), strict=True))
+    compiled = jax.jit(lambda trace, beta: robustness(spec, trace, beta=beta))
+    exact = np.asarray(compiled(trace, None))
     for beta in (0.1, 30.0, 1e8):
-        smooth, exact = compiled(trace, beta)
+        smooth = compiled(trace, beta)
         assert smooth.dtype == jnp.float32
-        assert np.all(np.asarray(smooth) <= np.asarray(exact))
+        assert np.all(np.asarray(smooth) <= exact)
 
 
 def test_vmap_equals_a_batch():
