@@ -149,7 +149,8 @@ def main() -> None:
             survived = n, result
         if survived:
             ratios += ratio(peer, *survived, measure("stlcbf, value and gradient", survived[0]))
-    print("", *ratios, sep="\n")
+    limits = f"Each process had {PATIENCE} s and, on Linux, {ADDRESS_SPACE >> 30} GiB of addresses."
+    print("", *ratios, limits, sep="\n")
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ def softmax_terms(values: Array, peak: Array, beta: Array) -> tuple[Array, Array
     # A compiler may round two copies of one value differently, so the sign is enforced.
     gap = xp.where(finite, values, 0) - xp.where(finite, peak, 0)
     gap = gap - constant(xp.maximum(gap, 0))
-    return gap, xp.where(finite, xp.exp(beta * gap), ~(values < peak))
+    return gap, xp.where(finite, xp.exp(beta * gap), (~(values < peak)).astype(gap.dtype))
 
 
 def smooth_min(values: Array, beta: Array, axis: int = -1) -> Array:

@@ -98,7 +98,8 @@ class Engine:
                 if not self._marked:
                     return margin
                 tiny = self._xp.finfo(margin.dtype).tiny
-                return margin + (margin == 0) * (tiny if relation in ("<=", ">=", "==") else -tiny)
+                mark = tiny if relation in ("<=", ">=", "==") else -tiny
+                return margin + self._xp.where(margin == 0, mark, 0)
             case n.And() | n.Or():
                 fold = self._extrema(bundle[0])[0].fold
                 if not bundle[0].operands:
