@@ -1,6 +1,14 @@
 """Hypothesis strategies and a naive evaluator, for checking code against stlcbf's semantics."""
 
+from stlcbf.testing.problems import FeasibleProblem, feasible_problems
 from stlcbf.testing.reference import reference_robustness, reference_satisfied
 from stlcbf.testing.strategies import formulas, signals
 
-__all__ = ["formulas", "reference_robustness", "reference_satisfied", "signals"]
+__all__ = [
+    "FeasibleProblem",
+    "feasible_problems",
+    "formulas",
+    "reference_robustness",
+    "reference_satisfied",
+    "signals",
+]

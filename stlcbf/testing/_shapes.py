@@ -1,0 +1,179 @@
+"""Random regions, each as text in the user's units and as a function to check paths against."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+Points = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The user's coordinates. Everything is drawn in a field about 12 wide, then mapped to them."""
+
+    names: tuple[str, ...]
+    scale: float
+    origin: Points
+
+    def length(self, value: float) -> str:
+        return f"{value * self.scale:.12g}"
+
+    def offsets(self, centre: Points) -> list[str]:
+        places = zip(self.names, centre * self.scale + self.origin, strict=True)
+        return [f"({name} {'-' if at >= 0 else '+'} {abs(at):.15g})" for name, at in places]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`depth` is positive inside, and never larger in size than the distance to the boundary."""
+
+    text: str
+    depth: Callable[[Points], Points]
+
+
+def polytope(frame: Frame, normals: Points, limits: Points) -> Shape:
+    normals, limits = normals.round(3), limits.round(3)
+    faces = []
+    for normal, limit in zip(normals, limits * frame.scale + normals @ frame.origin, strict=True):
+        if np.abs(normal).sum() == np.abs(normal).max() == 1:
+            name, sign = frame.names[np.abs(normal).argmax()], normal.sum()
+            faces.append(f"{name} {'<=' if sign > 0 else '>='} {sign * limit + 0:.15g}")
+        else:
+            faces.append(f"{_combination(normal, list(frame.names))} <= {limit:.15g}")
+    lengths = np.linalg.norm(normals, axis=1)
+    return Shape(" & ".join(faces), lambda x: ((limits - x @ normals.T) / lengths).min(axis=1))
+
+
+def enclosure(frame: Frame, points: Points, axes: Points, padding: Points | float) -> Shape:
+    """The box along `axes` that holds the points, with `padding` to spare."""
+    normals = np.vstack([axes, -axes]).round(3)
+    return polytope(frame, normals, (points @ normals.T).max(axis=0) + padding)
+
+
+def rotation(rng: Generator, first: Points) -> Points:
+    """Orthonormal rows, of which the first is parallel to `first`."""
+    others = rng.normal(size=(len(first), len(first) - 1))
+    return np.linalg.qr(np.column_stack([first, others]))[0].T
+
+
+def direction(rng: Generator, dimension: int) -> Points:
+    vector = rng.normal(size=dimension)
+    return vector / np.linalg.norm(vector)
+
+
+def random_shape(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    """A region that reaches about `size` from its centre."""
+    makers, weights = zip(*_WEIGHTS.items(), strict=True)
+    make = makers[rng.choice(len(makers), p=np.divide(weights, sum(weights)))]
+    return make(rng, frame, centre.round(2), round(size, 2))
+
+
+def wall(rng: Generator, frame: Frame, centre: Points, size: float, across: Points) -> Shape:
+    padding = np.full(len(centre), size)
+    padding[0] = rng.uniform(0.02, 0.2)
+    return enclosure(frame, centre[None], rotation(rng, across), np.tile(padding, 2))
+
+
+def _combination(weights: Points, terms: list[str]) -> str:
+    products = (f"{weight + 0:g}*{term}" for weight, term in zip(weights, terms, strict=True))
+    return " + ".join(products).replace("+ -", "- ")
+
+
+def _squared_distance(frame: Frame, centre: Points) -> str:
+    return " + ".join(f"{offset}^2" for offset in frame.offsets(centre))
+
+
+def _box(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    n = len(centre)
+    return enclosure(frame, centre[None], np.eye(n), size * rng.uniform(0.5, 1.2, 2 * n))
+
+
+def _ball(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    text = f"{_squared_distance(frame, centre)} <= {frame.length(size)}^2"
+    return Shape(text, lambda x: size - np.linalg.norm(x - centre, axis=1))
+
+
+def _half_space(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    # It faces the middle of the field, or it would cover most of the path.
+    normal = 6 - centre + 2 * direction(rng, len(centre))
+    normal = (normal / np.linalg.norm(normal)).round(3)
+    return polytope(frame, normal[None], np.array([normal @ centre + size / 2]))
+
+
+def _rotated_polytope(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    n = len(centre)
+    axes = rotation(rng, direction(rng, n))
+    cuts = [direction(rng, n) for _ in range(rng.integers(3))]
+    normals = np.vstack([axes, -axes, *cuts]).round(3)
+    return polytope(frame, normals, normals @ centre + size * rng.uniform(0.5, 1.2, len(normals)))
+
+
+def _ellipsoid(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    n = len(centre)
+    axes = (rotation(rng, direction(rng, n)) if rng.random() < 0.5 else np.eye(n)).round(3)
+    radii = (size * rng.uniform(0.5, 1.5, n)).round(3)
+    offsets = frame.offsets(centre)
+    along = (
+        offsets if (axes == np.eye(n)).all() else [f"({_combination(a, offsets)})" for a in axes]
+    )
+    squares = (f"({term}/{frame.length(r)})^2" for term, r in zip(along, radii, strict=True))
+    matrix = axes / radii[:, None]
+    steepest = np.linalg.norm(matrix, 2)
+    return Shape(
+        " + ".join(squares) + " <= 1",
+        lambda x: (1 - np.linalg.norm((x - centre) @ matrix.T, axis=1)) / steepest,
+    )
+
+
+def _diamond(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    text = " + ".join(f"abs{offset}" for offset in frame.offsets(centre))
+    return Shape(
+        f"{text} <= {frame.length(size)}",
+        lambda x: (size - np.abs(x - centre).sum(axis=1)) / np.sqrt(len(centre)),
+    )
+
+
+def _difference(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    outer, inner = ((_box, _ball)[choice] for choice in rng.integers(2, size=2))
+    whole = outer(rng, frame, centre, round(1.3 * size, 2))
+    aside = centre + size * rng.uniform(0.3, 1.2) * direction(rng, len(centre))
+    hole = inner(rng, frame, aside.round(2), round(size * rng.uniform(0.4, 0.9), 2))
+    return Shape(
+        f"{whole.text} & !({hole.text})", lambda x: np.minimum(whole.depth(x), -hole.depth(x))
+    )
+
+
+def _rounded_box(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    text = " + ".join(f"{offset}^4" for offset in frame.offsets(centre))
+    return Shape(
+        f"{text} <= {frame.length(size)}^4", lambda x: size - np.linalg.norm(x - centre, 4, axis=1)
+    )
+
+
+def _two_lobes(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+    """A Cassini oval with one focus at the centre."""
+    other = (centre + size * rng.uniform(1.8, 2.4) * direction(rng, len(centre))).round(2)
+
+    def depth(x: Points) -> Points:
+        near, far = np.linalg.norm(x - centre, axis=1), np.linalg.norm(x - other, axis=1)
+        # A move of d <= 1 changes the product by at most d (near + far + 1).
+        return np.clip((size**2 - near * far) / (near + far + 1), -1, 1)
+
+    product = f"({_squared_distance(frame, centre)}) * ({_squared_distance(frame, other)})"
+    return Shape(f"{product} <= {frame.length(size)}^4", depth)
+
+
+_WEIGHTS: dict[Callable[[Generator, Frame, Points, float], Shape], float] = {
+    _box: 22,
+    _ball: 22,
+    _half_space: 8,
+    _rotated_polytope: 14,
+    _ellipsoid: 12,
+    _diamond: 9,
+    _difference: 9,
+    _rounded_box: 2,
+    _two_lobes: 2,
+}

@@ -1,0 +1,91 @@
+"""Random paths: stops joined by legs that bend, so that there is room for obstacles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from stlcbf.testing._shapes import Points, Shape, direction
+
+_CLEARANCE = 0.02
+_SUBSTEPS = 16
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The path rests at its `place`-th place from sample `arrive` to sample `leave`."""
+
+    place: int
+    arrive: int
+    leave: int
+
+
+@dataclass(frozen=True)
+class Tour:
+    samples: Points
+    stops: tuple[Stop, ...]
+    corners: tuple[int, ...]  # the samples between which the path is straight
+
+    @property
+    def end(self) -> int:
+        return len(self.samples) - 1
+
+    @cached_property
+    def longest_step(self) -> float:
+        return float(np.linalg.norm(np.diff(self.samples, axis=0), axis=1).max())
+
+    @cached_property
+    def _fine(self) -> Points:
+        ticks = np.arange(self.end * _SUBSTEPS + 1) / _SUBSTEPS
+        return np.column_stack([np.interp(ticks, range(self.end + 1), c) for c in self.samples.T])
+
+    def inside(self, shape: Shape, first: int, last: int) -> bool:
+        return bool(self._depths(shape, first, last).min() >= self._clearance)
+
+    def outside(self, shape: Shape, first: int, last: int) -> bool:
+        return bool(self._depths(shape, first, last).max() <= -self._clearance)
+
+    def _depths(self, shape: Shape, first: int, last: int) -> Points:
+        return shape.depth(self._fine[min(first, self.end) * _SUBSTEPS : last * _SUBSTEPS + 1])
+
+    @property
+    def _clearance(self) -> float:
+        """Enough at the fine points to leave `_CLEARANCE` everywhere between them."""
+        return _CLEARANCE + self.longest_step / _SUBSTEPS / 2
+
+
+def random_tour(rng: Generator, start: Points, stride: float, *, laps: int, tight: bool) -> Tour:
+    """A path with steps of at most `stride`. A tight one always moves at about that pace."""
+    count = rng.integers(2, 4) if laps > 1 else rng.integers(2, 6)
+    places = [start]
+    while len(places) <= count:
+        place = rng.uniform(0, 12, len(start))
+        if 2.5 < np.linalg.norm(place - places[-1]) < 10:
+            places.append(place)
+
+    samples, corners, stops, before = [start], [0], [], 0
+    bends: dict[tuple[int, int], list[Points]] = {}
+    for index in list(range(1, count + 1)) * laps:
+        if (before, index) not in bends:
+            bent = rng.random() < (0.3 if tight else 0.7)
+            bends[before, index] = _bends(rng, places[before], places[index]) if bent else []
+        pace = stride * (1 if tight else rng.uniform(0.5, 0.95))
+        for corner in [*bends[before, index], places[index]]:
+            steps = max(1, int(np.ceil(np.linalg.norm(corner - samples[-1]) / pace)))
+            samples.extend(np.linspace(samples[-1], corner, steps + 1)[1:])
+            corners.append(len(samples) - 1)
+        rest = int(rng.integers(2, 4 + round((1 if tight else 4) / stride)))
+        stops.append(Stop(index, len(samples) - 1, len(samples) - 1 + rest))
+        samples.extend([places[index]] * rest)
+        before = index
+    return Tour(np.array(samples), tuple(stops), tuple(corners))
+
+
+def _bends(rng: Generator, a: Points, b: Points) -> list[Points]:
+    along, aside = b - a, direction(rng, len(a))
+    if len(a) > 1:
+        aside -= along * (aside @ along) / (along @ along)
+    aside *= rng.uniform(1.2, 3.5) / np.linalg.norm(aside)
+    shares = [rng.uniform(0.3, 0.7)] if rng.random() < 0.6 else [rng.uniform(-0.1, 0.3), 0.8]
+    return [a + share * along + aside for share in shares]
