@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from stlcbf._api.controller import Controller, ControllerState, compile
     from stlcbf._api.plan import Plan, PlanLeg
     from stlcbf._api.run import Run
+    from stlcbf._api.sweep import Sweep
     from stlcbf._control.dynamics import Dynamics, Limits
     from stlcbf._lowering.barriers import Barrier
     from stlcbf._monitor.api import robustness, robustness_trace, satisfied, witness
@@ -31,6 +32,7 @@ __all__ = [
     "SpecError",
     "Status",
     "StlError",
+    "Sweep",
     "Witness",
     "compile",
     "parse",
@@ -45,6 +47,7 @@ _HOMES = {
     "_api.controller": ("Controller", "ControllerState", "compile"),
     "_api.plan": ("Plan", "PlanLeg"),
     "_api.run": ("Run",),
+    "_api.sweep": ("Sweep",),
     "_control.dynamics": ("Dynamics", "Limits"),
     "_lowering.barriers": ("Barrier",),
     "_monitor.api": ("robustness", "robustness_trace", "satisfied", "witness"),

@@ -8,7 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from stlcbf._api.coverage import cover
+from stlcbf._api.campaign import CHUNK, prepare, run_all
+from stlcbf._api.coverage import designs_for, first_start
 from stlcbf._api.engine import Engine
 from stlcbf._api.plan import Plan, readable
 from stlcbf._api.refusal import refusal
@@ -16,6 +17,7 @@ from stlcbf._api.remainder import remainder
 from stlcbf._api.run import Run
 from stlcbf._api.settings import Settings, checked
 from stlcbf._api.simulation import simulate
+from stlcbf._api.sweep import Sweep
 from stlcbf._api.synthesis import Synthesis
 from stlcbf._control.dynamics import Dynamics
 from stlcbf._errors import SpecError
@@ -125,6 +127,32 @@ class Controller:
         x0 = self._engine.designs[0].start if x0 is None else x0
         return Run(**simulate(self._engine, x0, nominal, seed, pushes), controller=self)
 
+    def sweep(
+        self,
+        starts: Any = None,
+        *,
+        seed: Any = None,
+        alpha: Any = None,
+        grid: Mapping[str, Any] | None = None,
+        trajectories: bool = False,
+        chunk: int = CHUNK,
+        dtype: Any = "float64",
+    ) -> Sweep:
+        """Simulate and judge many rows at once, on all local devices. A bad row gets a status.
+
+        Args:
+            starts: (B, n), or one for all rows; by default the `x0` given to `compile`.
+            seed: draws gusts as in `simulate`; one for each row, or one for all.
+            alpha: the barriers' gain; one for each row, or one for all.
+            grid: values of `u_max`, `v_max`, `disturbance`, `margin`, `alpha` or numbers in
+                `define`. Every row is run at every combination, planned afresh from `x0`.
+            trajectories: keep the states and inputs.
+            chunk: how many rows are sorted into blocks at a time. Results do not depend on it.
+            dtype: "float64" or "float32".
+        """
+        campaign = prepare(self._engine.settings, starts, seed, alpha, grid, dtype)
+        return run_all(replace(campaign, trajectories=trajectories, engine=self._engine), chunk)
+
     def replan(self, state: ControllerState, x: Any) -> "Controller":
         """A controller for the rest of the mission from x, the state that `step` would get next.
 
@@ -203,15 +231,9 @@ def compile(
 
 
 def build(settings: Settings) -> Controller:
-    synthesis, starts = Synthesis(settings), settings.x0
-    first = starts[np.isfinite(starts).all(axis=1).argmax()]
-    designs = (
-        cover(synthesis, starts) if len(starts) > 1 else list(filter(None, [synthesis.plan(first)]))
-    )
-    if not designs and settings.relax:
-        designs = list(filter(None, [synthesis.plan_for_stronger_robot(first)]))
-    if not designs:
-        raise refusal(synthesis, first)
+    synthesis = Synthesis(settings)
+    if not (designs := designs_for(synthesis)):
+        raise refusal(synthesis, first_start(settings.x0))
     return Controller(Engine(settings, designs))
 
 

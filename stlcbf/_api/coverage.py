@@ -16,6 +16,22 @@ from stlcbf._numerics import Array, precision
 _BLOCK = 1_024
 
 
+def designs_for(synthesis: Synthesis) -> list[Design]:
+    """The plans of a controller; none if no start has one."""
+    settings = synthesis.settings
+    starts, first = settings.x0, first_start(settings.x0)
+    designs = (
+        cover(synthesis, starts) if len(starts) > 1 else list(filter(None, [synthesis.plan(first)]))
+    )
+    if not designs and settings.relax:
+        designs = list(filter(None, [synthesis.plan_for_stronger_robot(first)]))
+    return designs
+
+
+def first_start(starts: np.ndarray) -> np.ndarray:
+    return starts[np.isfinite(starts).all(axis=1).argmax()]
+
+
 def cover(synthesis: Synthesis, starts: np.ndarray) -> list[Design]:
     """Plan from the first start, then from uncovered ones in a fixed random order.
 

@@ -1,0 +1,203 @@
+"""A sweep made ready to run: checked rows, and lowered plans for each point of its grid."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import jax
+import numpy as np
+
+from stlcbf._api.coverage import designs_for
+from stlcbf._api.engine import Engine
+from stlcbf._api.grid import axes_of, settings_at
+from stlcbf._api.settings import Settings, floats
+from stlcbf._api.sweep import Sweep
+from stlcbf._api.synthesis import Synthesis
+from stlcbf._errors import SpecError
+from stlcbf._lowering.tables import covering
+from stlcbf._numerics import is_traced
+from stlcbf._status import Status
+from stlcbf._sweep.blocks import run_rows
+from stlcbf._sweep.rollouts import Outcome, Rows, Shape, Shared
+from stlcbf._sweep.verdict import lift
+from stlcbf._syntax.nodes import BinaryTemporal, UnaryTemporal
+from stlcbf._syntax.walk import nodes
+
+CHUNK = 65_536
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """Rollouts are numbered through the rows of one grid point, then those of the next."""
+
+    settings: Settings
+    axes: dict[str, np.ndarray]
+    starts: np.ndarray
+    seed: np.ndarray | None
+    alpha: np.ndarray | None
+    dtype: np.dtype
+    trajectories: bool = False
+    engine: Engine | None = None  # for `settings`, if it has been built
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*map(len, self.axes.values()), len(self.starts))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def points(self) -> list[Settings]:
+        return list(settings_at(self.axes, self.settings)) if self.axes else [self.settings]
+
+    @cached_property
+    def engines(self) -> list[Engine | None]:
+        """One for each point that has a plan."""
+        if self.engine and not self.axes:
+            return [self.engine]
+        found = [(point, designs_for(Synthesis(point))) for point in self.points]
+        return [Engine(point, designs) if designs else None for point, designs in found]
+
+    def blank(self, count: int) -> Outcome:
+        """Results of rollouts that were never run."""
+        results = [np.zeros(count, bool), *np.full((2, count), np.nan, self.dtype)]
+        results.append(np.full(count, Status.NO_PLAN, np.int8))
+        if not self.trajectories:
+            return Outcome._make([*results, None, None])
+        steps = max(Synthesis(point).mission.steps for point in self.points)
+        shapes = (steps + 1, len(self.settings.state)), (steps, len(self.settings.inputs))
+        return Outcome._make(
+            [*results, *(np.full((count, *s), np.nan, self.dtype) for s in shapes)]
+        )
+
+    def run(self, first: int, into: Outcome) -> None:
+        """Fill a blank outcome with the rollouts from number `first` on."""
+        for point, span, place in self._stretches(first, len(into.status)):
+            part, starts = section(into, place), self.starts[span]
+            if (engine := self.engines[point]) is None:
+                part.status[~np.isfinite(starts).all(axis=1)] = Status.BAD_STATE
+                continue
+            alpha = engine.settings.alpha if self.alpha is None else self.alpha[span]
+            decay = np.full(len(starts), engine.decay(alpha), self.dtype)
+            seed = None if self.seed is None else self.seed[span]
+            if self.trajectories:
+                part = part._replace(x=part.x[:, : engine.steps + 1], u=part.u[:, : engine.steps])  # type: ignore[index]
+            with np.errstate(over="ignore"):
+                rows = Rows(starts.astype(self.dtype), decay, seed)
+            run_rows(*self.lowered[point], rows, part)
+
+    def result(self, outcome: Outcome) -> Sweep:
+        shaped = jax.tree.map(lambda rows: rows.reshape(self.shape + rows.shape[1:]), outcome)
+        given = self.settings.state, self.starts, self.seed, self.alpha, self.axes
+        return Sweep(*shaped, *given)
+
+    @cached_property
+    def lowered(self) -> dict[int, tuple[Shape, list[Shared]]]:
+        """The plans of each point that has any, padded alike so that they share their code."""
+        engines = {point: engine for point, engine in enumerate(self.engines) if engine}
+        sizes = covering(engine.least_sizes for engine in engines.values())
+        samples = 1 + max(engine.steps for engine in engines.values())
+        with_windows = len({_windows(engine.settings) for engine in engines.values()}) > 1
+        lowered = {}
+        for point, engine in engines.items():
+            own, steps = engine.settings, engine.steps
+            template, blanks = lift(own.formula, own.dt, own.positions, steps, with_windows)
+            blanks = blanks._replace(numbers=blanks.numbers.astype(self.dtype))
+            rest = np.int32(steps), self.dtype.type(own.disturbance), blanks
+            plans = [Shared(plan, *rest) for plan in engine.lowered(sizes).astype(self.dtype)]
+            kernel = replace(engine.kernel, sizes=sizes)
+            lowered[point] = Shape(kernel, template, samples, self.trajectories), plans
+        return lowered
+
+    def _stretches(self, first: int, count: int) -> Iterator[tuple[int, slice, slice]]:
+        """For each point among these rollouts: its rows, and their place counted from `first`."""
+        done = 0
+        while done < count:
+            point, row = divmod(first + done, len(self.starts))
+            length = min(count - done, len(self.starts) - row)
+            yield point, slice(row, row + length), slice(done, done + length)
+            done += length
+
+
+def section(outcome: Outcome, rows: slice) -> Outcome:
+    return jax.tree.map(lambda column: column[rows], outcome)
+
+
+def prepare(
+    settings: Settings, starts: Any, seed: Any, alpha: Any, grid: Any, dtype: Any
+) -> Campaign:
+    """A campaign from what a user passed, or a SpecError that names the argument at fault."""
+    if is_traced(starts, seed, alpha):
+        raise SpecError("sweep sorts rows on the host. Under jit or grad, vmap simulate instead.")
+    axes = axes_of(grid, settings)
+    if alpha is not None and "alpha" in axes:
+        raise SpecError("Give alpha either for each row or in the grid; not both.")
+    starts = settings.x0 if starts is None else _starts(starts, settings.state)
+    seed, alpha = None if seed is None else _seeds(seed), None if alpha is None else _gains(alpha)
+    given = {"starts": starts, "seed": seed, "alpha": alpha}
+    counts = {name: len(rows) for name, rows in given.items() if rows is not None}
+    if len(lengths := set(counts.values()) - {1}) > 1:
+        listed = ", ".join(f"{count} for {name}" for name, count in counts.items())
+        raise SpecError(
+            f"starts, seed and alpha need one entry for each row, or one for all; got {listed}. "
+            "For every combination, use numpy.repeat and numpy.tile."
+        )
+    count = max(lengths, default=1)
+    starts, seed, alpha = jax.tree.map(
+        lambda rows: np.broadcast_to(rows, (count, *rows.shape[1:])).copy(), (starts, seed, alpha)
+    )
+    return Campaign(settings, axes, starts, seed, alpha, _precision(dtype))
+
+
+def run_all(campaign: Campaign, chunk: Any) -> Sweep:
+    if isinstance(chunk, bool) or not isinstance(chunk, Integral) or int(chunk) < 1:
+        raise SpecError(f"chunk must be a whole number of rows, at least 1; got {chunk!r}.")
+    outcome = campaign.blank(campaign.size)
+    for first in range(0, campaign.size, chunk):
+        campaign.run(first, section(outcome, slice(first, first + int(chunk))))
+    return campaign.result(outcome)
+
+
+def _windows(settings: Settings) -> tuple[Any, ...]:
+    temporal = UnaryTemporal | BinaryTemporal
+    return tuple(node.interval for node in nodes(settings.formula) if isinstance(node, temporal))
+
+
+def _starts(given: Any, state: Sequence[str]) -> np.ndarray:
+    starts = floats("starts", given)
+    if starts.ndim < 2 and (len(state) == 1 or starts.size in (0, len(state))):
+        starts = starts.reshape(-1, len(state))
+    if starts.ndim != 2 or starts.shape[1] != len(state):
+        raise SpecError(
+            f"starts must have shape (rows, {len(state)}), with a column for each of "
+            f"{', '.join(state)}; got shape {starts.shape}."
+        )
+    return starts
+
+
+def _seeds(given: Any) -> np.ndarray:
+    seeds = np.atleast_1d(floats("seed", given))
+    if seeds.ndim > 1 or not ((seeds >= 0) & (seeds < 2**32) & (seeds == np.floor(seeds))).all():
+        raise SpecError(f"seed must be a whole number from 0 to {2**32 - 1}, or one for each row.")
+    return seeds.astype(np.uint32)
+
+
+def _gains(given: Any) -> np.ndarray:
+    gains = np.atleast_1d(floats("alpha", given))
+    if gains.ndim > 1 or not ((gains > 0) & (gains < np.inf)).all():
+        raise SpecError("alpha must be a positive, finite number, or one for each row.")
+    return gains
+
+
+def _precision(given: Any) -> np.dtype:
+    for dtype in map(np.dtype, ("float64", "float32")):
+        try:
+            if np.dtype(given) == dtype:
+                return dtype
+        except (TypeError, ValueError):
+            break
+    raise SpecError(f'dtype must be "float64" or "float32"; got {given!r}.')

@@ -1,0 +1,78 @@
+"""Grids over the numbers that change the plan."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from stlcbf._api.settings import Settings, checked, floats
+from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._syntax.parser import parse
+
+MAX_GRID_POINTS = 100_000
+
+_KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
+_UNCHANGED = ("state", "x0", "dt", "policy", "beta", "order", "solver", "dynamics")
+_DEFINED = "define."
+
+
+def axes_of(grid: Any, settings: Settings) -> dict[str, np.ndarray]:
+    """The values along each axis, from what a user passed."""
+    if not isinstance(grid, Mapping | None):
+        raise SpecError('grid maps names to their values, as in {"u_max": [0.8, 1.0]}.')
+    axes = {}
+    for name, given in (grid or {}).items():
+        _check_name(name, settings)
+        values = axes[name] = np.array(floats(f"The grid's {name}", given))
+        # A unicycle's u_max is a pair.
+        entry = (len(settings.u_max),) if name == "u_max" and len(settings.u_max) > 1 else ()
+        if not values.ndim or not len(values) or values.shape[1:] != entry:
+            each = f"lists of {entry[0]} numbers" if entry else "numbers"
+            raise SpecError(f"The grid's {name} must list {each}; got shape {values.shape}.")
+    if len({name.removeprefix(_DEFINED) for name in axes.keys() - _KEYWORDS}) < len(
+        axes.keys() - _KEYWORDS
+    ):
+        raise SpecError(f"The grid names one definition twice: {', '.join(axes)}.")
+    if (count := np.prod([len(v) for v in axes.values()], dtype=float)) > MAX_GRID_POINTS:
+        raise SpecError(
+            f"The grid has {count:,.0f} points, and the limit is {MAX_GRID_POINTS:,}, since each "
+            "is planned afresh. Use fewer values."
+        )
+    return axes
+
+
+def settings_at(axes: Mapping[str, np.ndarray], settings: Settings) -> Iterator[Settings]:
+    """The settings of each point, with the last axis changing fastest."""
+    for values in product(*(axis.tolist() for axis in axes.values())):
+        given = {name: getattr(settings, name) for name in (*_KEYWORDS, *_UNCHANGED)}
+        define = dict(settings.define)
+        for name, value in zip(axes, values, strict=True):
+            (given if name in _KEYWORDS else define)[name.removeprefix(_DEFINED)] = value
+        point = checked(settings.spec, define, relax=settings.relax or False, **given)
+        yield replace(point, x0=settings.x0, start_time=settings.start_time)
+
+
+def _check_name(name: object, settings: Settings) -> None:
+    numbers = [
+        key
+        for key, value in settings.define.items()
+        if isinstance(value, Real) and not isinstance(value, bool)
+    ]
+    if name in _KEYWORDS:
+        return
+    if not isinstance(name, str) or (key := name.removeprefix(_DEFINED)) not in numbers:
+        known = [*_KEYWORDS, *numbers]
+        raise SpecError(
+            f"A grid varies {', '.join(_KEYWORDS)} or a number in define "
+            f"({', '.join(numbers) or 'there is none'}); got {name!r}."
+            + did_you_mean(str(name), known)
+        )
+    try:
+        formula = parse(settings.spec, {k: v for k, v in settings.define.items() if k != key})
+    except SpecError:
+        return  # a window needs it
+    if formula == settings.formula:
+        raise SpecError(f"The spec does not use '{key}', so a grid over it would change nothing.")

@@ -1,0 +1,71 @@
+"""The results of a sweep."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stlcbf._status import Status
+
+_RESULTS = ("satisfied", "robustness", "effort", "status")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The results of B rollouts, shaped (B,), or (*grid, B) with one axis for each name of a grid.
+
+    Attributes:
+        satisfied, robustness: from the exact monitor on each path, never from the plan.
+        effort: `sum(|u|^2) * dt`.
+        status: the integer values of `Status`; compare with `== Status.OK`.
+        x, u: states (..., N+1, n) and inputs (..., N, m), if trajectories were asked for.
+        state, starts: the names of the state's entries, and the starts (B, n).
+        seed, alpha: those of each row (B,), if they were given.
+        grid: the values along each leading axis, by name.
+    """
+
+    satisfied: np.ndarray
+    robustness: np.ndarray
+    effort: np.ndarray
+    status: np.ndarray
+    x: np.ndarray | None
+    u: np.ndarray | None
+    state: tuple[str, ...]
+    starts: np.ndarray
+    seed: np.ndarray | None
+    alpha: np.ndarray | None
+    grid: dict[str, np.ndarray]
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """A flat table with one row for each rollout, as `pandas.DataFrame` takes it.
+
+        A name that is taken gets a trailing underscore; the four results always keep theirs.
+        """
+        shape = self.status.shape
+        given = []
+        for axis, (name, values) in enumerate(self.grid.items()):
+            parts = [(name, values)] if values.ndim == 1 else _numbered(name, values)
+            given += [(key, v.reshape(-1, *[1] * (len(shape) - axis - 1))) for key, v in parts]
+        given += zip(self.state, self.starts.T, strict=True)
+        given += [(key, v) for key in ("seed", "alpha") if (v := getattr(self, key)) is not None]
+        table: dict[str, np.ndarray] = {}
+        for name, values in given:
+            while name in table or name in _RESULTS:
+                name += "_"
+            table[name] = np.broadcast_to(values, shape).flatten()
+        table |= {name: getattr(self, name).flatten() for name in _RESULTS}
+        table["status"] = np.array([status.name for status in Status], object)[table["status"]]
+        return table
+
+    def __repr__(self) -> str:
+        counts = np.bincount(self.status.ravel(), minlength=len(Status))
+        statuses = ", ".join(f"{counts[status]:,} {status}" for status in Status if counts[status])
+        axes = "".join(f"{len(values)} {name} x " for name, values in self.grid.items())
+        parts = [f"{self.satisfied.sum():,} satisfied", f"status {statuses or 'none'}"]
+        if self.satisfied.any():
+            efforts = self.effort[self.satisfied]
+            parts[0] += f" at effort {efforts.min():.4g} to {efforts.max():.4g}"
+        return f"<Sweep of {axes}{len(self.starts):,} rows: {'; '.join(parts)}>"
+
+
+def _numbered(name: str, values: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    return [(f"{name}_{index}", column) for index, column in enumerate(values.T)]

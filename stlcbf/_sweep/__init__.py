@@ -1,0 +1,1 @@
+"""Many closed loops at once: in blocks, over devices, and over machines."""
