@@ -1,0 +1,1 @@
+"""Measurements of stlcbf against its peers. Run `python -m benchmarks` from the checkout."""
