@@ -35,3 +35,7 @@ MAX_EVENTS = 2_000
 # For a batch of starts: the plans in one controller, and the searches that may end with none.
 MAX_PLANS = 1_024
 MAX_UNSOLVED_STARTS = 5_000
+
+# For a sweep: the points of its grid, each of which is planned afresh, and its rollouts.
+MAX_GRID_POINTS = 100_000
+MAX_ROLLOUTS = 100_000_000

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -17,6 +17,7 @@ from stlcbf._api.settings import Settings, floats
 from stlcbf._api.sweep import Sweep
 from stlcbf._api.synthesis import Synthesis
 from stlcbf._errors import SpecError
+from stlcbf._limits import MAX_ROLLOUTS
 from stlcbf._lowering.tables import covering
 from stlcbf._numerics import is_traced
 from stlcbf._status import Status
@@ -41,6 +42,7 @@ class Campaign:
     dtype: np.dtype
     trajectories: bool = False
     engine: Engine | None = None  # for `settings`, if it has been built
+    _planned: dict[int, Engine | None] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,13 +56,14 @@ class Campaign:
     def points(self) -> list[Settings]:
         return list(settings_at(self.axes, self.settings)) if self.axes else [self.settings]
 
-    @cached_property
-    def engines(self) -> list[Engine | None]:
-        """One for each point that has a plan."""
+    def engine_at(self, point: int) -> Engine | None:
+        """Plans a point, once. None if it has no plan."""
         if self.engine and not self.axes:
-            return [self.engine]
-        found = [(point, designs_for(Synthesis(point))) for point in self.points]
-        return [Engine(point, designs) if designs else None for point, designs in found]
+            return self.engine
+        if point not in self._planned:
+            designs = designs_for(Synthesis(self.points[point]))
+            self._planned[point] = Engine(self.points[point], designs) if designs else None
+        return self._planned[point]
 
     def blank(self, count: int) -> Outcome:
         """Results of rollouts that were never run."""
@@ -78,27 +81,27 @@ class Campaign:
         """Fill a blank outcome with the rollouts from number `first` on."""
         for point, span, place in self._stretches(first, len(into.status)):
             part, starts = section(into, place), self.starts[span]
-            if (engine := self.engines[point]) is None:
+            if (engine := self.engine_at(point)) is None:
                 part.status[~np.isfinite(starts).all(axis=1)] = Status.BAD_STATE
                 continue
             alpha = engine.settings.alpha if self.alpha is None else self.alpha[span]
             decay = np.full(len(starts), engine.decay(alpha), self.dtype)
             seed = None if self.seed is None else self.seed[span]
-            if self.trajectories:
-                part = part._replace(x=part.x[:, : engine.steps + 1], u=part.u[:, : engine.steps])  # type: ignore[index]
+            if part.x is not None and part.u is not None:
+                part = part._replace(x=part.x[:, : engine.steps + 1], u=part.u[:, : engine.steps])
             with np.errstate(over="ignore"):
                 rows = Rows(starts.astype(self.dtype), decay, seed)
             run_rows(*self.lowered[point], rows, part)
 
     def result(self, outcome: Outcome) -> Sweep:
         shaped = jax.tree.map(lambda rows: rows.reshape(self.shape + rows.shape[1:]), outcome)
-        given = self.settings.state, self.starts, self.seed, self.alpha, self.axes
-        return Sweep(*shaped, *given)
+        rows: dict[str, Any] = {"starts": self.starts, "seed": self.seed, "alpha": self.alpha}
+        return Sweep(**shaped._asdict(), state=self.settings.state, grid=self.axes, **rows)
 
     @cached_property
     def lowered(self) -> dict[int, tuple[Shape, list[Shared]]]:
         """The plans of each point that has any, padded alike so that they share their code."""
-        engines = {point: engine for point, engine in enumerate(self.engines) if engine}
+        engines = {p: engine for p in range(len(self.points)) if (engine := self.engine_at(p))}
         sizes = covering(engine.least_sizes for engine in engines.values())
         samples = 1 + max(engine.steps for engine in engines.values())
         with_windows = len({_windows(engine.settings) for engine in engines.values()}) > 1
@@ -147,10 +150,18 @@ def prepare(
             "For every combination, use numpy.repeat and numpy.tile."
         )
     count = max(lengths, default=1)
+    check_size(count * math.prod(map(len, axes.values())))
     starts, seed, alpha = jax.tree.map(
         lambda rows: np.broadcast_to(rows, (count, *rows.shape[1:])).copy(), (starts, seed, alpha)
     )
     return Campaign(settings, axes, starts, seed, alpha, _precision(dtype))
+
+
+def check_size(rollouts: int) -> None:
+    if rollouts > MAX_ROLLOUTS:
+        raise SpecError(
+            f"The sweep has {rollouts:,} rollouts, and the limit is {MAX_ROLLOUTS:,}. Split it."
+        )
 
 
 def run_all(campaign: Campaign, chunk: Any) -> Sweep:

@@ -1,19 +1,29 @@
-"""A few plans that between them cover a batch of starts."""
+"""A few plans that between them cover a batch of starts.
 
-from functools import partial
+Starts are taken in a fixed random order, and each that no plan covers yet is planned from. How
+often that still yields a plan estimates the share that is missed, so the work stops growing with
+the size of the batch.
+"""
 
-import jax
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
 import numpy as np
+from scipy.special import pdtr
 
 from stlcbf._api.engine import Engine
 from stlcbf._api.synthesis import Design, Synthesis
 from stlcbf._control.kernel import Kernel
-from stlcbf._control.progress import begin
 from stlcbf._limits import MAX_CONSTANT, MAX_PLANS, MAX_UNSOLVED_STARTS
-from stlcbf._lowering.tables import unpack_tables
-from stlcbf._numerics import Array, precision
+from stlcbf._sweep.choice import expected_efforts
 
-_BLOCK = 1_024
+_MISSED = 0.01  # the share of solvable starts that may be left without a plan
+_DOUBT = 0.005  # the chance that one test wrongly takes that for reached
+_EXTRA_TRIES = 100  # for the remaining starts, once it is
+_FAILURE_COST = 4  # in further tries: a search that ends with neither plan nor proof is the dearest
+_SMALLEST_ROUND, _LARGEST_ROUND = 256, 65_536
+_NEIGHBOURHOOD = 4_096  # starts among which a hopeless one's radius is chosen, at least
 
 
 def designs_for(synthesis: Synthesis) -> list[Design]:
@@ -29,69 +39,127 @@ def designs_for(synthesis: Synthesis) -> list[Design]:
 
 
 def first_start(starts: np.ndarray) -> np.ndarray:
-    return starts[np.isfinite(starts).all(axis=1).argmax()]
+    return starts[_is_usable(starts).argmax()]
 
 
 def cover(synthesis: Synthesis, starts: np.ndarray) -> list[Design]:
-    """Plan from the first start, then from uncovered ones in a fixed random order.
-
-    At random, a start that many others resemble comes early, and so does a plan for them all.
-    """
-    positions = starts[:, : len(synthesis.settings.positions)]
-    waiting = (np.abs(starts) <= MAX_CONSTANT).all(axis=1)
-    queue = np.append(0, 1 + np.random.default_rng(0).permutation(len(starts) - 1))
-    designs: list[Design] = []
-    failures = 0
-    while waiting.any() and len(designs) < MAX_PLANS and failures < MAX_UNSOLVED_STARTS:
-        queue = queue[waiting[queue]]
-        start = starts[queue[0]]
-        if design := synthesis.plan(start):
-            designs.append(design)
-            waiting[queue] = ~_covers(synthesis, design, starts[queue])
-        else:
-            failures += 1
-            distances = np.linalg.norm(positions[queue] - positions[queue[0]], axis=1)
-            waiting[queue] = distances > _hopeless_radius(synthesis, start, distances)
-        waiting[queue[0]] = False
-    return _without_redundant(synthesis, designs, starts)
-
-
-def _hopeless_radius(synthesis: Synthesis, start: np.ndarray, distances: np.ndarray) -> float:
-    """A radius within which no start is proved to have a path; negative if there is none."""
-    proved, ordered = -1.0, np.sort(distances)
-    neighbours = 1
-    while neighbours < 4 * len(ordered):
-        radius = float(ordered[min(neighbours, len(ordered) - 1)])
-        if not synthesis.is_impossible(start, radius):
+    """Plans for at least 99% of the starts that have one alone, beginning with the first's."""
+    starts = starts[_is_usable(starts)]
+    starts = starts[np.append(0, 1 + np.random.default_rng(0).permutation(len(starts) - 1))]
+    search, rounds = _Search(synthesis), _rounds(len(starts))
+    tallies, covered = [], []
+    for span in rounds:
+        known = len(search.plans)
+        covered.append(search.settle(starts, span))
+        tallies.append((len(search.plans) - known, len(covered[-1])))
+        if search.is_spent or _misses_few(tallies):
             break
-        proved, neighbours = radius, 4 * neighbours
-    return proved
+    search.drop_redundant(np.concatenate(covered))
+    search.tries_left = _EXTRA_TRIES
+    for span in rounds:
+        if not search.is_spent:
+            search.settle(starts, span)
+    return [plan.design for plan in search.plans]
 
 
-def _without_redundant(
-    synthesis: Synthesis, designs: list[Design], starts: np.ndarray
-) -> list[Design]:
-    """The first design, and those without which some start would be uncovered."""
-    if len(designs) < 3:
-        return designs
-    covered = [_covers(synthesis, design, starts) for design in designs]
-    counts, kept = np.sum(covered, axis=0), set(range(len(designs)))
-    for index in sorted(kept - {0}, key=lambda index: covered[index].sum()):
-        if (counts[covered[index]] > 1).all():
-            counts -= covered[index]
-            kept.remove(index)
-    return [designs[index] for index in sorted(kept)]
+class _Plan(NamedTuple):
+    design: Design
+    kernel: Kernel
+    tables: np.ndarray
+
+    def covers(self, starts: np.ndarray) -> np.ndarray:
+        return expected_efforts(self.kernel, self.tables, starts) < np.inf
 
 
-def _covers(synthesis: Synthesis, design: Design, starts: np.ndarray) -> np.ndarray:
-    engine = Engine(synthesis.settings, [design])
-    padded = np.resize(starts, (-(-len(starts) // _BLOCK), _BLOCK, starts.shape[1]))
-    with precision():
-        blocks = [np.asarray(_is_certified(engine.kernel, engine.plans, block)) for block in padded]
-    return np.concatenate(blocks)[: len(starts)]
+@dataclass
+class _Search:
+    """The plans so far, and balls of positions from which there is proved to be no path."""
+
+    synthesis: Synthesis
+    plans: list[_Plan] = field(default_factory=list)
+    hopeless: list[tuple[np.ndarray, float]] = field(default_factory=list)
+    failures: int = 0
+    tries_left: float = np.inf
+
+    @property
+    def is_spent(self) -> bool:
+        is_full = len(self.plans) >= MAX_PLANS or self.failures >= MAX_UNSOLVED_STARTS
+        return is_full or self.tries_left <= 0
+
+    def settle(self, everyone: np.ndarray, span: slice) -> np.ndarray:
+        """Plan for those of a span of starts that need it, and return those that are covered."""
+        starts, is_covered = everyone[span], np.zeros(span.stop - span.start, bool)
+        waiting = np.arange(len(starts))
+        for centre, radius in self.hopeless:
+            waiting = waiting[self._distances(starts[waiting], centre) > radius]
+        for plan in self.plans:
+            is_covered[waiting] = plan.covers(starts[waiting])
+            waiting = waiting[~is_covered[waiting]]
+        neighbours = everyone[span.start :][: max(_NEIGHBOURHOOD, 4 * len(starts))]
+        while len(waiting) and not self.is_spent:
+            self.tries_left -= 1
+            index, start, waiting = waiting[0], starts[waiting[0]], waiting[1:]
+            if self.synthesis.is_impossible(start):
+                radius = self._hopeless_radius(start, neighbours)
+                waiting = waiting[self._distances(starts[waiting], start) > radius]
+                self.hopeless += [(start, radius)] if radius else []
+            elif design := self.synthesis.plan(start.copy()):
+                engine = Engine(self.synthesis.settings, [design])
+                self.plans.append(
+                    _Plan(design, engine.kernel, *engine.lowered(engine.kernel.sizes))
+                )
+                is_covered[index], is_covered[waiting] = (
+                    True,
+                    self.plans[-1].covers(starts[waiting]),
+                )
+                waiting = waiting[~is_covered[waiting]]
+            else:
+                self.failures += 1
+                self.tries_left -= _FAILURE_COST
+                waiting = waiting[(starts[waiting] != start[None]).any(axis=1)]
+        return starts[is_covered]
+
+    def drop_redundant(self, starts: np.ndarray) -> None:
+        """Keep the first plan, and those without which one of the starts would be uncovered."""
+        if len(self.plans) < 3:
+            return
+        covered = [plan.covers(starts) for plan in self.plans]
+        counts, kept = np.sum(covered, axis=0), set(range(len(self.plans)))
+        for index in sorted(kept - {0}, key=lambda index: covered[index].sum()):
+            if (counts[covered[index]] > 1).all():
+                counts -= covered[index]
+                kept.remove(index)
+        self.plans = [self.plans[index] for index in sorted(kept)]
+
+    def _hopeless_radius(self, start: np.ndarray, neighbours: np.ndarray) -> float:
+        """A radius round a hopeless start within which there is proved to be no path."""
+        proved, distances = 0.0, np.unique(self._distances(neighbours, start))
+        rank = 2
+        while rank < 4 * len(distances):
+            radius = float(distances[min(rank, len(distances) - 1)])
+            if not self.synthesis.is_impossible(start, radius):
+                break
+            proved, rank = radius, 4 * rank
+        return proved
+
+    def _distances(self, starts: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        dimension = len(self.synthesis.settings.positions)
+        return np.linalg.norm(starts[:, :dimension] - centre[None, :dimension], axis=1)
 
 
-@partial(jax.jit, static_argnums=0)
-def _is_certified(kernel: Kernel, plans: Array, starts: Array) -> Array:
-    tables = unpack_tables(plans[0], kernel.sizes)
-    return jax.vmap(lambda x: begin(kernel, tables, x)[1] < np.inf)(starts)
+def _is_usable(starts: np.ndarray) -> np.ndarray:
+    return (np.abs(starts) <= MAX_CONSTANT).all(axis=1)
+
+
+def _rounds(count: int) -> Iterator[slice]:
+    first = 0
+    while first < count:
+        stop = min(count, first + min(max(_SMALLEST_ROUND, first // 4), _LARGEST_ROUND))
+        yield slice(first, stop)
+        first = stop
+
+
+def _misses_few(tallies: list[tuple[int, int]]) -> bool:
+    """Whether the last rounds needed so few plans for their solvable starts that it is no luck."""
+    new_plans, solvable = np.cumsum(tallies[::-1], axis=0).T
+    return bool((pdtr(new_plans, _MISSED * solvable) < _DOUBT).any())

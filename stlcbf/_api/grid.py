@@ -10,9 +10,8 @@ import numpy as np
 
 from stlcbf._api.settings import Settings, checked, floats
 from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._limits import MAX_GRID_POINTS
 from stlcbf._syntax.parser import parse
-
-MAX_GRID_POINTS = 100_000
 
 _KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
 _UNCHANGED = ("state", "x0", "dt", "policy", "beta", "order", "solver", "dynamics")
@@ -32,9 +31,7 @@ def axes_of(grid: Any, settings: Settings) -> dict[str, np.ndarray]:
         if not values.ndim or not len(values) or values.shape[1:] != entry:
             each = f"lists of {entry[0]} numbers" if entry else "numbers"
             raise SpecError(f"The grid's {name} must list {each}; got shape {values.shape}.")
-    if len({name.removeprefix(_DEFINED) for name in axes.keys() - _KEYWORDS}) < len(
-        axes.keys() - _KEYWORDS
-    ):
+    if any(_DEFINED + name in axes for name in axes.keys() - _KEYWORDS):
         raise SpecError(f"The grid names one definition twice: {', '.join(axes)}.")
     if (count := np.prod([len(v) for v in axes.values()], dtype=float)) > MAX_GRID_POINTS:
         raise SpecError(
@@ -64,11 +61,12 @@ def _check_name(name: object, settings: Settings) -> None:
     if name in _KEYWORDS:
         return
     if not isinstance(name, str) or (key := name.removeprefix(_DEFINED)) not in numbers:
-        known = [*_KEYWORDS, *numbers]
         raise SpecError(
             f"A grid varies {', '.join(_KEYWORDS)} or a number in define "
             f"({', '.join(numbers) or 'there is none'}); got {name!r}."
-            + did_you_mean(str(name), known)
+            + did_you_mean(str(name), [*_KEYWORDS, *numbers, *settings.state])
+            if name not in settings.state
+            else f"{name!r} is an entry of the state: vary it through the starts."
         )
     try:
         formula = parse(settings.spec, {k: v for k, v in settings.define.items() if k != key})

@@ -1,10 +1,16 @@
 """The results of a sweep."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._status import Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _RESULTS = ("satisfied", "robustness", "effort", "status")
 
@@ -56,6 +62,12 @@ class Sweep:
         table["status"] = np.array([status.name for status in Status], object)[table["status"]]
         return table
 
+    def plot(self, x: str | None = None, y: str | None = None) -> "Figure":
+        """Heat maps of success and effort over two columns; by default the first that vary."""
+        from stlcbf._plots.notebook import pyplot_figure
+
+        return heat_maps(self, pyplot_figure, x, y)
+
     def __repr__(self) -> str:
         counts = np.bincount(self.status.ravel(), minlength=len(Status))
         statuses = ", ".join(f"{counts[status]:,} {status}" for status in Status if counts[status])
@@ -65,6 +77,29 @@ class Sweep:
             efforts = self.effort[self.satisfied]
             parts[0] += f" at effort {efforts.min():.4g} to {efforts.max():.4g}"
         return f"<Sweep of {axes}{len(self.starts):,} rows: {'; '.join(parts)}>"
+
+
+def heat_maps(
+    sweep: Sweep,
+    new_figure: Callable[[float, float], "Figure"],
+    x: str | None = None,
+    y: str | None = None,
+) -> "Figure":
+    from stlcbf._plots.sweep import Axis, plot_sweep
+
+    table = {name: v for name, v in sweep.columns().items() if name not in _RESULTS}
+    for name in (x, y):
+        if name is not None and name not in table:
+            raise SpecError(
+                f"The axes of the plot are among {', '.join(table)}; got {name!r}."
+                + did_you_mean(str(name), table)
+            )
+    varying = (name for name, v in table.items() if len(np.unique(v[np.isfinite(v)])) > 1)
+    others = (name for name in varying if name not in (x, y))
+    x = x or next(others, next(iter(table)))
+    y = y or next(others, None)
+    axes = Axis(x, table[x]), Axis(y, table[y]) if y else None
+    return plot_sweep(*axes, sweep.satisfied.ravel(), sweep.effort.ravel(), new_figure)
 
 
 def _numbered(name: str, values: np.ndarray) -> list[tuple[str, np.ndarray]]:

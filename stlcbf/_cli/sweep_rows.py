@@ -1,0 +1,80 @@
+"""The rows and the grid that the options of `stlcbf sweep` ask for."""
+
+import argparse
+import inspect
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stlcbf._api.campaign import Campaign, check_size, prepare
+from stlcbf._api.controller import compile
+from stlcbf._api.settings import Settings, checked
+from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._files.table import read_columns
+from stlcbf._limits import MAX_CONSTANT
+
+
+def campaign_of(problem: dict[str, Any], arguments: argparse.Namespace) -> Campaign:
+    """The problem with the sweep's starts as its `x0`, so that its plans cover them."""
+    given = inspect.signature(compile).bind(**problem)
+    given.apply_defaults()
+    settings = checked(**given.arguments)
+    grid = _once_each("--grid", arguments.grid)
+    lattice = {name: grid.pop(name) for name in settings.state if name in grid}
+    starts = _starts(settings, lattice, arguments)
+    if not (np.abs(starts) <= MAX_CONSTANT).all(axis=1).any():
+        raise SpecError(f"{arguments.starts} has no row in which every entry is a finite number.")
+    if "u_max" in grid and len(settings.u_max) > 1:  # the speed varies, and the turn rate stays
+        grid["u_max"] = [[speed, *settings.u_max[1:]] for speed in grid["u_max"]]
+
+    rows, seeds = starts, None
+    if arguments.seeds:
+        if not settings.disturbance and "disturbance" not in grid:
+            raise SpecError(
+                "--seeds draws gusts within 'disturbance', which is 0. Set it in the file, or add "
+                "--grid disturbance=0.1."
+            )
+        check_size(len(starts) * arguments.seeds)
+        rows = np.repeat(starts, arguments.seeds, axis=0)
+        seeds = np.tile(np.arange(arguments.seeds), len(starts))
+    return prepare(replace(settings, x0=starts), rows, seeds, None, grid, arguments.dtype)
+
+
+def _starts(
+    settings: Settings, lattice: dict[str, Any], arguments: argparse.Namespace
+) -> np.ndarray:
+    """Entries of the state that no option sets are those of the problem's first start."""
+    box = _once_each("--box", arguments.box)
+    if bool(box) != bool(arguments.random):
+        raise SpecError("--random and --box go together, as in --random 1000 --box x=0:10.")
+    if lattice and (box or arguments.starts is not None):
+        raise SpecError(
+            f"Starts come from one of --grid {next(iter(lattice))}=..., --random and --starts."
+        )
+    for name in box.keys() - settings.state:
+        raise SpecError(
+            f"--box takes entries of the state ({', '.join(settings.state)}); got '{name}'."
+            + did_you_mean(name, settings.state)
+        )
+    if arguments.starts is not None:
+        columns = read_columns(arguments.starts, settings.state)
+    elif box:
+        draw, names = np.random.default_rng(0).uniform, [n for n in settings.state if n in box]
+        columns = {name: draw(box[name][0], box[name][1], arguments.random) for name in names}
+    elif lattice:
+        check_size(math.prod(map(len, lattice.values())))
+        meshes = np.meshgrid(*lattice.values(), indexing="ij")
+        columns = {name: mesh.ravel() for name, mesh in zip(lattice, meshes, strict=True)}
+    else:
+        return settings.x0
+    entries = (columns.get(*usual) for usual in zip(settings.state, settings.x0[0], strict=True))
+    return np.stack(np.broadcast_arrays(*entries), axis=1)
+
+
+def _once_each(option: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if len(set(names)) < len(names):
+        raise SpecError(f"{option} gives '{max(names, key=names.count)}' twice. Keep one.")
+    return dict(pairs)

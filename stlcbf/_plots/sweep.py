@@ -1,0 +1,88 @@
+"""Heat maps of a sweep: where it succeeds, and at what effort."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from stlcbf._plots import style
+
+_MOST_CELLS = 256  # along one axis
+_ROWS_IN_A_BIN = 8  # where values are scattered, so that few cells are empty
+_MOST_TICKS = 9
+_SUCCESS = LinearSegmentedColormap.from_list("success", [style.VIOLATED, "#F5F0C8", style.BLUE])
+
+
+class Axis(NamedTuple):
+    """A column of a sweep's table."""
+
+    name: str
+    values: np.ndarray
+
+
+def plot_sweep(
+    x: Axis,
+    y: Axis | None,
+    satisfied: np.ndarray,
+    effort: np.ndarray,
+    new_figure: Callable[[float, float], Figure],
+) -> Figure:
+    """A cell shows the share of its rollouts that succeed, and the mean effort of those."""
+    axes = [x, y or Axis("", np.zeros(len(satisfied)))]
+    shown = (np.abs([axis.values for axis in axes]) < 1e300).all(axis=0)
+    points = [axis.values[shown].astype(float) for axis in axes]
+    distinct = [np.unique(values) for values in points]
+    edges = _edges(distinct, int(shown.sum()))
+
+    def total(weights: np.ndarray) -> np.ndarray:
+        return np.histogramdd(points, edges, weights=weights[shown].astype(float))[0].T
+
+    successes = total(satisfied)
+    with np.errstate(invalid="ignore"):
+        share = 100 * successes / total(np.ones(len(satisfied)))
+        mean = total(np.where(satisfied, effort, 0)) / successes
+
+    figure = new_figure(10, 4.4 if y else 2.4)
+    figure.suptitle(f"{satisfied.sum():,} of {len(satisfied):,} rollouts satisfied")
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    maps: list[tuple[str, np.ndarray, dict[str, Any]]] = [
+        ("satisfied (%)", share, {"cmap": _SUCCESS, "vmin": 0, "vmax": 100}),
+        ("mean effort where satisfied", mean, {"cmap": colormaps["viridis"]}),
+    ]
+    for panel, (title, cells, colours) in zip(panels, maps, strict=True):
+        mesh = panel.pcolormesh(*edges, np.ma.masked_invalid(cells), rasterized=True, **colours)
+        figure.colorbar(mesh, ax=panel, label=title)
+        style.style_axes(panel, x.name, axes[1].name if panel is panels[0] else "")
+        panel.grid(False)
+        panel.set_facecolor("#EEEEEE")
+        style.plain_ticks(panel, "xy", 6)
+        for side, values in zip((panel.xaxis, panel.yaxis), distinct, strict=True):
+            if len(values) <= _MOST_TICKS:
+                side.set_ticks(values, [f"{value:.10g}" for value in values])
+        if y is None:
+            panel.set_yticks([])
+    return figure
+
+
+def _edges(distinct: list[np.ndarray], rows: int) -> list[np.ndarray]:
+    """A cell round each value of a grid, and even bins for values that are scattered."""
+    counts = [len(values) for values in distinct]
+    is_grid = [count <= _MOST_CELLS for count in counts]
+    if counts[0] * counts[1] > rows:  # not every pair occurs
+        is_grid = [count**2 <= rows and fits for count, fits in zip(counts, is_grid, strict=True)]
+    cells = rows / _ROWS_IN_A_BIN / np.prod(np.maximum(counts, 1), where=is_grid)
+    bins = int(np.clip(cells ** (1 / max(1, is_grid.count(False))), 4, _MOST_CELLS))
+    return [
+        _round(values) if grid else np.unique(np.linspace(values[0], values[-1], bins + 1))
+        for values, grid in zip(distinct, is_grid, strict=True)
+    ]
+
+
+def _round(values: np.ndarray) -> np.ndarray:
+    if len(values) < 2:
+        return values.sum() + np.array([-0.5, 0.5]) * max(1, abs(values.sum()))
+    middles = (values[1:] + values[:-1]) / 2
+    return np.array([2 * values[0] - middles[0], *middles, 2 * values[-1] - middles[-1]])
