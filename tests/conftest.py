@@ -1,7 +1,11 @@
 import os
 
 import jax
+import numpy as np
+import pytest
 from hypothesis import HealthCheck, settings
+
+import stlcbf
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -15,3 +19,37 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def meets():
+    """Whether a path satisfies a spec on its samples, and on a grid four times finer."""
+
+    def check(formula, names, path, dt):
+        ticks = np.arange(4 * len(path) - 3) / 4
+        fine = [np.interp(ticks, np.arange(len(path)), column) for column in path.T]
+        return all(
+            stlcbf.satisfied(formula, dict(zip(names, columns, strict=False)), dt=step)
+            for columns, step in ((path.T, dt), (fine, dt / 4))
+        )
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def plane():
+    """Compiles a spec for a point in the plane, with regions that many tests share."""
+    regions = {
+        "A": "(x - 4)^2 + y^2 <= 1",
+        "B": "x^2 + (y - 4)^2 <= 1",
+        "C": "3 <= x <= 5 & 3 <= y <= 5",
+        "home": "x^2 + y^2 <= 1",
+        "rock": "(x - 2)^2 + y^2 <= 0.5^2",
+        "wall": "1.5 <= x <= 2.5 & -2 <= y <= 2",
+    }
+
+    def build(spec, define=None, **changes):
+        arguments = {"state": ["x", "y"], "x0": [0, 0], "u_max": 1.0, "dt": 0.1} | changes
+        return stlcbf.compile(spec, regions | (define or {}), **arguments)
+
+    return build

@@ -27,7 +27,7 @@ def refusal(synthesis: Synthesis, start: np.ndarray) -> Infeasible:
         lines = [f"Found no certified plan from ({where}), though a path may exist, for {which}:"]
     lines += [f"  {text}" for text in texts]
 
-    bounds = _sufficient_bound(synthesis, start)
+    bounds = _sufficient_bound(synthesis, start, conflict)
     if bounds:
         shown = ", ".join(f"{bound:g}" for bound in bounds)
         lines.append(f"There is a plan with u_max = {shown if len(bounds) == 1 else f'[{shown}]'}.")
@@ -104,16 +104,21 @@ def _shrunk(
     return subtasks
 
 
-def _sufficient_bound(synthesis: Synthesis, start: np.ndarray) -> tuple[float, ...] | None:
+def _sufficient_bound(
+    synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, ...]
+) -> tuple[float, ...] | None:
     """A u_max with which a plan was found, within about 1% of one with which none was."""
 
     def scaled(factor: float) -> tuple[float, ...]:
         return tuple(float(f"{factor * bound:.3g}") for bound in synthesis.settings.u_max)
 
     def works(factor: float) -> bool:
-        return synthesis.faster(scaled(factor)).plan(start, hurry=True) is not None
+        faster = synthesis.faster(scaled(factor))
+        return not faster.only(conflict).is_impossible(start) and bool(
+            faster.plan(start, hurry=True)
+        )
 
-    if synthesis.faster(scaled(_FACTORS[-1])).is_impossible(start):
+    if synthesis.faster(scaled(_FACTORS[-1])).only(conflict).is_impossible(start):
         return None
     low = 1.0
     for high in _FACTORS:

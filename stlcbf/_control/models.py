@@ -69,7 +69,7 @@ class DoubleIntegrator(Dynamics):
             push, response = limits.push(speed), max(2 * speed / acceleration, dt)
             lag, floor = response - dt / 2, push * (response + dt / 2)
             excess = max(0.0, lag * speed + push * dt - floor)
-            for settle in dict.fromkeys(round(lags * lag / dt) for lags in (4, 2, 1, 0)):
+            for settle in dict.fromkeys(round(lags * lag / dt) for lags in (3, 2, 1, 0, 5)):
                 trail = floor + (1 - dt / response) ** settle * excess
                 yield cls(dt, speed, trail + acceleration * dt**2 / 8, settle, acceleration, lag)
 

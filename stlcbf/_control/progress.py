@@ -30,6 +30,7 @@ class Outlook(NamedTuple):
 
     spare: Array
     frontier: Array  # the first leg with an open task
+    due: Array  # the primary deadline: that leg's own, as if no task came after it
 
 
 def locate(kernel: Kernel, tables: Tables, memory: Memory, x: Array) -> Place:
@@ -74,9 +75,11 @@ def observe(tables: Tables, memory: Memory, place: Place) -> tuple[Memory, Array
 def outlook(tables: Tables, done_at: Array, due_from: Array) -> Outlook:
     tasks = tables.tasks
     is_open = (done_at < 0) & (tasks.deadline >= due_from)
+    frontier = jnp.where(is_open, tasks.leg, tables.last_leg).min()
     return Outlook(
         jnp.where(is_open, tasks.spare, tables.spare).min(),
-        jnp.where(is_open, tasks.leg, tables.last_leg).min(),
+        frontier,
+        jnp.where(is_open & (tasks.leg == frontier), tasks.deadline, tables.steps).min(),
     )
 
 

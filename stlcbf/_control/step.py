@@ -88,7 +88,7 @@ def step(
         walls = _pivot(tables, walls, index, leg, place, aim)
     limit = jnp.maximum(reach(tables, deadline, clock + 1), 0)
     situation = _Situation(tables, x, place, leg, walls, limit)
-    wanted = _wanted_distance(situation, aim, deadline, clock)
+    wanted = _wanted_distance(situation, aim, ahead.due, deadline, clock)
     rounding = jnp.finfo(x.dtype).eps * (jnp.abs(x[: len(aim)]).max() + lengths.magnitude)
     passes = model.admits(x, u) & situation.allows(aim, wanted, jnp.zeros_like(wanted))
     in_time = leg.gate.distance(aim) <= limit + lengths.tolerance
@@ -119,7 +119,7 @@ def step(
     lead += jnp.where(index < tables.last_leg, -lengths.settle, 0) - clock
     # While the position settles, the anchor waits in the gate with nothing left to lose.
     floor = jnp.where(leg.gate.distance(place.held) <= lengths.tolerance, 0, -jnp.inf)
-    values = (model.dt * jnp.maximum(due + lead, floor) for due in (leg.own_deadline, deadline))
+    values = (model.dt * jnp.maximum(due + lead, floor) for due in (ahead.due, deadline))
     return jnp.where(is_usable, u, 0), after, Readings(*values)
 
 
@@ -167,7 +167,9 @@ def _pivot(
     return walls
 
 
-def _wanted_distance(situation: _Situation, aim: Array, deadline: Array, clock: Array) -> Array:
+def _wanted_distance(
+    situation: _Situation, aim: Array, own_deadline: Array, deadline: Array, clock: Array
+) -> Array:
     """How near the gate the barrier conditions want the next anchor: h' >= (1 - decay) h."""
     tables, place, leg = situation.tables, situation.place, situation.leg
     lengths, tuning = tables.lengths, tables.tuning
@@ -180,7 +182,7 @@ def _wanted_distance(situation: _Situation, aim: Array, deadline: Array, clock: 
         # No more can be asked than full speed.
         return jnp.maximum(jnp.maximum(distance, away - lengths.stride + lengths.grain), 0)
 
-    secondary, primary = for_deadline(deadline), for_deadline(leg.own_deadline)
+    secondary, primary = for_deadline(deadline), for_deadline(own_deadline)
     # Under `relax` the optimum leaves a fixed share of the secondary barrier's demand unmet.
     unmet = tuning.softness * jnp.maximum(leg.gate.distance(aim) - secondary, 0)
     return jnp.where(tuning.softness > 0, jnp.minimum(secondary + unmet, primary), secondary)

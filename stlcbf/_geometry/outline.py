@@ -18,6 +18,9 @@ def turning_points(clause: Clause, near: np.ndarray, heading: np.ndarray, sides:
     points += [room.project(here) for room in clause.rooms]
     points += [(first & second).project(here) for first, second in combinations(clause.rooms, 2)]
     if obstacle := clause.obstacle:
+        # Where a room opens on the outside of the obstacle, as a window does on both sides of a wall.
+        outsides = list(map(ConvexSet.half_space, -obstacle.normals, -obstacle.offsets))
+        points += [(room & outside).project(here) for room in clause.rooms for outside in outsides]
         points += [_onto_faces(obstacle, here), _onto_ridges(obstacle, near)]
         for ellipsoid in obstacle.ellipsoids:
             ring = _ring(ellipsoid, near, heading, sides)

@@ -86,7 +86,6 @@ class LegRow(NamedTuple):
     waypoint: Array
     arrival: Array
     elapsed: Array
-    own_deadline: Array
 
 
 class Tasks(NamedTuple):
@@ -105,6 +104,7 @@ class Tables(NamedTuple):
     entry: Array
     effort: Array
     last_leg: Array
+    steps: Array
     spare: Array  # as in `Tasks`, for the end of the mission
     parameters: Array  # the fields of the dynamics
     tuning: Tuning
@@ -165,6 +165,7 @@ def lower(
         certificate.entry - origin,
         certificate.effort * envelope.planned_pace**2,
         len(certificate.legs) - 1,
+        certificate.problem.mission.steps,
         spare,
         parameters,
         tuning,
@@ -222,7 +223,7 @@ def _lower_legs(
             Planes(*(part[index] for part in cells.planes)),
             Quadrics(*(part[index] for part in cells.quadrics)),
         )
-        times = (leg.arrival, leg.elapsed, certificate.own_deadline(index))
+        times = (leg.arrival, leg.elapsed)
         gate = lower_gate(leg.gate, origin)
         rows.append(pack(LegRow(cell, walls, gate, leg.waypoint - origin, *times)))
     return np.array(rows + rows[-1:] * (sizes.legs - len(rows)))
@@ -268,7 +269,7 @@ def _blank_leg(sizes: Sizes) -> LegRow:
     )
     walls = Planes(np.zeros((sizes.obstacles, n)), np.zeros(sizes.obstacles))
     gate = GateArrays(np.eye(n), np.zeros(n), np.zeros(n), scalar)
-    return LegRow(cell, walls, gate, np.zeros(n), scalar, scalar, scalar)
+    return LegRow(cell, walls, gate, np.zeros(n), scalar, scalar)
 
 
 @cache
@@ -278,6 +279,7 @@ def _blank_tables(sizes: Sizes) -> Tables:
     return Tables(
         np.zeros(sizes.states),
         np.zeros(n),
+        scalar,
         scalar,
         scalar,
         scalar,

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet, gap
+from stlcbf._geometry.gate import Gate
 from stlcbf._geometry.recognise import region_of
 from stlcbf._geometry.region import Clause, Region
 from stlcbf._mission.goals import Hold, Patrol, Visit, leaves
@@ -114,6 +115,17 @@ class Atlas:
             return [component]
         rooms = (Piece(component.convex & room, (), self.depth) for room in clause.rooms)
         return self._non_empty(list(rooms))
+
+    def excludes(self, clause: Clause, piece: Piece) -> bool:
+        """True only if no waypoint in the piece can meet the clause."""
+        shape = Gate.whole(piece.safe)
+        for part in _parts(clause):
+            if part.obstacle:
+                if not shape or shape.excess_in(part.obstacle) >= self.depth:
+                    return False
+            elif self._non_empty([_with(piece, part)]):
+                return False
+        return True
 
     def gap(self, first: Piece, second: Piece) -> float:
         """At most the distance between two pieces."""

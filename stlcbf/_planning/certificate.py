@@ -77,8 +77,3 @@ class Certificate:
         spare = [t.deadline - self.legs[t.leg].elapsed for t in self.tasks if t.leg >= leg]
         latest = self.problem.mission.steps - self.legs[-1].elapsed
         return min([latest, *spare]) + self.legs[leg].elapsed
-
-    def own_deadline(self, leg: int) -> int:
-        """The primary deadline: that of the next task, as if no other came after it."""
-        ahead = [(task.leg, task.deadline) for task in self.tasks if task.leg >= leg]
-        return min(ahead)[1] if ahead else self.problem.mission.steps

@@ -52,6 +52,8 @@ def find_plan(problem: Problem, hurry: bool = False) -> Certificate | None:
         for measure in (Measure.WORST, Measure.ESTIMATE):
             if planner.run(measure, Aim.SLACK, planner.width, _TO_IMPROVE):
                 return planner.best
+    if hurry and planner.run(Measure.ESTIMATE, Aim.EFFORT, 3, _TO_IMPROVE):
+        return planner.best
     return planner.least_effort()
 
 

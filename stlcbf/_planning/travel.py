@@ -82,15 +82,18 @@ class Travel:
         return self._apart[piece] or self.atlas.gap(source, piece) > 0
 
     def admits(self, piece: Piece, kept: tuple[Kept, ...]) -> bool:
-        """False if a piece seems to lie wholly inside what must be avoided."""
-        if self.measure is Measure.BOUND or piece.convex.is_everything or not kept:
+        """False if a piece lies wholly inside what must be avoided; in an estimate, if it seems to."""
+        if piece.convex.is_everything or not kept:
             return True
         if (piece, kept) not in self._admits:
             clauses = [clause for one in kept for clause in one.piece.clauses]
-            free = np.ones(len(self.atlas.samples(piece)), bool)
-            for clause in clauses:
-                free &= clause.excess(self.atlas.samples(piece)) <= 0
-            self._admits[piece, kept] = bool(free.any())
+            broken = [clause.excess(self.atlas.samples(piece)) > 0 for clause in clauses]
+            if self.measure is Measure.BOUND:
+                suspects = (c for c, samples in zip(clauses, broken, strict=True) if samples.all())
+                admits = not any(self.atlas.excludes(clause, piece) for clause in suspects)
+            else:
+                admits = not (broken and np.any(broken, axis=0).all())
+            self._admits[piece, kept] = admits
         return self._admits[piece, kept]
 
     def _worst_case(self, source: Piece, target: Piece) -> float:
