@@ -9,6 +9,7 @@ from stlcbf._numerics import Array, is_traced
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from stlcbf._api.controller import Controller
@@ -38,6 +39,28 @@ class Run:
     primary: Array
     secondary: Array
     controller: "Controller" = field(kw_only=True)
+
+    def plot(self, panel: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the run, and return the figure.
+
+        Args:
+            panel: "path", "state", "timeline" or "barriers". By default all, or the path on `ax`.
+            ax: the axes to draw on, instead of a new pyplot figure. On flat ones, a path in 3-D is
+                seen from above.
+        """
+        from stlcbf._api.scene import scene_of
+        from stlcbf._plots.notebook import pyplot_figure
+        from stlcbf._plots.run import plot_run
+
+        return plot_run(scene_of(self), panel, ax, pyplot_figure)
+
+    def animate(self) -> "FuncAnimation":
+        """The run as a film of at most 60 frames. `.save("run.gif", writer="pillow")` saves it."""
+        from stlcbf._api.scene import scene_of
+        from stlcbf._plots.animation import animate_run
+        from stlcbf._plots.notebook import pyplot_figure
+
+        return animate_run(scene_of(self), pyplot_figure)
 
     def __repr__(self) -> str:
         if is_traced(self.x) or self.x.ndim != 2:

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from stlcbf._cli import check
+from stlcbf._cli import check, explain, run, sweep
 from stlcbf._cli.output import Exit, print_json, print_text
 from stlcbf._errors import Infeasible, SpecError, StlError, did_you_mean
 
 # A command is a module with SUMMARY, add_arguments(parser) and execute(arguments) -> Exit.
 # It imports JAX, SymPy and Matplotlib only inside functions, so that --help is quick.
-_COMMANDS = {"check": check}
+_COMMANDS = {"run": run, "explain": explain, "sweep": sweep, "check": check}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -5,7 +5,8 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from stlcbf._errors import SpecError
 from stlcbf._files.atomic import atomic_output, check_writable
 
 if TYPE_CHECKING:
+    from matplotlib.animation import Animation
     from matplotlib.figure import Figure
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -60,9 +62,26 @@ def check_picture_path(path: str) -> None:
 
 def save_figure(figure: "Figure", path: str) -> None:
     check_picture_path(path)
+    with _drawing(path) as draft:
+        figure.savefig(draft, dpi=150)
+
+
+def check_animation_path(path: str) -> None:
+    check_writable(path)
+    if Path(path).suffix.lower() != ".gif":
+        raise SpecError(f"The name of the animation {path} must end in .gif.")
+
+
+def save_animation(animation: "Animation", path: str) -> None:
+    with _drawing(path) as draft:
+        animation.save(draft, writer="pillow", dpi=90)
+
+
+@contextmanager
+def _drawing(path: str) -> Iterator[Path]:
     with atomic_output(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the picture shows it as a box
-        figure.savefig(draft, dpi=150)
+        yield draft
 
 
 def _plain(value: Any) -> Any:

@@ -1,1 +1,1 @@
-"""Pictures. They are built without pyplot, so they need no display and leave no global state."""
+"""Pictures. Only `notebook` uses pyplot; the rest need no display and leave no global state."""

@@ -16,12 +16,21 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
     "#56B4E9",
     "#D55E00",
 )
-GREY = "#666666"
+INK, GREY, FAINT = "#222222", "#666666", "#BBBBBB"
 SERIES = (BLUE, ORANGE, PINK, SKY, GREY)  # without the two colours that carry a verdict
 SATISFIED, VIOLATED = GREEN, RED
 
 # For any text with a user's words in it: a `$` must not start mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+# For a legend of one line, at the edge of its axes.
+IN_A_ROW: dict[str, Any] = {
+    "ncols": 6,
+    "columnspacing": 1.0,
+    "handletextpad": 0.4,
+    "handlelength": 1.4,
+    "borderaxespad": 0,
+}
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -47,3 +56,14 @@ def add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], **placement: A
     )
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, **PLAIN)
+
+
+def plain_ticks(axes: Any, names: str, bins: int | str) -> None:
+    """Ticks of the named axes that spell out a map coordinate, with no offset to add."""
+    for name in names:
+        axes.locator_params(axis=name, nbins=bins)
+        axes.ticklabel_format(axis=name, useOffset=False, scilimits=(-4, 9))
+
+
+def short(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 1] + "…"

@@ -49,7 +49,7 @@ def plot_trace(
 
     for axes, group in zip(panels, groups, strict=False):
         shown = [
-            (_line(axes, times, signals[name], color=series, marker=dots), _short(name, 20))
+            (_line(axes, times, signals[name], color=series, marker=dots), style.short(name, 20))
             for name, series in zip(group, cycle(style.SERIES))
         ]
         for name in group:
@@ -80,7 +80,7 @@ def plot_trace(
             linestyle="--",
         )
         entries.append((rest, "spec, with windows cut short"))
-    entries += [(of_predicate, _short(predicate, 45)), (mark(axes, margin), "deciding sample")]
+    entries += [(of_predicate, style.short(predicate, 45)), (mark(axes, margin), "deciding sample")]
     style.style_axes(axes, time_label, "robustness")
     style.add_legend(axes, entries, loc="upper center", bbox_to_anchor=(0.5, -0.3), ncols=2)
     for axes in panels:
@@ -92,7 +92,3 @@ def plot_trace(
 def _line(axes: Axes, times: np.ndarray, values: np.ndarray, **look: Any) -> Line2D:
     usual = {"linewidth": 1.3, "markersize": 5}
     return axes.plot(times, np.where(abs(values) < _LARGEST, values, np.nan), **usual | look)[0]
-
-
-def _short(text: str, width: int) -> str:
-    return text if len(text) <= width else text[: width - 1] + "…"

@@ -1,0 +1,90 @@
+"""`stlcbf explain`: what each stage of the compiler makes of a problem."""
+
+import argparse
+from textwrap import indent, wrap
+from typing import TYPE_CHECKING
+
+from stlcbf._cli.cache import enable_compilation_cache
+from stlcbf._cli.output import Exit, print_text
+from stlcbf._cli.source import add_problem_arguments, chosen_problem
+from stlcbf._errors import SpecError
+
+if TYPE_CHECKING:
+    from stlcbf._syntax.nodes import Formula
+
+SUMMARY = "Show the formula after each pass, its subtasks, and the plan as a timetable."
+
+_LONGEST = 4_000  # characters of a formula that are worth reading
+_NOT_NEEDED = "The planner does not multiply it out, so this is no obstacle."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> Exit:
+    """Prints stage by stage, so that a refusal comes after all that led up to it."""
+    problem = chosen_problem(arguments)
+    enable_compilation_cache()
+    from stlcbf._api.controller import compile
+    from stlcbf._api.settings import number
+    from stlcbf._mission.fragment import bounded_horizon, mission_of
+    from stlcbf._passes.negation import push_negations
+    from stlcbf._syntax.parser import parse
+
+    formula = parse(problem["spec"], problem.get("define"))
+    _section("Parsed", _written(formula, labels=True))
+    _section("Negations pushed to the predicates", _written(push_negations(formula), labels=False))
+    _section("Inner formulas in disjunctive normal form", _normal_form(formula))
+    mission = mission_of(formula, number("dt", problem["dt"]))
+    horizon = f"{bounded_horizon(formula):.12g}, in {mission.steps:,} steps of {mission.dt:g}"
+    endless = "\nA window with no end lasts that long." * (formula.horizon == float("inf"))
+    _section("Horizon", horizon + endless)
+    _section("Subtasks", "\n".join(f"{i}: {s.text}" for i, s in enumerate(mission.subtasks)))
+    controller = compile(**problem)
+    print_text(repr(controller.plan))
+    if more := len(controller.plans) - 1:
+        print_text(f"Other starts have {more:,} more plan{'s' * (more > 1)}.")
+    return Exit.SATISFIED
+
+
+def _section(title: str, body: str) -> None:
+    print_text(f"{title}\n{indent(body, '  ')}\n")
+
+
+def _written(formula: "Formula", labels: bool) -> str:
+    """One line for each part of an outer `&` or `|`."""
+    from stlcbf._syntax.nodes import And, Connective, Or
+    from stlcbf._syntax.printer import to_text
+
+    parts = formula.operands if isinstance(formula, And | Or) else (formula,)
+    texts = [to_text(part, labels) for part in parts]
+    if len(parts) > 1:
+        texts = [
+            f"({text})" if isinstance(part, And | Or | Connective) and " " in text else text
+            for part, text in zip(parts, texts, strict=True)
+        ]
+    text = (" &\n" if isinstance(formula, And) else " |\n").join(texts)
+    shown = "\n".join(
+        row
+        for line in text[:_LONGEST].split("\n")
+        for row in wrap(line, 96, subsequent_indent="    ", break_long_words=False)
+    )
+    return shown + f"\n... and {len(text) - _LONGEST:,} more characters." * (len(text) > _LONGEST)
+
+
+def _normal_form(formula: "Formula") -> str:
+    from stlcbf._limits import MAX_DNF_PREDICATES, MAX_DNF_TERMS
+    from stlcbf._passes.dnf import to_dnf
+    from stlcbf._passes.negation import push_negations
+
+    try:
+        normal = to_dnf(formula)
+    except SpecError:
+        limit = f"{MAX_DNF_TERMS:,} alternatives or {MAX_DNF_PREDICATES:,} predicates"
+        return f"Past the limit of {limit}.\n{_NOT_NEEDED}"
+    if normal == push_negations(formula):
+        return "The same."
+    if (length := len(str(normal))) > _LONGEST:
+        return f"Too long to show: {length:,} characters.\n{_NOT_NEEDED}"
+    return _written(normal, labels=False)

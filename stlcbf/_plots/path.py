@@ -1,0 +1,158 @@
+"""The path of a run among its regions, in two or three dimensions."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from scipy.ndimage import distance_transform_edt
+
+from stlcbf._plots import style
+from stlcbf._plots.areas import ROLE_COLOURS, colours_of, ink, patch_look
+from stlcbf._plots.labels import Labels
+from stlcbf._plots.outlines import Outline, View, bounds
+from stlcbf._plots.scene import Area, Scene
+
+_MOST_NAMED_OBSTACLES = 12
+_LONGEST_NAME = 28  # a longer one is a formula, which only the timeline has room for
+_OPACITY = {"target": 0.22, "obstacle": 0.2, "keep-in": 0.07}
+_LIGHT = np.array([0.3, -0.5, 0.81])
+
+
+def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict[Area, Artist]:
+    """Returns the artist of each area. A `faint` path is the background of an animation."""
+    shown, colours = view.box.shape[1], colours_of(scene)
+    path = scene.path[:, :shown]
+    _frame(axes, scene, view.box)
+    draw = _flat_area if shown == 2 else _solid_area
+    artists = {
+        area: draw(axes, area, shape, colours[area]) for area, shape in view.outlines.items()
+    }
+    if shown == 3:  # a shadow on the floor tells height from depth
+        floor = np.full(len(path), view.box[0, 2])
+        axes.plot(path[:, 0], path[:, 1], floor, color=style.FAINT, linewidth=0.9, zorder=1)
+    axes.plot(*path.T, color=style.FAINT if faint else style.INK, linewidth=1.4, zorder=3)
+    entries: list[tuple[Artist, str]] = [(dots(axes, path[:1], "s", "white"), "start")]
+
+    labels = Labels(axes, path)
+    obstacles = sum(area.role == "obstacle" for area in view.outlines)
+    for area in sorted(view.outlines, key=lambda area: area.role != "target"):
+        is_one_of_many = area.role == "obstacle" and obstacles > _MOST_NAMED_OBSTACLES
+        if len(area.name) <= _LONGEST_NAME and not is_one_of_many:
+            _name(labels, area, view, colours[area])
+    if not faint:
+        entries += _times(axes, scene, view, labels, colours)
+    for role, colour in ROLE_COLOURS.items():
+        if any(area.role == role for area in view.outlines):
+            look = patch_look(role, colour) | ({"hatch": None} if shown == 3 else {})
+            entries.append((Patch(**look), role))
+    style.add_legend(axes, entries, loc="lower center", bbox_to_anchor=(0.5, 1), **style.IN_A_ROW)
+    return artists
+
+
+def dots(axes: Axes, points: np.ndarray, marker: str, fill: str, size: float = 5.5) -> Line2D:
+    look = {"color": style.INK, "markerfacecolor": fill, "markeredgewidth": 0.8, "zorder": 5}
+    return axes.plot(*points.T, linestyle="", marker=marker, markersize=size, **look)[0]  # type: ignore[arg-type]
+
+
+def _frame(axes: Any, scene: Scene, box: np.ndarray) -> None:
+    shown = box.shape[1]
+    names = [style.short(name, 30) for name in scene.names]
+    if shown == 2:
+        style.style_axes(axes, *names[:2])
+        axes.set(xlim=box[:, 0], ylim=box[:, 1], aspect="equal")
+    else:
+        axes.set(xlim=box[:, 0], ylim=box[:, 1], zlim=box[:, 2])
+        axes.computed_zorder = False  # the path stays visible through everything
+        axes.set_box_aspect(np.ptp(box, axis=0), zoom=0.88)
+        axes.tick_params(labelsize="small", pad=0)
+        for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), names, strict=False):
+            axis.set_label_text(name, **style.PLAIN)
+            axis.set_pane_color("#FAFAFA")
+            axis._axinfo["grid"].update(color="#E6E6E6", linewidth=0.6)  # grid() ignores these
+    style.plain_ticks(axes, "xyz"[:shown], bins=8 if shown == 2 and abs(box).max() < 1e4 else 4)
+    if scene.dimension > shown:
+        note = (
+            f"The first {shown} of {scene.dimension} coordinates.\n"
+            "Each region is cut where the path comes closest."
+        )
+        look = {"xycoords": "axes fraction", "fontsize": 7, "color": style.GREY}
+        axes.annotate(note, (0.01, 0.99), va="top", **look)
+
+
+def _flat_area(axes: Axes, area: Area, rings: Outline, colour: str) -> Artist:
+    closed = (Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings)
+    look = patch_look(area.role, colour)
+    patch = PathPatch(Path.make_compound_path(*closed), linewidth=0.9, **look)
+    patch.set_in_layout(False)
+    return axes.add_artist(patch)
+
+
+def _solid_area(axes: Any, area: Area, faces: Outline, colour: str) -> Artist:
+    normals = np.array([np.cross(f - f[:1], np.roll(f, 1, 0) - f[:1]).sum(axis=0) for f in faces])
+    lit = abs(normals @ _LIGHT) / (np.linalg.norm(normals, axis=1) + 1e-300)
+    shades = np.outer(0.55 + 0.45 * lit, to_rgb(colour))
+    fills = np.column_stack([shades, np.full(len(faces), _OPACITY[area.role])])
+    solid = Poly3DCollection(faces, facecolors=fills, linewidths=0, zorder=2)
+    axes.add_collection3d(solid)
+    return solid
+
+
+def _name(labels: Labels, area: Area, view: View, colour: str) -> None:
+    outline = view.outlines[area]
+    corners = np.clip(np.concatenate(outline), view.box[:1], view.box[1:])
+    box = bounds([corners])
+    point = box.mean(axis=0)
+    if len(point) == 2:
+        point = _well_inside(outline, box, near_corner=area.role == "keep-in")
+    elif area.role == "keep-in":
+        point = 0.75 * corners[(corners @ [1, 1, -1]).argmax()] + 0.25 * point
+    look = {"fontsize": 9 if area.role == "target" else 8, "color": ink(colour)}
+    labels.add(area.name, point, corners, **look)
+
+
+def _well_inside(rings: Outline, box: np.ndarray, near_corner: bool) -> np.ndarray:
+    """The middle of a shape may be a hole, and that of a room is where everything else is."""
+    grid = np.stack(np.meshgrid(*np.linspace(box[0], box[1], 41).T), axis=-1).reshape(-1, 2)
+    inside = sum(Path(ring).contains_points(grid) for ring in rings) % 2
+    depth = distance_transform_edt(np.pad(np.reshape(inside, (41, 41)), 1))[1:-1, 1:-1].ravel()
+    deep = np.flatnonzero(depth >= (min(3, depth.max()) if near_corner else 0.9 * depth.max()))
+    wanted = np.array([box[0, 0], box[1, 1]]) if near_corner else box.mean(axis=0)
+    return grid[deep[np.linalg.norm(grid[deep] - wanted, axis=1).argmin()]]
+
+
+def _times(
+    axes: Axes, scene: Scene, view: View, labels: Labels, colours: dict[Area, str]
+) -> list[tuple[Artist, str]]:
+    """Marks the visits and some round times, and writes each time where there is room."""
+    times, path = scene.times, scene.path[:, : view.box.shape[1]]
+    visits = {s: colours[w.areas[0]] for w in scene.windows if w.areas for s in w.visits}
+    rounded = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(times[0], times[-1])
+    ticks = [int(abs(times - time).argmin()) for time in rounded if time > times[0]]
+    marked, kept, gap = [0, *visits], [], 0.05 * np.ptp(view.box, axis=0).max()
+    for sample in ticks:
+        if np.linalg.norm(path[marked] - path[[sample]], axis=1).min() > gap:
+            marked.append(sample)
+            kept.append(sample)
+    for sample, colour in visits.items():
+        dots(axes, path[[sample]], "o", colour)
+    for sample in marked[1:]:
+        ink_colour = style.INK if sample in visits else style.GREY
+        labels.add(f"t={times[sample]:.6g}", path[sample], fontsize=7, color=ink_colour)
+    dots(axes, path[kept], "o", style.INK, size=2.5)
+    if scene.headings is not None:
+        angles = scene.headings[marked]
+        look: dict[str, Any] = {"units": "inches", "scale": 5.5, "width": 0.014, "zorder": 4}
+        axes.quiver(*path[marked].T, np.cos(angles), np.sin(angles), color=style.RED, **look)
+    entries: list[tuple[Artist, str]] = []
+    entries += [(dots(axes, path[:0], "o", style.BLUE), "visit")] if visits else []
+    if scene.headings is not None:
+        arrow = Line2D([], [], linestyle="", marker=r"$\rightarrow$", color=style.RED, markersize=9)
+        entries.append((arrow, "heading"))
+    return entries
