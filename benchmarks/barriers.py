@@ -49,22 +49,24 @@ def rollout(law: Law, visits: Sequence[Visit], problem: dict[str, Any], steps: i
     return np.array(x)[:, None]
 
 
-def continuous_progress(x0: float, dt: float, slack: float, share: float, gain: float) -> Law:
+def continuous_progress(dt: float, slack: float, share: float, gain: float) -> Law:
     """Lindemann and Dimarogonas: keep h(x) - gamma(t) >= 0 for every visit at once.
 
     gamma rises in a straight line from `slack` below h(x0) to the target, which it reaches at
     `share` of the window. Where the rows conflict, the QP has no answer; we then serve the more
     urgent row, so that there is a whole path to judge.
     """
+    firsts: dict[Visit, float] = {}
 
     def floor(visit: Visit, t: float) -> float:
-        first = visit.nearest(x0)[0] - slack
+        first = firsts[visit]
         return first + (DEPTH - first) * min(1.0, t / visit.arrival(share))
 
     def law(x: float, t: float, visits: Sequence[Visit]) -> float:
         u = 0.0
         for visit in reversed(visits):
             height, sign = visit.nearest(x)
+            firsts.setdefault(visit, height - slack)
             rise = (floor(visit, t + dt) - floor(visit, t)) / dt
             u = sign * max(sign * u, rise - gain * (height - floor(visit, t)))
         return u
@@ -72,11 +74,12 @@ def continuous_progress(x0: float, dt: float, slack: float, share: float, gain: 
     return law
 
 
-def finite_time(x0: float, dt: float, power: float, share: float, retune: bool) -> Law:
+def finite_time(dt: float, power: float, share: float, horizon: float, retune: bool) -> Law:
     """Xiao, Belta and Cassandras: h' >= p |h|^power, which reaches h = 0 in finite time.
 
-    p is set at the start for an arrival at `share` of the window. The most urgent row is hard, and
-    the rest are relaxed at a quadratic price. With `retune`, p is set again when a row turns hard.
+    A visit gets its row `horizon` before its window opens, with p set for an arrival at `share` of
+    the window. The most urgent row is hard, and the rest are relaxed at a quadratic price. With
+    `retune`, p is set again when a row turns hard.
     """
     gains: dict[Visit, float] = {}
     hard: set[Visit] = set()
@@ -86,13 +89,16 @@ def finite_time(x0: float, dt: float, power: float, share: float, retune: bool) 
         return gap ** (1 - power) / ((1 - power) * max(visit.arrival(share, t) - t, dt))
 
     def law(x: float, t: float, visits: Sequence[Visit]) -> float:
+        visits = [visit for visit in visits if visit.opens - horizon <= t]
+        if not visits:
+            return 0.0
         if retune and visits[0] not in hard:
             hard.add(visits[0])
             gains[visits[0]] = tuned(visits[0], x, t)
         rows = []
         for visit in visits:
             height, sign = visit.nearest(x)
-            gain, gap = gains.setdefault(visit, tuned(visit, x0, 0)), DEPTH - height
+            gain, gap = gains.setdefault(visit, tuned(visit, x, t)), DEPTH - height
             rows.append((sign, gain * np.sign(gap) * abs(gap) ** power))
         (sign, demand), relaxed = rows[0], rows[1:]
         # The cost's slope is increasing and linear between these knots, so this finds its root.
@@ -118,6 +124,8 @@ BASELINES: dict[str, tuple[Callable[..., Law], list[dict[str, Any]]]] = {
     ),
     "Relaxed finite time": (
         finite_time,
-        list(_grid(power=(0.5, 0.1, 0.25, 0.75), share=SHARES, retune=(False, True))),
+        list(
+            _grid(power=(0.5, 0.1, 0.25, 0.75), share=SHARES, horizon=(5, 30), retune=(False, True))
+        ),
     ),
 }

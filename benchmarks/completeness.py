@@ -19,10 +19,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from tqdm import tqdm
 
 import stlcbf
 from benchmarks.oracle import fault
 from benchmarks.report import duration, table
+from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf.testing.problems import FeasibleProblem, seeded_problem
 
 VERDICTS = ("solved", "refused", "falsely proven", "unsound", "crashed")
@@ -81,15 +83,16 @@ def main(argv: Sequence[str] = ()) -> int:
     if options.count < 1 or options.seed < 0:
         parser.error("the count must be positive, and the seed not negative")
 
+    enable_compilation_cache()  # the problems come in many sizes, each with its own kernel
     outcomes = []
-    for index in range(options.count):
+    for index in tqdm(range(options.count), disable=None, leave=False):
         problem = seeded_problem((options.seed, index))
         outcomes.append(outcome := attempt(problem, options.policy))
         costly = options.policy == "efficient" and (outcome.effort or 0) > COSTLY
         if outcome.verdict != "solved" or costly:
             label = "costly" if costly else outcome.verdict.replace(" ", "-")
             name = f"{options.policy}-{label}-{options.seed}-{index}"
-            print(f"{name}: {outcome.detail.splitlines()[0]}", file=sys.stderr, flush=True)
+            tqdm.write(f"{name}: {outcome.detail.splitlines()[0]}", file=sys.stderr)
             if options.save:
                 options.save.mkdir(parents=True, exist_ok=True)
                 text = as_toml(problem, options.policy, outcome)

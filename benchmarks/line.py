@@ -43,7 +43,7 @@ def paths_for(name: str, problem: dict) -> dict[str, np.ndarray]:
     }
     steps, dt = len(paths["stlcbf, lazy"]) - 1, problem["dt"]
     for method, (make, tunings) in BASELINES.items():
-        laws = (make(problem["x0"][0], dt, **tuning) for tuning in tunings)
+        laws = (make(dt, **tuning) for tuning in tunings)
         runs = [rollout(law, VISITS[name], problem, steps) for law in laws]
         good = [x for x in runs if satisfies(problem, x)]
         paths[f"{method}, plain"] = runs[0]
@@ -86,9 +86,11 @@ def main(argv: Sequence[str] = ()) -> None:
     paths = {name: paths_for(name, problem) for name, problem in problems.items()}
 
     def cell(name: str, method: str) -> str:
-        x, dt = paths[name][method], problems[name]["dt"]
+        x, problem, dt = paths[name][method], problems[name], problems[name]["dt"]
+        if not satisfies(problem, x):
+            return f"violated by {-stlcbf.robustness(problem['spec'], {'x': x[:, 0]}, dt):.2g}"
         ratio = effort(x, dt) / effort(paths[name]["stlcbf, efficient"], dt)
-        return f"{effort(x, dt):.2f} ({ratio:.2f}x)" if satisfies(problems[name], x) else "violated"
+        return f"{effort(x, dt):.2f} ({ratio:.2f}x)"
 
     methods = list(paths["conflict"])
     table(["Effort", *VISITS], ([m, *(cell(name, m) for name in VISITS)] for m in methods))
