@@ -40,8 +40,12 @@ def constant(values: Array) -> Array:
 
 def safe_norm(v: Array, axis: int = -1) -> Array:
     """The Euclidean norm, with gradient 0 rather than NaN at the origin."""
-    xp = namespace(v)
-    squared = xp.sum(v * v, axis=axis)
+    return safe_root(namespace(v).sum(v * v, axis=axis))
+
+
+def safe_root(squared: Array) -> Array:
+    """The square root, with gradient 0 rather than infinity at 0."""
+    xp = namespace(squared)
     at_origin = squared == 0
     return xp.where(at_origin, 0, xp.sqrt(xp.where(at_origin, 1, squared)))
 

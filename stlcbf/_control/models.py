@@ -10,8 +10,11 @@ import numpy as np
 
 from stlcbf._control.dynamics import Dynamics, Limits
 from stlcbf._errors import SpecError
+from stlcbf._lowering.folds import (
+    norm,
+)
 from stlcbf._lowering.shapes import Planes, Quadrics, Sets
-from stlcbf._numerics import Array, namespace, safe_norm
+from stlcbf._numerics import Array, namespace
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class SingleIntegrator(Dynamics):
         return _within(velocity, self.speed)
 
     def admits(self, x: Array, u: Array) -> Array:
-        return safe_norm(u) <= self.speed
+        return norm(u) <= self.speed
 
 
 @dataclass(frozen=True)
@@ -91,12 +94,12 @@ class DoubleIntegrator(Dynamics):
         u = _within((velocity - now) / (self.lag + self.dt / 2), self.acceleration)
         after = now + self.dt * u
         slowed = _within((_within(after, self.speed) - now) / self.dt, self.acceleration)
-        return jnp.where(safe_norm(after) > self.speed, slowed, u)
+        return jnp.where(norm(after) > self.speed, slowed, u)
 
     def admits(self, x: Array, u: Array) -> Array:
-        after = safe_norm(x.reshape(2, -1)[1] + self.dt * u)
+        after = norm(x.reshape(2, -1)[1] + self.dt * u)
         rounding = 1 + 8 * np.finfo(x.dtype).eps
-        return (safe_norm(u) <= self.acceleration) & (after <= self.speed * rounding)
+        return (norm(u) <= self.acceleration) & (after <= self.speed * rounding)
 
 
 @dataclass(frozen=True)
@@ -193,7 +196,7 @@ def anchor_velocities(model: Dynamics, x: Array, dimension: int) -> Sets:
 
 def _within(vector: Array, bound: Array) -> Array:
     """The nearest vector whose norm, as anyone computes it, is within the bound."""
-    length, inside = safe_norm(vector), bound * (1 - 4 * float(np.finfo(vector.dtype).eps))
+    length, inside = norm(vector), bound * (1 - 4 * float(np.finfo(vector.dtype).eps))
     return vector * jnp.where(length > inside, inside / jnp.maximum(length, inside), 1)
 
 

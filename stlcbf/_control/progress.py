@@ -7,9 +7,17 @@ import jax.numpy as jnp
 
 from stlcbf._control.kernel import Kernel, Memory, blank_memory, select
 from stlcbf._control.walls import facing, replaced
+from stlcbf._lowering.folds import (
+    every,
+    largest,
+    norm,
+    smallest,
+    some,
+    total,
+)
 from stlcbf._lowering.shapes import Planes
 from stlcbf._lowering.tables import LegRow, Tables
-from stlcbf._numerics import Array, safe_norm
+from stlcbf._numerics import Array
 from stlcbf._status import Status
 
 
@@ -37,8 +45,8 @@ def locate(kernel: Kernel, tables: Tables, memory: Memory, x: Array) -> Place:
     n = kernel.sizes.dimension
     origin = tables.start[:n]
     anchor = kernel.model(tables).anchor(x) - origin
-    on_leash = safe_norm(anchor - memory.sent) <= tables.lengths.leash
-    is_own_start = (memory.clock == 0) & (x == tables.start).all()
+    on_leash = norm(anchor - memory.sent) <= tables.lengths.leash
+    is_own_start = (memory.clock == 0) & every(x == tables.start)
     return Place(x[:n] - origin, anchor, jnp.where(on_leash, memory.sent, anchor), is_own_start)
 
 
@@ -48,7 +56,7 @@ def is_inside(excess: Array, tables: Tables) -> Array:
 
 
 def cell_excess(leg: LegRow, walls: Planes, point: Array) -> Array:
-    return jnp.maximum(leg.cell.excess(point), walls.excesses(point).max(initial=-jnp.inf))
+    return jnp.maximum(leg.cell.excess(point), largest(walls.excesses(point)))
 
 
 def reach(tables: Tables, deadline: Array, clock: Array) -> Array:
@@ -62,24 +70,24 @@ def observe(tables: Tables, memory: Memory, place: Place) -> tuple[Memory, Array
     inside = is_inside(tables.regions.excess(place.position), tables)
     streak = jnp.where(inside, memory.streak + 1, 0)
     ways = (streak[tasks.region.astype(jnp.int32)] > tasks.dwell) & (clock >= tasks.opens)
-    met = ways.any(axis=1) | (place.is_own_start & (tasks.deadline == 0))
+    met = some(ways) | (place.is_own_start & (tasks.deadline == 0))
     waiting = (memory.done_at < 0) & (clock <= tasks.deadline)
     memory = memory._replace(
         done_at=jnp.where(waiting & met, clock, memory.done_at),
         streak=streak,
         seen_at=jnp.where(inside, clock, memory.seen_at),
     )
-    return memory, (waiting & ~met & (clock == tasks.deadline)).any()
+    return memory, some(waiting & ~met & (clock == tasks.deadline))
 
 
 def outlook(tables: Tables, done_at: Array, due_from: Array) -> Outlook:
     tasks = tables.tasks
     is_open = (done_at < 0) & (tasks.deadline >= due_from)
-    frontier = jnp.where(is_open, tasks.leg, tables.last_leg).min()
+    frontier = smallest(jnp.where(is_open, tasks.leg, tables.last_leg))
     return Outlook(
-        jnp.where(is_open, tasks.spare, tables.spare).min(),
+        smallest(jnp.where(is_open, tasks.spare, tables.spare)),
         frontier,
-        jnp.where(is_open & (tasks.leg == frontier), tasks.deadline, tables.steps).min(),
+        smallest(jnp.where(is_open & (tasks.leg == frontier), tasks.deadline, tables.steps)),
     )
 
 
@@ -142,10 +150,10 @@ def begin(kernel: Kernel, tables: Tables, x: Array) -> tuple[Memory, Array]:
     certified = ((index >= 0) & ~missed & model.admits(x, at_rest)) | place.is_own_start
     index = jnp.maximum(index, 0)
     leg = kernel.leg(tables, index)
-    first_legs = [((leg.waypoint - point) ** 2).sum() for point in (place.anchor, tables.entry)]
+    first_legs = [total((leg.waypoint - point) ** 2) for point in (place.anchor, tables.entry)]
     effort = tables.effort + (first_legs[0] - first_legs[1]) / jnp.maximum(leg.arrival, 1)
     status = jnp.where(certified, status, Status.NO_PLAN.value)
-    status = jnp.where(jnp.isfinite(x).all(), status, Status.BAD_STATE.value)
+    status = jnp.where(every(jnp.isfinite(x)), status, Status.BAD_STATE.value)
     sent = jnp.where(jnp.isfinite(place.held), place.held, 0)
     memory = memory._replace(status=status, leg=index, sent=sent, walls=walls)
     return memory, jnp.where(status < Status.NO_PLAN.value, effort, jnp.inf)

@@ -15,8 +15,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._lowering.shapes import GateArrays, Sets, dot, unit
-from stlcbf._numerics import Array, safe_norm
+from stlcbf._lowering.folds import (
+    dot,
+    every,
+    index_of_largest,
+    largest,
+    norm,
+    some,
+    total,
+    unit,
+)
+from stlcbf._lowering.shapes import GateArrays, Sets
+from stlcbf._numerics import Array
 
 _MOST_CUTS = 6  # in the working set; each doubles the active sets to try
 _ROUNDS = 40
@@ -42,7 +52,7 @@ class Cuts(NamedTuple):
     bound: Array  # (m,)
 
     def values(self, d: Array) -> Array:
-        return self.curvature * (d * d).sum() + dot(self.normal, d) - self.bound
+        return self.curvature * total(d * d) + dot(self.normal, d) - self.bound
 
 
 # Given a target and cuts, the last of them new: the nearest point, the cuts that hold it there,
@@ -59,17 +69,19 @@ def solve(backend: Backend, program: Program) -> Array:
 
     def add_cut(carry: tuple[Array, Cuts, Array, Array]) -> tuple[Array, Cuts, Array, Array]:
         d, working, violations, rounds = carry
-        new = jax.tree.map(lambda rows: rows[violations.argmax()][None], _cuts_at(program, d))
+        new = jax.tree.map(
+            lambda rows: rows[index_of_largest(violations)][None], _cuts_at(program, d)
+        )
         cuts = jax.tree.map(lambda *rows: jnp.concatenate(rows), working, new)
         nearest, active, found = backend(target, cuts)
         # The new cut takes the place of one that no longer matters.
-        takes_new = jnp.arange(slots) == active[:-1].argmin()
+        takes_new = jnp.arange(slots) == index_of_largest(1 - active[:-1].astype(jnp.int32))
         working = jax.tree.map(
             lambda old, row: _rows_where(takes_new, row, _rows_where(active[:-1], old, 0 * old)),
             working,
             new,
         )
-        moved = found & (nearest != d).any()
+        moved = found & some(nearest != d)
         d = jnp.where(found, nearest, d)
         return d, working, program.violations(d) - noise, jnp.where(moved, rounds + 1, _ROUNDS)
 
@@ -77,7 +89,7 @@ def solve(backend: Backend, program: Program) -> Array:
         *(jnp.zeros(shape, target.dtype) for shape in (slots, (slots, len(target)), slots))
     )
     start = (target, empty, program.violations(target) - noise, jnp.int32(0))
-    return jax.lax.while_loop(lambda c: (c[2].max() > 0) & (c[3] < _ROUNDS), add_cut, start)[0]
+    return jax.lax.while_loop(lambda c: (largest(c[2]) > 0) & (c[3] < _ROUNDS), add_cut, start)[0]
 
 
 @solve.defjvp
@@ -88,7 +100,7 @@ def _solve_jvp(
     (program,), (tangent,) = primals, tangents
     d = solve(backend, program)
     eps = float(jnp.finfo(d.dtype).eps)
-    violations, moved = program.violations(d), (d != program.target).any()
+    violations, moved = program.violations(d), some(d != program.target)
     _, chosen = jax.lax.top_k(violations, min(len(d), len(violations)))
     active = moved & (violations[chosen] > -1e3 * eps - 8 * _noise(program)[chosen])
 
@@ -100,7 +112,7 @@ def _solve_jvp(
 
     def residual(program: Program, unknowns: Array) -> Array:
         d, multipliers = unknowns[: len(program.target)], unknowns[len(program.target) :]
-        pull = jax.grad(lambda d: (constraints(program, d) * multipliers).sum())(d)
+        pull = jax.grad(lambda d: total(constraints(program, d) * multipliers))(d)
         slack = jnp.where(active, constraints(program, d), multipliers)
         return jnp.concatenate([d - program.target + pull, slack])
 
@@ -115,18 +127,18 @@ def exact(target: Array, cuts: Cuts) -> tuple[Array, Array, Array]:
     slots = len(cuts.bound) - 1
     subsets = np.array([(*s, True) for s in product((False, True), repeat=slots) if not all(s)])
     points = jax.vmap(lambda subset: _on_boundaries(target, cuts, subset))(subsets)
-    size = 1 + jnp.abs(target).max() + jnp.abs(cuts.bound) + cuts.curvature
+    size = 1 + largest(jnp.abs(target)) + jnp.abs(cuts.bound) + cuts.curvature
     allowed = 64 * jnp.finfo(target.dtype).eps * size
-    feasible = jax.vmap(lambda d: (cuts.values(d) <= allowed).all())(points)
-    distances = jnp.where(feasible, ((points - target[None]) ** 2).sum(axis=1), jnp.inf)
-    best = distances.argmin()
+    feasible = jax.vmap(lambda d: every(cuts.values(d) <= allowed))(points)
+    distances = jnp.where(feasible, total((points - target[None]) ** 2), jnp.inf)
+    best = index_of_largest(-distances)
     return points[best], jnp.asarray(subsets)[best], feasible[best]
 
 
 def _on_boundaries(target: Array, cuts: Cuts, subset: Array) -> Array:
     """The nearest point that meets a subset of the cuts with equality; NaN if there is none."""
     # Subtracting the most curved cut turns the others into planes.
-    pivot = jnp.where(subset, cuts.curvature, -1).argmax()
+    pivot = index_of_largest(jnp.where(subset, cuts.curvature, -1))
     curvature, normal, bound = jax.tree.map(lambda rows: rows[pivot], cuts)
     shares = cuts.curvature / jnp.where(curvature > 0, curvature, 1)
     normals, bounds = cuts.normal - shares[:, None] * normal[None], cuts.bound - shares * bound
@@ -140,13 +152,13 @@ def _on_boundaries(target: Array, cuts: Cuts, subset: Array) -> Array:
     for row in range(len(bounds)):
         is_plane = subset[row] & (row != pivot)
         fresh = without(normals[row], basis)
-        length = jnp.where(is_plane, safe_norm(fresh), 1)
+        length = jnp.where(is_plane, norm(fresh), 1)
         basis.append(jnp.where(is_plane, fresh / length, 0))
         point = point - basis[-1] * (dot(normals[row], point) - bounds[row]) / length
     for _ in range(2):  # the second pass mends the rounding of a far target
         gradient = without(2 * curvature * point + normal, basis)
-        slope = safe_norm(gradient)
-        value = curvature * (point * point).sum() + dot(normal, point) - bound
+        slope = norm(gradient)
+        value = curvature * total(point * point) + dot(normal, point) - bound
         root = jnp.sqrt(jnp.maximum(slope**2 - 4 * curvature * value, 0))
         point = point - 2 * value / (slope + root) * gradient / slope
     return point
@@ -164,7 +176,7 @@ def _cuts_at(program: Program, d: Array) -> Cuts:
 
     gate, offset = program.gate, program.gate.offset(d)
     outward = unit(offset)
-    is_ball = (gate.low == gate.high).all() & (gate.radius > 0)
+    is_ball = every(gate.low == gate.high) & (gate.radius > 0)
     curvature = jnp.where(is_ball, 0.5 / gate.radius, 0)
     gate_cut = _touching((d - offset + gate.radius * outward)[None], outward[None], curvature[None])
     flat_cuts = Cuts(jnp.zeros_like(planes.offsets), *planes)
@@ -173,7 +185,7 @@ def _cuts_at(program: Program, d: Array) -> Cuts:
 
 def _touching(points: Array, normals: Array, curvatures: Array) -> Cuts:
     """The cuts `curvature * |d - point|^2 + normal @ (d - point) <= 0`."""
-    bounds = ((normals - curvatures[:, None] * points) * points).sum(axis=1)
+    bounds = total((normals - curvatures[:, None] * points) * points)
     return Cuts(curvatures, normals - 2 * curvatures[:, None] * points, bounds)
 
 

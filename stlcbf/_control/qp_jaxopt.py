@@ -7,7 +7,7 @@ from types import ModuleType
 import jax.numpy as jnp
 
 from stlcbf._control.qp import Cuts
-from stlcbf._lowering.shapes import dot
+from stlcbf._lowering.folds import dot
 from stlcbf._numerics import Array
 
 _ITERATIONS = 200

@@ -25,9 +25,16 @@ from stlcbf._control.progress import (
 )
 from stlcbf._control.qp import Program, solve
 from stlcbf._control.walls import facing, replaced
-from stlcbf._lowering.shapes import GateArrays, Planes, Quadrics, Sets, dot, unit
+from stlcbf._lowering.folds import (
+    dot,
+    every,
+    largest,
+    norm,
+    unit,
+)
+from stlcbf._lowering.shapes import GateArrays, Planes, Quadrics, Sets
 from stlcbf._lowering.tables import LegRow, Tables
-from stlcbf._numerics import Array, safe_norm
+from stlcbf._numerics import Array
 from stlcbf._status import Status
 
 
@@ -65,7 +72,7 @@ def step(
 ) -> tuple[Array, Memory, Readings]:
     """The input for state x, the memory for the next step, and the barrier values."""
     lengths, clock, model = tables.lengths, memory.clock, kernel.model(tables)
-    is_finite = jnp.isfinite(x).all()
+    is_finite = every(jnp.isfinite(x))
     x = jnp.where(is_finite, x, tables.start)
     place = locate(kernel, tables, memory, x)
     current = kernel.leg(tables, memory.leg)
@@ -89,7 +96,7 @@ def step(
     limit = jnp.maximum(reach(tables, deadline, clock + 1), 0)
     situation = _Situation(tables, x, place, leg, walls, limit)
     wanted = _wanted_distance(situation, aim, ahead.due, deadline, clock)
-    rounding = jnp.finfo(x.dtype).eps * (jnp.abs(x[: len(aim)]).max() + lengths.magnitude)
+    rounding = jnp.finfo(x.dtype).eps * (largest(jnp.abs(x[: len(aim)])) + lengths.magnitude)
     passes = model.admits(x, u) & situation.allows(aim, wanted, jnp.zeros_like(wanted))
     in_time = leg.gate.distance(aim) <= limit + lengths.tolerance
     command = kernel.when(
@@ -106,7 +113,7 @@ def step(
     is_idle = memory.status == Status.NO_PLAN.value
     after = select(is_finite & ~is_idle, after, memory)
     u = jnp.where(is_idle, model.steer(x, jnp.zeros_like(aim)), command.u)
-    is_usable = is_finite & jnp.isfinite(u).all()
+    is_usable = is_finite & every(jnp.isfinite(u))
     status = jnp.where(is_usable, status, Status.BAD_STATE.value).astype(x.dtype)
     strayed = ~((in_cell | place.is_own_start) & is_finite) | overdue | is_idle
     after = after._replace(
@@ -139,13 +146,13 @@ def _wish(
     follows = jnp.where(index < tables.last_leg, tables.tuning.scheduled, 0)
     u = model.steer(x, follows * (leg.waypoint - place.anchor) / (steps_left * model.dt))
     if nominal is not None:
-        is_finite = jnp.isfinite(nominal).all()
+        is_finite = every(jnp.isfinite(nominal))
         nominal = jnp.where(is_finite, nominal, 0)
         # Far beyond any limit only the direction counts, and squares must not overflow.
-        size, most = jnp.abs(nominal).max(), float(jnp.finfo(x.dtype).max) ** 0.25
+        size, most = largest(jnp.abs(nominal)), float(jnp.finfo(x.dtype).max) ** 0.25
         nominal = saturated(model, nominal)
         nominal = nominal * jnp.where(
-            size > most, most / jnp.maximum(jnp.abs(nominal).max(), most), 1
+            size > most, most / jnp.maximum(largest(jnp.abs(nominal)), most), 1
         )
         u = jnp.where(is_finite, nominal, u)
     return u, _next_anchor(kernel, tables, x, u)
@@ -208,10 +215,10 @@ def _corrected(
     base = jnp.where(is_deep, place.held, sent)
     progress = jnp.minimum(leg.gate.distance(base), lengths.pace + lengths.grain / 2)
     goal = base - jnp.where(is_deep, progress, 0) * unit(leg.gate.offset(base))
-    span = safe_norm(goal - place.anchor)
+    span = norm(goal - place.anchor)
     share = lengths.stride / jnp.maximum(span, lengths.stride)
     backup_u, backup = towards(place.anchor + share * (goal - place.anchor))
-    arrives = safe_norm(backup - goal) <= lengths.grain / 2
+    arrives = norm(backup - goal) <= lengths.grain / 2
 
     u, anchor = select(is_solved, (solved_u, solved), (backup_u, jnp.where(arrives, goal, base)))
     certified = (is_solved | arrives) & situation.allows(anchor, limit, 1.25 * lengths.tolerance)
@@ -242,7 +249,7 @@ def _program(kernel: Kernel, situation: _Situation, aim: Array, wanted: Array) -
     target = (aim - anchor) / stride
     furthest = float(jnp.finfo(x.dtype).eps) ** -0.3
     return Program(
-        target * (furthest / jnp.maximum(safe_norm(target), furthest)),
+        target * (furthest / jnp.maximum(norm(target), furthest)),
         jax.tree.map(lambda *parts: jnp.concatenate(parts), cell, inputs),
         GateArrays(gate.axes, low, high, (gate.radius + wanted) / stride),
     )

@@ -7,28 +7,35 @@ straight way to the gate, on which the certificate rests, therefore stays open.
 import jax
 import jax.numpy as jnp
 
-from stlcbf._lowering.shapes import Planes, Sets, dot
-from stlcbf._numerics import Array, safe_norm
+from stlcbf._lowering.folds import (
+    dot,
+    index_of_largest,
+    norm,
+    some,
+    total,
+)
+from stlcbf._lowering.shapes import Planes, Sets
+from stlcbf._numerics import Array
 
 
 def facing(obstacles: Sets, point: Array) -> Planes:
     """For each obstacle, the half-space beyond the face or tangent that the point is furthest past."""
     planes, quadrics = obstacles
     gradients = quadrics.gradients(point)
-    lengths = safe_norm(gradients)
+    lengths = norm(gradients)
     usable = lengths > 0
     lengths = jnp.where(usable, lengths, 1)
-    offsets = ((gradients * quadrics.centres).sum(axis=-1) + quadrics.radii) / lengths
+    offsets = (total(gradients * quadrics.centres) + quadrics.radii) / lengths
     normals = jnp.concatenate([planes.normals, gradients / lengths[..., None]], axis=1)
     offsets = jnp.concatenate([planes.offsets, offsets], axis=1)
-    best = (dot(normals, point) - offsets).argmax(axis=1)
+    best = index_of_largest(dot(normals, point) - offsets)
     pick = jax.vmap(lambda rows, index: -rows[index])
     return Planes(pick(normals, best), pick(offsets, best))
 
 
 def replaced(walls: Planes, fresh: Planes, wanted: Array) -> Planes:
     """The fresh walls where wanted. An obstacle that need not be avoided keeps its padding."""
-    wanted &= (walls.normals != 0).any(axis=1)
+    wanted &= some(walls.normals != 0)
     return Planes(
         jnp.where(wanted[:, None], fresh.normals, walls.normals),
         jnp.where(wanted, fresh.offsets, walls.offsets),

@@ -7,7 +7,15 @@ import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.gate import Gate
-from stlcbf._numerics import Array, safe_norm
+from stlcbf._lowering.folds import (
+    dot,
+    largest,
+    norm,
+    smallest,
+    total,
+    unit,
+)
+from stlcbf._numerics import Array
 
 
 class Planes(NamedTuple):
@@ -30,13 +38,13 @@ class Quadrics(NamedTuple):
 
     def radial(self, point: Array) -> Array:
         offsets = jnp.broadcast_to(point, self.centres.shape) - self.centres
-        return (self.matrices * offsets[..., None, :]).sum(axis=-1)
+        return total(self.matrices * offsets[..., None, :])
 
     def excesses(self, point: Array) -> Array:
-        return safe_norm(self.radial(point)) - self.radii
+        return norm(self.radial(point)) - self.radii
 
     def gradients(self, point: Array) -> Array:
-        return (self.matrices * unit(self.radial(point))[..., None]).sum(axis=-2)
+        return total(self.matrices * unit(self.radial(point))[..., None], axis=-2)
 
 
 class Sets(NamedTuple):
@@ -46,7 +54,7 @@ class Sets(NamedTuple):
     quadrics: Quadrics
 
     def excess(self, point: Array) -> Array:
-        return jnp.maximum(*(part.excesses(point).max(axis=-1, initial=-jnp.inf) for part in self))
+        return jnp.maximum(*(largest(part.excesses(point)) for part in self))
 
 
 class GateArrays(NamedTuple):
@@ -64,31 +72,20 @@ class GateArrays(NamedTuple):
 
     def distance(self, point: Array) -> Array:
         along = dot(self.axes, point)
-        return jnp.maximum(safe_norm(along - jnp.clip(along, self.low, self.high)) - self.radius, 0)
+        return jnp.maximum(norm(along - jnp.clip(along, self.low, self.high)) - self.radius, 0)
 
     def signed_distance(self, point: Array) -> Array:
         """Positive inside, and 0 in a gate that is the whole space."""
         along = dot(self.axes, point)
-        depth = jnp.minimum(along - self.low, self.high - along).min()
-        outside = safe_norm(along - jnp.clip(along, self.low, self.high))
+        depth = smallest(jnp.minimum(along - self.low, self.high - along))
+        outside = norm(along - jnp.clip(along, self.low, self.high))
         return self.radius + jnp.where(depth < 0, -outside, jnp.where(depth < jnp.inf, depth, 0))
 
     def excesses_in(self, planes: Planes) -> Array:
         """For each half-space, the largest excess of any point of the gate."""
-        weights = (planes.normals[:, None] * self.axes[None]).sum(axis=-1)
+        weights = total(planes.normals[:, None] * self.axes[None])
         ends = jnp.where(weights > 0, self.high[None], jnp.where(weights < 0, self.low[None], 0))
-        return (weights * ends).sum(axis=-1) + self.radius - planes.offsets
-
-
-def dot(rows: Array, vector: Array) -> Array:
-    """`rows @ vector`, in a form that fuses with its neighbours and is never done in low precision."""
-    return (rows * jnp.broadcast_to(vector, rows.shape)).sum(axis=-1)
-
-
-def unit(vectors: Array) -> Array:
-    """Vectors scaled to length 1; zero stays zero."""
-    lengths = safe_norm(vectors)[..., None]
-    return vectors / jnp.where(lengths > 0, lengths, 1)
+        return total(weights * ends) + self.radius - planes.offsets
 
 
 def lower_sets(
