@@ -45,7 +45,7 @@ def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict
     for area in sorted(view.outlines, key=lambda area: area.role != "target"):
         is_one_of_many = area.role == "obstacle" and obstacles > _MOST_NAMED_OBSTACLES
         if len(area.name) <= _LONGEST_NAME and not is_one_of_many:
-            _name(labels, area, view, colours[area])
+            _name(labels, area.name + _when(scene, area), area, view, colours[area])
     if not faint:
         entries += _times(axes, scene, view, labels, colours)
     for role, colour in ROLE_COLOURS.items():
@@ -104,7 +104,16 @@ def _solid_area(axes: Any, area: Area, faces: Outline, colour: str) -> Artist:
     return solid
 
 
-def _name(labels: Labels, area: Area, view: View, colour: str) -> None:
+def _when(scene: Scene, area: Area) -> str:
+    """When a constraint is in force, unless always: a path across it must not look like a fault."""
+    windows = [window for window in scene.windows if area in window.areas]
+    first, last = min(w.first for w in windows), max(w.last for w in windows)
+    if area.role == "target" or (first, last) == (0, len(scene.times) - 1):
+        return ""
+    return f" (t={scene.times[first]:.6g}–{scene.times[last]:.6g})"
+
+
+def _name(labels: Labels, text: str, area: Area, view: View, colour: str) -> None:
     outline = view.outlines[area]
     corners = np.clip(np.concatenate(outline), view.box[:1], view.box[1:])
     box = bounds([corners])
@@ -114,7 +123,7 @@ def _name(labels: Labels, area: Area, view: View, colour: str) -> None:
     elif area.role == "keep-in":
         point = 0.75 * corners[(corners @ [1, 1, -1]).argmax()] + 0.25 * point
     look = {"fontsize": 9 if area.role == "target" else 8, "color": ink(colour)}
-    labels.add(area.name, point, corners, **look)
+    labels.add(text, point, corners, **look)
 
 
 def _well_inside(rings: Outline, box: np.ndarray, near_corner: bool) -> np.ndarray:

@@ -62,10 +62,12 @@ def test_the_scene_tells_roles_apart_and_reads_visits_off_the_path(run):
 
 
 def test_a_chain_counts_from_its_visit_and_a_guard_ends_at_it():
-    guard, first, second = scene_of(planar("!pond U[0,5] (A & F[1,4] B)").simulate()).windows
+    run = planar("!pond U[0,5] (A & F[1,4] B)").simulate()
+    guard, first, second = scene_of(run).windows
     (when,) = first.visits
     assert (guard.text, guard.last) == ("avoid pond", when)
     assert (second.first, second.last) == (when + 10, when + 40)
+    assert f"pond (t=0–{run.t[when]:g})" in texts(run.plot("path").axes[0])
 
 
 def test_the_plan_is_the_one_for_the_start_of_the_run():
