@@ -10,7 +10,7 @@ from stlcbf._control.qp import Cuts
 from stlcbf._lowering.folds import dot
 from stlcbf._numerics import Array
 
-_ITERATIONS = 200
+_ITERATIONS = 3_000
 
 
 @cache
@@ -26,7 +26,10 @@ def dual_ascent(target: Array, cuts: Cuts) -> tuple[Array, Array, Array]:
 
     Its answers are inexact, which is why the step checks every answer before using it.
     """
-    jaxopt = _jaxopt()
+    jaxopt, tolerance = _jaxopt(), float(jnp.finfo(target.dtype).eps) ** 0.6
+    # Tightened cuts make an answer that is within the tolerance meet the real ones.
+    is_used = (cuts.normal != 0).any(axis=1) | (cuts.curvature != 0)
+    cuts = cuts._replace(bound=cuts.bound - 10 * tolerance * is_used)
 
     def nearest(multipliers: Array) -> Array:
         pull = dot(cuts.normal.T, multipliers)
@@ -41,10 +44,11 @@ def dual_ascent(target: Array, cuts: Cuts) -> tuple[Array, Array, Array]:
         negated_dual,
         jaxopt.projection.projection_non_negative,
         maxiter=_ITERATIONS,
-        tol=float(jnp.finfo(target.dtype).eps) ** 0.6,
+        tol=tolerance,
         implicit_diff=False,
         unroll=False,
     )
     multipliers = solver.run(jnp.zeros_like(cuts.bound)).params
     d = nearest(multipliers)
-    return d, multipliers > 0, jnp.isfinite(d).all()
+    weakest = jnp.arange(len(multipliers)) == multipliers[:-1].argmin()
+    return d, (multipliers > 0) & ~weakest, jnp.isfinite(d).all()

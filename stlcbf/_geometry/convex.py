@@ -103,14 +103,15 @@ class ConvexSet:
         return worst
 
     def span(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The fractions (enter, leave) of each segment that lie inside; enter > leave if none."""
-        before = starts @ self.normals.T - self.offsets
-        after = ends @ self.normals.T - self.offsets
+        """The fractions (enter, leave) of segments (B, n) that lie inside; enter > leave if none."""
+        # Faces come first, since NumPy reduces slowly along a short last axis.
+        before = self.normals @ starts.T - self.offsets[:, None]
+        after = self.normals @ ends.T - self.offsets[:, None]
         with np.errstate(divide="ignore", invalid="ignore"):
             crossing = before / (before - after)
             entering = np.where(before > 0, np.where(after > 0, 2.0, crossing), 0.0)
-            enter = entering.max(axis=-1, initial=0.0)
-            leave = np.where((after > 0) & (before <= 0), crossing, 1.0).min(axis=-1, initial=1.0)
+            enter = entering.max(axis=0, initial=0.0)
+            leave = np.where((after > 0) & (before <= 0), crossing, 1.0).min(axis=0, initial=1.0)
             for ellipsoid in self.ellipsoids:
                 offset = (starts - ellipsoid.centre) @ ellipsoid.matrix.T
                 direction = (ends - starts) @ ellipsoid.matrix.T

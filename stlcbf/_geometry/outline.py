@@ -7,6 +7,8 @@ import numpy as np
 from stlcbf._geometry.convex import ConvexSet, Ellipsoid
 from stlcbf._geometry.region import Clause
 
+_FEW_FACES = 12
+
 
 def turning_points(clause: Clause, near: np.ndarray, heading: np.ndarray, sides: int) -> np.ndarray:
     """Corners, edges and doorways for a path that meets the clause at `near` along `heading`.
@@ -19,14 +21,55 @@ def turning_points(clause: Clause, near: np.ndarray, heading: np.ndarray, sides:
     points += [(first & second).project(here) for first, second in combinations(clause.rooms, 2)]
     if obstacle := clause.obstacle:
         # Where a room opens on the outside of the obstacle, as a window does on both sides of a wall.
-        outsides = list(map(ConvexSet.half_space, -obstacle.normals, -obstacle.offsets))
+        outsides = nearest_outsides(obstacle, near)
         points += [(room & outside).project(here) for room in clause.rooms for outside in outsides]
-        points += [_onto_faces(obstacle, here), _onto_ridges(obstacle, near)]
+        if len(obstacle.offsets) > _FEW_FACES:
+            points.append(_slices(obstacle, near, heading, sides))
+        else:
+            points += [_onto_faces(obstacle, here), _onto_ridges(obstacle, near)]
         for ellipsoid in obstacle.ellipsoids:
             ring = _ring(ellipsoid, near, heading, sides)
             points += [ring, _onto_faces(obstacle, ring)]
     stacked = np.vstack(points)
     return stacked[np.isfinite(stacked).all(axis=1)]
+
+
+def nearest_outsides(obstacle: ConvexSet, point: np.ndarray) -> list[ConvexSet]:
+    """The half-spaces beyond the obstacle's faces; of many, a few from the nearest on."""
+    order = np.argsort(obstacle.offsets - obstacle.normals @ point, kind="stable")
+    faces = order if len(order) <= _FEW_FACES else order[:: len(order) // _FEW_FACES][:_FEW_FACES]
+    return list(map(ConvexSet.half_space, -obstacle.normals[faces], -obstacle.offsets[faces]))
+
+
+def _slices(obstacle: ConvexSet, near: np.ndarray, heading: np.ndarray, sides: int) -> np.ndarray:
+    """For a polytope of many faces, the corners of polygons around its slices through `near`."""
+    room = np.maximum(obstacle.offsets - obstacle.normals @ near, 1e-12)
+    nearest = obstacle.normals[room.argmin()]
+    corners = []
+    for plane in _planes_along(heading, nearest):
+        normals = obstacle.normals @ plane.T
+        # The faces that rays from the point run into, in order round the slice.
+        hit = ((_circle(2 * sides) @ normals.T) / room).argmax(axis=1)
+        pairs = np.column_stack([hit, np.roll(hit, -1)])
+        pairs = pairs[np.linalg.det(normals[pairs]) > 1e-9]
+        corners.append(
+            near + np.linalg.solve(normals[pairs], room[pairs][..., None])[..., 0] @ plane
+        )
+    return np.vstack([np.zeros((0, len(near))), *corners])
+
+
+def _planes_along(heading: np.ndarray, side: np.ndarray) -> list[np.ndarray]:
+    """Orthonormal pairs (2, n) that begin with the heading; the first spans `side` too."""
+    axes = np.linalg.qr(np.column_stack([heading, side, np.eye(len(heading))]))[0].T
+    across = list(axes[1:])
+    if len(axes) > 2:
+        across += [(axes[1] + sign * axes[2]) / np.sqrt(2) for sign in (1, -1)]
+    return [np.stack([axes[0], direction]) for direction in across]
+
+
+def _circle(count: int) -> np.ndarray:
+    angles = 2 * np.pi * (np.arange(count) + 0.5) / count
+    return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _onto_faces(obstacle: ConvexSet, points: np.ndarray) -> np.ndarray:
@@ -57,11 +100,6 @@ def _ring(ellipsoid: Ellipsoid, near: np.ndarray, heading: np.ndarray, sides: in
     to_round = left[:, :rank].T @ ellipsoid.matrix
     from_round = right[:rank] / stretch[:rank, None]
     offset = to_round @ (near - ellipsoid.centre)
-    axes = np.linalg.qr(np.column_stack([to_round @ heading, offset, np.eye(rank)]))[0].T
-    across = list(axes[1:])
-    if rank > 2:
-        across += [(axes[1] + sign * axes[2]) / np.sqrt(2) for sign in (1, -1)]
-    angles = 2 * np.pi * (np.arange(sides)[:, None] + 0.5) / sides
-    rings = [np.cos(angles) * axes[0] + np.sin(angles) * side for side in across]
-    directions = np.vstack(rings or [axes, -axes])
+    rings = [_circle(sides) @ plane for plane in _planes_along(to_round @ heading, offset)]
+    directions = np.vstack(rings or [[1.0], [-1.0]])
     return near + (directions * ellipsoid.radius / np.cos(np.pi / sides) - offset) @ from_round

@@ -18,6 +18,13 @@ def wall_between(obstacle: ConvexSet, start: np.ndarray, end: np.ndarray) -> Con
     if not len(offsets):
         return ConvexSet.nothing(obstacle.dimension)
     at_start, at_end = normals @ start - offsets, normals @ end - offsets
+    if len(offsets) > len(_PROBES):
+        # Only planes that lead somewhere along the segment can be part of the best blend.
+        along = at_start + _PROBES[:, None] * (at_end - at_start)
+        leaders = np.unique(np.argsort(-along, axis=1)[:, :4])
+        normals, offsets, at_start, at_end = (
+            a[leaders] for a in (normals, offsets, at_start, at_end)
+        )
     clearances = np.minimum(at_start, at_end)
     best = int(clearances.argmax())
     normal, offset = normals[best], offsets[best]
@@ -53,6 +60,18 @@ def is_clear(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> np.ndarray
         enter, leave = clause.obstacle.span(starts, ends)
         return enter > leave
     return covered_length(clause, starts, ends) >= 1
+
+
+def plainly_clear(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Which of the segments (starts, ends) have both ends in one room, or beyond one face."""
+
+    def parts(points: np.ndarray) -> np.ndarray:
+        columns = [room.excess(points)[:, None] <= 0 for room in clause.rooms]
+        if clause.obstacle:
+            columns.append(points @ clause.obstacle.normals.T > clause.obstacle.offsets)
+        return np.hstack(columns).astype(np.float32)
+
+    return parts(starts) @ parts(ends).T > 0
 
 
 def covered_length(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

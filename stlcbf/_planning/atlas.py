@@ -119,7 +119,10 @@ class Atlas:
     def excludes(self, clause: Clause, piece: Piece) -> bool:
         """True only if no waypoint in the piece can meet the clause."""
         shape = Gate.whole(piece.safe)
-        for part in _parts(clause):
+        parts = _parts(clause)
+        for part in parts if len(parts) <= _MOST_FACE_PIECES else [clause]:
+            if part.obstacle and part.rooms:
+                return False
             if part.obstacle:
                 if not shape or shape.excess_in(part.obstacle) >= self.depth:
                     return False
@@ -179,7 +182,7 @@ class Atlas:
             pieces = [piece for piece in pieces if piece not in clear]
         parts = _parts(clause)
         most = _MOST_PIECES if clause.rooms else _MOST_FACE_PIECES
-        if len(pieces) * len(parts) > most and len(pieces) > 1:
+        if len(pieces) * len(parts) > most and (len(pieces) > 1 or clause.obstacle):
             parts = [clause]
         return clear + self._non_empty([_with(piece, part) for piece in pieces for part in parts])
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet, intersection
+from stlcbf._geometry.outline import nearest_outsides
 from stlcbf._geometry.region import Clause
 from stlcbf._geometry.separation import covered_length, is_clear, wall_between
 from stlcbf._planning.atlas import Atlas
@@ -26,7 +27,7 @@ class Path(NamedTuple):
 
 def find_path(atlas: Atlas, route: Route, sides: int, durations: np.ndarray) -> Path:
     """The path of least effort if each leg had the given duration. Waypoints may move."""
-    roadmap = Roadmap(atlas, route.points, sides)
+    roadmap = Roadmap(atlas, route, sides)
     path = Path([route.points[i : i + 2] for i in range(len(route.stops) - 1)], True)
     opened: set[int] = set()
     for index in range(len(route.stops)):
@@ -91,11 +92,9 @@ def _add_escapes(roadmap: Roadmap, route: Route, index: int) -> None:
     allowed = intersection(sets, len(point)).eroded(atlas.depth)
     allowed = allowed & atlas.start.safe if index == 0 else allowed
     exits = [_exits(roadmap.roomy(clause), point, roadmap.sides) for clause in broken]
-    for way in (way for ways in exits for way in ways):
-        roadmap.add((allowed & way).project(point[None]))
-    if len(broken) > 1:
-        nearest = (min(ways, key=lambda way: way.excess(point), default=allowed) for ways in exits)
-        roadmap.add(intersection([allowed, *nearest], len(point)).project(point[None]))
+    nearest = (min(ways, key=lambda way: way.excess(point), default=allowed) for ways in exits)
+    options = [intersection(nearest, len(point)), *(way for ways in exits for way in ways)]
+    roadmap.add(np.vstack([(allowed & way).project(point[None]) for way in options]))
     if event := beside[0].event:
         roadmap.add(atlas.samples(event.move.piece))
 
@@ -104,7 +103,7 @@ def _exits(clause: Clause, point: np.ndarray, sides: int) -> list[ConvexSet]:
     """Convex sets that meet the clause, in several directions from a point that does not."""
     exits = list(clause.rooms)
     if obstacle := clause.obstacle:
-        exits += map(ConvexSet.half_space, -obstacle.normals, -obstacle.offsets)
+        exits += nearest_outsides(obstacle, point)
         for ellipsoid in obstacle.ellipsoids:
             round_part = ConvexSet(obstacle.normals[:0], obstacle.offsets[:0], (ellipsoid,))
             axes = np.vstack([np.eye(len(point)), -np.eye(len(point))])
@@ -117,18 +116,18 @@ def _exits(clause: Clause, point: np.ndarray, sides: int) -> list[ConvexSet]:
 
 def _cheapest(roadmap: Roadmap, route: Route, durations: np.ndarray) -> Path:
     """Choose a roadmap point for every stop by dynamic programming over the legs."""
-    stops, count = route.stops, len(roadmap.points)
-    inside = {piece: roadmap.inside(piece) for stop in stops for piece in stop.kept}
+    stops, points = route.stops, roadmap.points
+    inside = {kept: roadmap.within(kept, points) for kept in {stop.kept for stop in stops}}
     pace = roadmap.atlas.problem.envelope.planned_pace
 
     def allowed(index: int) -> np.ndarray:
         event = stops[index].event
-        mask = roadmap.inside(event.move.piece) if event else np.ones(count, bool)
-        for piece in (piece for stop in stops[index : index + 2] for piece in stop.kept):
-            mask = mask & inside[piece]
+        mask = roadmap.within([event.move.piece] if event else [], points)
+        for stop in stops[index : index + 2]:
+            mask &= inside[stop.kept]
         return mask
 
-    cost = np.where(allowed(0) & roadmap.inside(roadmap.atlas.start), 0.0, np.inf)
+    cost = np.where(allowed(0) & roadmap.within([roadmap.atlas.start], points), 0.0, np.inf)
     choices: list[np.ndarray | None] = []
     for index, stop in enumerate(stops[1:], 1):
         sources = np.flatnonzero(cost < np.inf)

@@ -1,22 +1,26 @@
 """A graph of turning points, grown only around the clauses that a path has run into."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from stlcbf._geometry.outline import turning_points
 from stlcbf._geometry.region import Clause
-from stlcbf._geometry.separation import is_clear
+from stlcbf._geometry.separation import is_clear, plainly_clear
 from stlcbf._planning.atlas import Atlas, Piece
+from stlcbf._planning.route import Route
 
-_MOST_MEETINGS = 4  # with one clause, each of which adds turning points
+_MOST_MEETINGS = 3  # with one clause, each of which adds turning points
 
 
 class Roadmap:
     """Points, and which straight lines between them are free of the clauses met so far."""
 
-    def __init__(self, atlas: Atlas, points: np.ndarray, sides: int) -> None:
-        self.atlas, self.points, self.sides = atlas, points, sides
+    def __init__(self, atlas: Atlas, route: Route, sides: int) -> None:
+        self.atlas, self.points, self.sides = atlas, route.points, sides
+        self._cells = list(dict.fromkeys(stop.kept for stop in route.stops[1:]))
         self.tolerance = atlas.problem.envelope.tolerance
         self._meetings: dict[Clause, int] = {}
         self._passable: dict[Clause, Clause] = {}
@@ -38,8 +42,7 @@ class Roadmap:
         self._meetings[clause] = self._meetings.get(clause, 0) + 1
         self._graphs.clear()
         if self._meetings[clause] <= _MOST_MEETINGS:
-            points = turning_points(self.roomy(clause), near, heading, self.sides)
-            self.add(points[self.passable(clause).excess(points) <= 0])
+            self.add(turning_points(self.roomy(clause), near, heading, self.sides))
 
     def has_met(self, clause: Clause) -> bool:
         return clause in self._meetings
@@ -48,17 +51,20 @@ class Roadmap:
         points = points[np.isfinite(points).all(axis=1)]
         reach = self.atlas.problem.envelope.stride * self.atlas.problem.mission.steps
         points = points[np.linalg.norm(points - self.atlas.problem.anchor, axis=1) <= reach]
+        points = points[np.any([self.within(kept, points) for kept in self._cells], axis=0)]
         both = np.vstack([self.points, points])
         same = np.abs(points[:, None] - both).max(axis=-1) < self.tolerance / 8
         repeats = np.tril(same, len(self.points) - 1).any(axis=1)
         self.points = np.vstack([self.points, points[~repeats]])
         self._graphs.clear()
 
-    def inside(self, piece: Piece) -> np.ndarray:
-        """Which points lie in a piece."""
-        mask = piece.safe.excess(self.points) <= self.tolerance
-        for clause in piece.clauses:
-            mask &= self.passable(clause).excess(self.points) <= 0
+    def within(self, pieces: Iterable[Piece], points: np.ndarray) -> np.ndarray:
+        """Which points lie in all the pieces."""
+        mask = np.ones(len(points), bool)
+        for piece in pieces:
+            mask &= piece.safe.excess(points) <= self.tolerance
+            for clause in piece.clauses:
+                mask &= self.passable(clause).excess(points) <= 0
         return mask
 
     def distances(
@@ -66,9 +72,7 @@ class Roadmap:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lengths (S, V) of the shortest paths within what is kept, and their predecessors."""
         if kept not in self._graphs:
-            usable = np.ones(len(self.points), bool)
-            for piece in kept:
-                usable &= self.inside(piece)
+            usable = self.within(kept, self.points)
             free = usable[:, None] & usable
             for clause in (c for piece in kept for c in piece.clauses if self.has_met(c)):
                 free &= self._free_of(clause)
@@ -85,9 +89,13 @@ class Roadmap:
         if len(old) < count:
             free = np.zeros((count, count), bool)
             free[: len(old), : len(old)] = old
-            later, earlier = np.nonzero(np.tri(count - len(old), count, len(old) - 1, dtype=bool))
+            passable, fresh = self.passable(clause), slice(len(old), None)
+            free[fresh] = plainly_clear(passable, self.points[fresh], self.points)
+            allowed = passable.excess(self.points) <= 0
+            doubtful = ~free[fresh] & allowed[fresh, None] & allowed
+            later, earlier = np.nonzero(np.tril(doubtful, len(old) - 1))
             later += len(old)
-            clear = is_clear(self.passable(clause), self.points[earlier], self.points[later])
-            free[earlier, later] = free[later, earlier] = clear
+            free[later, earlier] = is_clear(passable, self.points[earlier], self.points[later])
+            free |= free.T
             self._free[clause] = free
         return self._free[clause]
