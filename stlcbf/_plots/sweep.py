@@ -58,12 +58,13 @@ def plot_sweep(
         style.style_axes(panel, x.name, axes[1].name if panel is panels[0] else "")
         panel.grid(False)
         panel.set_facecolor("#EEEEEE")
-        style.plain_ticks(panel, "xy", 6)
-        for side, values in zip((panel.xaxis, panel.yaxis), distinct, strict=True):
-            if len(values) <= _MOST_TICKS:
-                side.set_ticks(values, [f"{value:.10g}" for value in values])
-        if y is None:
-            panel.set_yticks([])
+    # The second panel shares these ticks.
+    style.plain_ticks(panels[0], "xy", 6)
+    for side, values in zip((panels[0].xaxis, panels[0].yaxis), distinct, strict=True):
+        if len(values) <= _MOST_TICKS:
+            side.set_ticks(values, [f"{value:.10g}" for value in values])
+    if y is None:
+        panels[0].set_yticks([])
     return figure
 
 

@@ -17,6 +17,8 @@ from stlcbf._sweep.rollouts import DEVICES, Outcome, Rows, Shape, Shared, compil
 
 # The rows of a block, and the most values that its paths may hold. A CPU wants them in cache.
 _CPU_BLOCK, _ACCELERATOR_BLOCK = (128, 2**22), (2**14, 2**27)
+# A vectorised loop ends in scalar code that rounds differently, so the last rows are not used.
+_SPARE_ROWS = 8
 
 
 def run_rows(shape: Shape, plans: Sequence[Shared], rows: Rows, into: Outcome) -> None:
@@ -32,7 +34,7 @@ def run_rows(shape: Shape, plans: Sequence[Shared], rows: Rows, into: Outcome) -
         own = blocks[first : first + len(devices)]
         padded = own + own[-1:] * (len(devices) - len(own))
         shared = jax.tree.map(lambda *leaves: np.stack(leaves), *(plans[p] for p, _ in padded))
-        index = np.array([np.resize(members, size) for _, members in padded])
+        index = np.array([np.resize(members, size + _SPARE_ROWS) for _, members in padded])
         with jax.core.eval_context(), jax.enable_x64(rows.start.dtype == np.float64):
             outcome = function(shared, jax.tree.map(lambda column: column[index], rows))
         for column, found in zip(jax.tree.leaves(into), jax.tree.leaves(outcome), strict=True):
