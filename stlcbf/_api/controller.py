@@ -168,8 +168,8 @@ class Controller:
             raise SpecError(f"replan needs a finite state; got {start}.")
         rest = remainder(engine.designs[int(history.plan)].certificate, history)
         now = settings.start_time + int(history.clock) * settings.dt
-        changes = {"spec": rest, "formula": rest, "x0": start[None].copy(), "start_time": now}
-        return build(replace(settings, order=(), **changes))  # type: ignore[arg-type]
+        x0 = start[None].copy()
+        return build(replace(settings, spec=rest, formula=rest, x0=x0, order=(), start_time=now))
 
     def __repr__(self) -> str:
         settings, count = self._engine.settings, len(self._engine.designs)

@@ -45,6 +45,9 @@ class Engine:
         with precision():
             self.plans = jax.device_put(self._rows)
 
+    def __reduce__(self) -> tuple[type["Engine"], tuple[Settings, tuple[Design, ...]]]:
+        return Engine, (self.settings, self.designs)  # compiled code does not pickle
+
     def lowered(self, sizes: Sizes) -> np.ndarray:
         """The packed tables (P, size) of the plans."""
         settings = self.settings
@@ -74,7 +77,7 @@ class Engine:
     def vector(self, name: str, value: Any, entries: tuple[str, ...]) -> Array:
         """One number for each entry: float64 if concrete."""
         if type(value) is np.ndarray and value.dtype == np.float64:
-            array = value
+            array: Array = value
         else:
             array = jnp.asarray(value, float) if is_traced(value) else floats(name, value)
         if array.shape != (len(entries),):

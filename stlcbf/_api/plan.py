@@ -41,8 +41,8 @@ class PlanLeg:
 class Plan:
     """A timetable from `start`.
 
-    `effort` is the least that this sequence takes as a single integrator. `optimal` says that no
-    other order or choice of alternatives is proved to take less, to within 0.3%.
+    `effort` is the least that this sequence takes as a single integrator. `optimal` says that it is
+    proved, to within 0.3%, that no other order or choice of alternatives takes less.
     """
 
     start: tuple[float, ...]
@@ -51,14 +51,16 @@ class Plan:
     optimal: bool
 
     def __repr__(self) -> str:
-        rows = [("time", "deadline", "slack", "subtask", "action", "region", "waypoint")]
+        rows: list[tuple[str, ...]] = [
+            ("time", "deadline", "slack", "subtask", "action", "region", "waypoint")
+        ]
         for leg in self.legs:
             times = (f"{round(value, 9):.6g}" for value in (leg.time, leg.deadline))
             subtask = "" if leg.subtask is None else str(leg.subtask)
             region = leg.region
             region = region if len(region) <= _WIDEST_CELL else region[: _WIDEST_CELL - 3] + "..."
             cells = (f"{leg.slack:.2f}", subtask, leg.action, region, _point(leg.waypoint))
-            rows.append((*times, *cells))  # type: ignore[arg-type]
+            rows.append((*times, *cells))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
             "  ".join(
@@ -68,7 +70,8 @@ class Plan:
             for row in rows
         ]
         order = "proved optimal" if self.optimal else "not proved optimal"
-        title = f"Plan from {_point(self.start)}: least effort {self.effort:.5g}, order {order}"
+        effort = f"integrator effort {self.effort:.5g}"
+        title = f"Plan from {_point(self.start)}: {effort}, order {order}"
         return "\n".join([title, *(lines if self.legs else ["Nothing to reach."])])
 
 

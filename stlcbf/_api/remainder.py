@@ -15,7 +15,7 @@ _NEVER = n.Truth(False)
 def remainder(certificate: Certificate, memory: Memory) -> n.Formula:
     """A formula for the samples from `memory.clock` on which, with the past, implies the spec."""
     history, mission = _History(certificate, memory), certificate.problem.mission
-    parts = []
+    parts: list[n.Formula] = []
     for subtask in mission.subtasks:
         rest = history.all_of(subtask.goals, 0, tracked=True)
         # A subtask that can no longer be met keeps its words, for the refusal.
@@ -85,7 +85,7 @@ class _History:
         for row, _ in self._tasks(visit):
             done_at = int(self.memory.done_at[row])
 
-        options = []
+        options: list[n.Formula] = []
         if visit.dwell is not None:
             if any(self._has_dwelt(visit, row) for row, _ in self._tasks(visit.then[0])):
                 return []

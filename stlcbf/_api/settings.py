@@ -20,7 +20,7 @@ from stlcbf._syntax.walk import nodes
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """`x0` is always a batch. `start_time` is not 0 for the rest of a mission that was replanned."""
+    """`x0` is always a batch. `start_time` is when a replanned mission was taken up."""
 
     spec: str | Formula
     define: Mapping[str, object]
@@ -110,9 +110,8 @@ def floats(name: str, value: Any) -> np.ndarray:
 def _one_of(name: str, value: object, options: Collection[str]) -> str:
     if not (isinstance(value, str) and value in options):
         listed = ", ".join(f'"{option}"' for option in options)
-        raise SpecError(
-            f"{name} must be one of {listed}; got {_short(value)}.{did_you_mean(str(value), options)}"
-        )
+        hint = did_you_mean(str(value), options)
+        raise SpecError(f"{name} must be one of {listed}; got {_short(value)}.{hint}")
     return value
 
 

@@ -69,7 +69,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def steer(self, x: Array, velocity: Array) -> Array:
-        """An input within the limits that moves the anchor by `velocity * dt`, if it can be done."""
+        """An input within the limits that moves the anchor by `velocity * dt`, if any does."""
 
     @abstractmethod
     def admits(self, x: Array, u: Array) -> Array:

@@ -35,7 +35,7 @@ class Kernel:
         return unpack_leg(tables.legs[index.astype(jnp.int32)], self.sizes)
 
     def when(self, needed: Array, rare: Callable[[], T], usual: T) -> T:
-        """`rare()` if needed, else `usual`. A batch skips the work unless one of its rows needs it."""
+        """`rare()` if needed, else `usual`. A batch skips the work if no row needs it."""
         if self.batch_axis is None:
             return jax.lax.cond(needed, rare, lambda: usual)
         anyone = jax.lax.pmax(needed.astype(jnp.int32), self.batch_axis) > 0

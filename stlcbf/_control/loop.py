@@ -71,7 +71,7 @@ def rollout(
     steps: Array | None,
     nominal: Callable[[Array, Array], Array] | None = None,
 ) -> Trajectory:
-    """The closed loop as one scan over `pushes`. Rows past sample `steps`, if given, are padding."""
+    """The closed loop as one scan over `pushes`. Rows past `steps`, if given, are padding."""
     memory = init(kernel, plans, x0)
     tables = tables_for(kernel, plans, memory)
 

@@ -176,7 +176,8 @@ def saturated(model: Dynamics, u: Array) -> Array:
 def anchor_velocities(model: Dynamics, x: Array, dimension: int) -> Sets:
     """A convex set of anchor velocities that `steer` achieves. It contains the ball of `speed`."""
     zero = jnp.zeros(dimension, x.dtype)
-    normals, offsets, balls = jnp.zeros((0, dimension), x.dtype), zero[:0], [(zero, model.speed)]
+    normals, offsets = jnp.zeros((0, dimension), x.dtype), zero[:0]
+    balls: list[tuple[Array, Array]] = [(zero, model.speed)]
     if isinstance(model, DoubleIntegrator):
         now, response = x[dimension:], model.lag + model.dt / 2
         steps = response / model.dt

@@ -148,7 +148,8 @@ def _on_boundaries(target: Array, cuts: Cuts, subset: Array) -> Array:
             vector = vector - dot(direction, vector) * direction
         return vector
 
-    point, basis = target, []
+    point = target
+    basis: list[Array] = []
     for row in range(len(bounds)):
         is_plane = subset[row] & (row != pivot)
         fresh = without(normals[row], basis)

@@ -22,7 +22,7 @@ def _jaxopt() -> ModuleType:
 
 
 def dual_ascent(target: Array, cuts: Cuts) -> tuple[Array, Array, Array]:
-    """The `Backend` that maximises the dual, whose only constraint is a sign, by projected gradient.
+    """The `Backend` that maximises the dual by projected gradient.
 
     Its answers are inexact, which is why the step checks every answer before using it.
     """

@@ -32,7 +32,7 @@ from stlcbf._lowering.folds import (
     norm,
     unit,
 )
-from stlcbf._lowering.shapes import GateArrays, Planes, Quadrics, Sets
+from stlcbf._lowering.shapes import GateArrays, Planes, Sets
 from stlcbf._lowering.tables import LegRow, Tables
 from stlcbf._numerics import Array
 from stlcbf._status import Status
@@ -242,7 +242,7 @@ def _program(kernel: Kernel, situation: _Situation, aim: Array, wanted: Array) -
     planes, balls = anchor_velocities(model, x, len(anchor))
     inputs = Sets(
         Planes(planes.normals, planes.offsets / model.speed),
-        Quadrics(balls.matrices, *(part / model.speed for part in balls[1:3]), balls.roundness),
+        balls._replace(centres=balls.centres / model.speed, radii=balls.radii / model.speed),
     )
     along = dot(gate.axes, anchor)
     low, high = (_scaled(end - along, stride) for end in (gate.low, gate.high))

@@ -19,7 +19,7 @@ from stlcbf._numerics import Array
 
 
 def facing(obstacles: Sets, point: Array) -> Planes:
-    """For each obstacle, the half-space beyond the face or tangent that the point is furthest past."""
+    """For each obstacle, the half-space beyond the face or tangent that best faces the point."""
     planes, quadrics = obstacles
     gradients = quadrics.gradients(point)
     lengths = norm(gradients)

@@ -96,14 +96,14 @@ class ConvexSet:
         return ConvexSet(self.normals, self.offsets - clearance, tuple(shrunk))
 
     def excess(self, points: np.ndarray) -> np.ndarray:
-        """The worst constraint at points (..., n): at most 0 inside, at most the distance outside."""
+        """The worst constraint at points (..., n): at most 0 inside, or the distance outside."""
         worst = (points @ self.normals.T - self.offsets).max(axis=-1, initial=-np.inf)
         for ellipsoid in self.ellipsoids:
             worst = np.maximum(worst, ellipsoid.excess(points))
         return worst
 
     def span(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The fractions (enter, leave) of segments (B, n) that lie inside; enter > leave if none."""
+        """The fractions (enter, leave) of segments (B, n) inside; enter > leave if none."""
         # Faces come first, since NumPy reduces slowly along a short last axis.
         before = self.normals @ starts.T - self.offsets[:, None]
         after = self.normals @ ends.T - self.offsets[:, None]

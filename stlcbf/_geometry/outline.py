@@ -20,7 +20,7 @@ def turning_points(clause: Clause, near: np.ndarray, heading: np.ndarray, sides:
     points += [room.project(here) for room in clause.rooms]
     points += [(first & second).project(here) for first, second in combinations(clause.rooms, 2)]
     if obstacle := clause.obstacle:
-        # Where a room opens on the outside of the obstacle, as a window does on both sides of a wall.
+        # Where a room opens on the obstacle's outside, as a window does on both sides of a wall.
         outsides = nearest_outsides(obstacle, near)
         points += [(room & outside).project(here) for room in clause.rooms for outside in outsides]
         if len(obstacle.offsets) > _FEW_FACES:

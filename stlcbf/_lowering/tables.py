@@ -169,7 +169,7 @@ def lower(
         spare,
         parameters,
         tuning,
-        Lengths(*lengths, np.abs([origin, *centres]).max()),
+        Lengths._make([*lengths, np.abs([origin, *centres]).max()]),
         _lower_legs(certificate, sizes, obstacles, room),
         _lower_tasks(certificate, sizes, regions, spare),
         lower_sets(regions, sizes.regions, sizes.region_faces, sizes.region_quadrics, origin, room),

@@ -64,7 +64,8 @@ def _select(level: list[Sequence], width: int) -> list[Sequence]:
     """The best sequences, preferring those that differ in what is left or in where they are."""
     level.sort(key=lambda sequence: sequence.score)
     seen: Counter[object] = Counter()
-    fresh, repeats = [], []
+    fresh: list[Sequence] = []
+    repeats: list[Sequence] = []
     for sequence in level:
         state = (frozenset(entry.errand for entry in sequence.pending), sequence.piece)
         seen[state] += 1
@@ -139,8 +140,8 @@ def _later_laps(child: Sequence, travel: Travel) -> list[tuple[float, float, flo
         patrol = entry.errand.moves[0].goal
         assert isinstance(patrol, Patrol)
         steps = travel.atlas.problem.mission.steps
-        end = steps - patrol.gap if patrol.until is None else patrol.until
-        end += child.zone.earliest(entry.home)
+        since = child.zone.earliest(entry.home)
+        end = steps - patrol.gap if patrol.until is None else since + patrol.until
         count = (end - _due(child, entry)) / patrol.gap
         if count > 0:
             ways = [travel.nearest(o.errand, entry.errand) for o in patrols if o is not entry]

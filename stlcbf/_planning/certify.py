@@ -182,7 +182,7 @@ class _Gates:
         return chosen, times
 
     def _options(self, leg: int) -> Iterator[Gate]:
-        """Gates in a leg's targets, its cell, the next cell, and the cells of no duration between."""
+        """Gates in a leg's targets, its cell, the next cell, and any instant cells between."""
         stops: tuple[Stop, ...] = self.route.stops[self.heads[leg] : self.heads[leg + 1] + 1]
         sets = [convex for stop in stops[:-1] for convex in stop.target]
         sets += [convex for stop in stops for convex in stop.cell]

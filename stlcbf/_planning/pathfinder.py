@@ -74,7 +74,7 @@ def _meet_obstructions(roadmap: Roadmap, route: Route, path: Path) -> set[int]:
             heading = (end - start)[0]
             roadmap.meet(clause, start[0] + (enter + leave) / 2 * heading, heading)
             # A stop that marks the end of a window may wait just short of the obstacle.
-            spare = 4 * roadmap.tolerance / max(np.linalg.norm(heading), roadmap.tolerance)
+            spare = 4 * roadmap.tolerance / max(float(np.linalg.norm(heading)), roadmap.tolerance)
             roadmap.add(start + np.array([[enter - spare], [leave + spare]]) * heading)
             blocked.update((owners[hit], owners[hit] + 1))
     return blocked

@@ -162,11 +162,11 @@ class Extender:
         for other, first, last in bounds:
             at_least[other] = max(at_least.get(other, 0.0), first)
             at_most[other] = min(at_most.get(other, math.inf), last)
-        for other in pending:
-            if other.clock != clock:
-                latest = self._deadline(move.piece, other.errand)
-                if latest < at_most.get(other.clock, math.inf):
-                    at_most[other.clock] = latest
+        for errand, since, _, _ in pending:
+            if since != clock:
+                latest = self._deadline(move.piece, errand)
+                if latest < at_most.get(since, math.inf):
+                    at_most[since] = latest
         lengths, distance, duration = parent.lengths, 0.0, 0.0
         if located:
             lengths, distance, duration = travel.leg(parent.piece, lengths, move, parent.kept)

@@ -1,6 +1,7 @@
 """Turn a route that ignores obstacles into one whose every leg has a convex cell free of them."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def _with_turns(atlas: Atlas, route: Route, path: Path) -> tuple[tuple[Stop, ...
     for stop, leg in zip(route.stops[1:], path.legs, strict=True):
         with_rooms = [clause.eroded(depth) for clause in stop.clauses if clause.rooms]
         on_leg = []
-        for start, end in zip(leg[:-1], leg[1:], strict=True):
+        for start, end in pairwise(leg):
             fractions = {f for clause in with_rooms for f in handovers(clause, start, end)}
             on_leg += [start + fraction * (end - start) for fraction in sorted(fractions)] + [end]
         on_leg = on_leg[-1:] if stop.instant else on_leg

@@ -86,7 +86,7 @@ def _gaps_and_exact_stops(
 def _own_region(
     atlas: Atlas, stops: tuple[Stop, ...], legs: Sequence[int], index: int, exact: bool
 ) -> ConvexSet:
-    """The planned region. An exact task also answers for the cells that last for its instant only."""
+    """The planned region. An exact task also answers for cells that last only its instant."""
     sets = list(stops[index].target)
     if exact:
         twins = [other for other in range(1, len(stops) - 1) if legs[other] == legs[index]]

@@ -82,7 +82,7 @@ class Travel:
         return self._apart[piece] or self.atlas.gap(source, piece) > 0
 
     def admits(self, piece: Piece, kept: tuple[Kept, ...]) -> bool:
-        """False if a piece lies wholly inside what must be avoided; in an estimate, if it seems to."""
+        """False if a piece lies wholly in what must be avoided; in an estimate, if it seems to."""
         if piece.convex.is_everything or not kept:
             return True
         if (piece, kept) not in self._admits:

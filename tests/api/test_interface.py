@@ -1,5 +1,6 @@
 """The public interface: its errors, its purity, and what it compiles."""
 
+import pickle
 import subprocess
 import sys
 
@@ -8,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-import stlcbf
 from stlcbf import SpecError, Status
 
 
@@ -113,3 +113,10 @@ assert not jax.config.jax_enable_x64 and warnings.filters == filters
 assert not {"jaxopt", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_controller_survives_pickling(plane):
+    controller = plane("G[0,9] F[0,9] A & F[0,20] G[0,1] B")
+    again = pickle.loads(pickle.dumps(controller))
+    assert again.plan == controller.plan
+    np.testing.assert_array_equal(again.simulate().x, controller.simulate().x)
