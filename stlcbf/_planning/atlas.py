@@ -143,7 +143,7 @@ class Atlas:
         if piece not in self._samples:
             marks = self._landmarks
             if len(marks) > _SAMPLES:
-                marks = marks[_spread(marks, _SAMPLES)]
+                marks = marks[spread(marks, _SAMPLES)]
             points = _finite(piece.safe.project(marks), self.problem.anchor)
             self._samples[piece] = np.vstack([points, points.mean(axis=0)])
         return self._samples[piece]
@@ -226,7 +226,7 @@ def _finite(points: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(points), points, otherwise)
 
 
-def _spread(points: np.ndarray, count: int) -> list[int]:
+def spread(points: np.ndarray, count: int) -> list[int]:
     """The indices of `count` points that lie far apart, beginning with the first."""
     chosen = [0]
     distances = np.linalg.norm(points - points[0], axis=1)

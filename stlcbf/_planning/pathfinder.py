@@ -25,14 +25,21 @@ class Path(NamedTuple):
     complete: bool
 
 
-def find_path(atlas: Atlas, route: Route, sides: int, durations: np.ndarray) -> Path:
-    """The path of least effort if each leg had the given duration. Waypoints may move."""
+def find_path(atlas: Atlas, route: Route, sides: int, durations: np.ndarray, scatters: int) -> Path:
+    """The path of least effort if each leg had the given duration. Waypoints may move.
+
+    Where the turning points show no way, points are scattered at random, up to `scatters` times.
+    """
     roadmap = Roadmap(atlas, route, sides)
     path = Path([route.points[i : i + 2] for i in range(len(route.stops) - 1)], True)
     opened: set[int] = set()
     for index in range(len(route.stops)):
         _add_escapes(roadmap, route, index)
-    while path.complete:
+    while path.complete or scatters:
+        if not path.complete:
+            roadmap.scatter(scatters := scatters - 1)
+            path = _cheapest(roadmap, route, durations)
+            continue
         blocked = _meet_obstructions(roadmap, route, path)
         if not blocked and all(_is_allowed(roadmap, route, i, leg) for i, leg in _ends(path)):
             break

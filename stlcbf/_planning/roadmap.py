@@ -9,10 +9,11 @@ from scipy.sparse.csgraph import dijkstra
 from stlcbf._geometry.outline import turning_points
 from stlcbf._geometry.region import Clause
 from stlcbf._geometry.separation import is_clear, plainly_clear
-from stlcbf._planning.atlas import Atlas, Piece
+from stlcbf._planning.atlas import Atlas, Piece, spread
 from stlcbf._planning.route import Route
 
 _MOST_MEETINGS = 3  # with one clause, each of which adds turning points
+_TRIES, _SCATTERED = 6_000, 60
 
 
 class Roadmap:
@@ -48,15 +49,30 @@ class Roadmap:
         return clause in self._meetings
 
     def add(self, points: np.ndarray) -> None:
-        points = points[np.isfinite(points).all(axis=1)]
-        reach = self.atlas.problem.envelope.stride * self.atlas.problem.mission.steps
-        points = points[np.linalg.norm(points - self.atlas.problem.anchor, axis=1) <= reach]
-        points = points[np.any([self.within(kept, points) for kept in self._cells], axis=0)]
+        points = self._usable(points)
         both = np.vstack([self.points, points])
         same = np.abs(points[:, None] - both).max(axis=-1) < self.tolerance / 8
         repeats = np.tril(same, len(self.points) - 1).any(axis=1)
         self.points = np.vstack([self.points, points[~repeats]])
         self._graphs.clear()
+
+    def scatter(self, round_number: int) -> None:
+        """Add spread-out points round the present ones, for ways that no single clause suggests."""
+        rng = np.random.default_rng(round_number)
+        centres = self.points[rng.integers(len(self.points), size=_TRIES)]
+        radii = self.atlas.scale * 10 ** rng.uniform(-2.5, -0.3, (_TRIES, 1))
+        tries = self._usable(centres + radii * rng.normal(size=centres.shape))
+        # Where a point is hard to place the way is narrow, so the most hemmed-in cells go first.
+        each = (tries[self.within(kept, tries)] for kept in self._cells)
+        for points in sorted(each, key=len)[:2]:
+            if len(points):
+                self.add(points[spread(points, min(_SCATTERED, len(points)))])
+
+    def _usable(self, points: np.ndarray) -> np.ndarray:
+        points = points[np.isfinite(points).all(axis=1)]
+        reach = self.atlas.problem.envelope.stride * self.atlas.problem.mission.steps
+        points = points[np.linalg.norm(points - self.atlas.problem.anchor, axis=1) <= reach]
+        return points[np.any([self.within(kept, points) for kept in self._cells], axis=0)]
 
     def within(self, pieces: Iterable[Piece], points: np.ndarray) -> np.ndarray:
         """Which points lie in all the pieces."""

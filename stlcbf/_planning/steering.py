@@ -13,6 +13,7 @@ from stlcbf._planning.schedule import schedule
 from stlcbf._planning.travel import Detours
 
 _COARSE, _FINE = 10, 40  # sides of the polygon around a round obstacle
+_SCATTERS = 4
 _REFINEMENTS = 5
 _CONVERGED = 0.998
 
@@ -22,9 +23,9 @@ def steer(atlas: Atlas, route: Route, detours: Detours, thorough: bool) -> Route
     durations = np.diff(route.times)
     guesses = [(_COARSE, np.maximum(durations, durations.mean() / 4 + 1))]
     if thorough:
-        guesses += [(_FINE, guesses[0][1]), (_COARSE, np.ones_like(durations))]
+        guesses += [(_COARSE, np.ones_like(durations)), (_FINE, guesses[0][1])]
     for sides, guess in guesses:
-        path = find_path(atlas, route, sides, guess)
+        path = find_path(atlas, route, sides, guess, _SCATTERS * thorough)
         if path.complete and (steered := _refine(atlas, *_with_turns(atlas, route, path))):
             break
     else:
