@@ -7,6 +7,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,8 +24,8 @@ disturbance = 0.1
 [define]
 far = 2
 """
-# Starts from -1.5 on are within reach.
-LONG = ("--grid", "x=-3:3:601", "--seeds", "2", "--chunk", "8")
+# 38 chunks, each with a block for both of two devices. Starts from -1.5 on are within reach.
+LONG = ("--grid", "x=-3:3:601", "--seeds", "10", "--chunk", "160")
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +33,11 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
     Path("p.toml").write_text(PROBLEM)
+    # Each process compiles for itself, which would otherwise be most of the time here.
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture
@@ -73,21 +79,15 @@ def chunks():
 
 def test_a_killed_sweep_on_two_devices_resumes_on_one_with_the_same_table(sweep, reference):
     with started(JAX_NUM_CPU_DEVICES="2") as process:
-        while len(chunks()) < 50 and process.poll() is None:
+        while len(chunks()) < 8 and process.poll() is None:
             time.sleep(0.002)
         process.kill()
     kept = chunks()
-    assert 50 <= len(kept) < 151
+    assert 8 <= len(kept) < 38
     assert not Path("out/results.csv").exists()
     _, summary = sweep(*LONG, "--out", "out")
-    assert summary["resumed"] == 8 * len(kept)
+    assert summary["resumed"] == 160 * len(kept)
     assert kept.items() <= chunks().items()
-    assert Path("out/results.csv").read_text() == reference
-
-
-def test_blocks_are_sharded_over_two_devices(reference):
-    with started("--chunk", "2000", JAX_NUM_CPU_DEVICES="2") as process:
-        assert process.wait(600) == 1
     assert Path("out/results.csv").read_text() == reference
 
 
@@ -98,7 +98,7 @@ def test_two_processes_share_a_sweep(reference):
     with started(*cluster, "0") as first, started(*cluster, "1") as second:
         outputs = [process.communicate(timeout=600)[0] for process in (first, second)]
     assert (first.returncode, second.returncode) == (1, 1)
-    assert json.loads(outputs[0])["rollouts"] == 1202
+    assert json.loads(outputs[0])["rollouts"] == 6010
     assert not outputs[1]
     assert Path("out/results.csv").read_text() == reference
 
