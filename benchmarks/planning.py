@@ -68,7 +68,7 @@ def obstacles(count: int, rng: Generator) -> dict:
 
 FAMILIES: dict[str, Callable[[Generator], dict]] = {
     **{f"{count} targets": partial(targets, count) for count in (5, 10, 14, 20, 50)},
-    **{f"3 patrols, {laps} laps": partial(patrol, laps) for laps in (5, 20, 50)},
+    **{f"3 patrols, {laps} laps": partial(patrol, laps) for laps in (5, 20)},
     "30 obstacles, 3 targets": partial(obstacles, 30),
 }
 

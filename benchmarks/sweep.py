@@ -11,6 +11,7 @@ for as many steps; it has no QP, plan or verdict. All are in float64.
 
 The second table multiplies one size by ten: the rows; the steps, by dividing dt; or the subtasks,
 by adding 45 visits along the case study's own path. Its figures are multiples of the first line's.
+These sweeps take seconds, so each is timed once, after a call that warms up.
 """
 
 from importlib.util import find_spec
@@ -96,7 +97,7 @@ def main() -> None:
         ("10 times the steps", case_study(dt=0.01), ROWS),
         ("10 times the subtasks", with_fifty_subtasks(), ROWS),
     ):
-        rows.append([name, times(sweep_seconds(problem, count, 3)[0] / seconds)])
+        rows.append([name, times(sweep_seconds(problem, count, 1)[0] / seconds)])
         if count == ROWS:
             rows[-1].append(times(np.median(step_times(problem, runs=3)) / step))
     table(["Size", "A whole sweep", "One `step`"], rows)
