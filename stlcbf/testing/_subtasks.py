@@ -35,7 +35,7 @@ class Scene:
     define: dict[str, str]
 
     def pick(self, options: Sequence[T]) -> T:
-        return options[self.rng.integers(len(options))]
+        return options[int(self.rng.integers(len(options)))]
 
     def between(self, low: int, high: int) -> int:
         return int(self.rng.integers(low, high + 1))
