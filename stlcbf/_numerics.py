@@ -50,6 +50,16 @@ def safe_root(squared: Array) -> Array:
     return xp.where(at_origin, 0, xp.sqrt(xp.where(at_origin, 1, squared)))
 
 
+def with_nan_of(values: Array, extremum: Array, axis: int) -> Array:
+    """The extremum of `values` along a kept axis, or NaN if one of them is.
+
+    On a CPU, XLA's minimum and maximum of a large array pass over NaN.
+    """
+    if namespace(values) is np:
+        return extremum
+    return extremum * jnp.where(jnp.isnan(values).any(axis=axis, keepdims=True), jnp.nan, 1)
+
+
 def softmax_terms(values: Array, peak: Array, beta: Array) -> tuple[Array, Array]:
     """The gaps `values - peak` and their weights `exp(beta * gap)`, for a peak at or above them.
 
@@ -67,7 +77,7 @@ def softmax_terms(values: Array, peak: Array, beta: Array) -> tuple[Array, Array
 def smooth_min(values: Array, beta: Array, axis: int = -1) -> Array:
     """`-log(sum(exp(-beta * v))) / beta`: never above the minimum, even by rounding."""
     xp = namespace(values, beta)
-    peak = constant(xp.max(-values, axis=axis, keepdims=True))
+    peak = constant(with_nan_of(values, xp.max(-values, axis=axis, keepdims=True), axis))
     _, weight = softmax_terms(-values, peak, beta)
     total = xp.sum(weight, axis=axis)
     total = total + constant(xp.maximum(1 - total, 0))
@@ -77,6 +87,6 @@ def smooth_min(values: Array, beta: Array, axis: int = -1) -> Array:
 def smooth_max(values: Array, beta: Array, axis: int = -1) -> Array:
     """The mean of `v` weighted by `exp(beta * v)`: never above the maximum, even by rounding."""
     xp = namespace(values, beta)
-    peak = constant(xp.max(values, axis=axis, keepdims=True))
+    peak = constant(with_nan_of(values, xp.max(values, axis=axis, keepdims=True), axis))
     gap, weight = softmax_terms(values, peak, beta)
     return xp.squeeze(peak, axis) + xp.sum(gap * weight, axis=axis) / xp.sum(weight, axis=axis)

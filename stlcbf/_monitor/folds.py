@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._numerics import Array, constant, namespace, smooth_min, softmax_terms
+from stlcbf._numerics import Array, constant, namespace, smooth_min, softmax_terms, with_nan_of
 
 Summary = tuple[Array, ...]
 
@@ -76,12 +76,10 @@ def until_fold(inner: Extremum, outer: Extremum, closed: bool) -> Fold:
 
 
 def _exact(pair: Any, empty: float) -> Extremum:
-    fold = Fold(
-        (empty,),
-        lambda a, b: (pair(a[0], b[0]),),
-        overlaps=True,
-        total=lambda summary, axis: (pair.reduce(summary[0], axis=axis, keepdims=True),),
-    )
+    def total(summary: Summary, axis: int) -> Summary:
+        return (with_nan_of(summary[0], pair.reduce(summary[0], axis=axis, keepdims=True), axis),)
+
+    fold = Fold((empty,), lambda a, b: (pair(a[0], b[0]),), overlaps=True, total=total)
     return Extremum(pair, fold)
 
 
@@ -127,7 +125,7 @@ def _smooth_maximum(xp: ModuleType, beta: Array) -> Extremum:
 
     def total(summary: Summary, axis: int) -> Summary:
         peaks, weights, gaps = summary
-        peak = xp.max(peaks, axis=axis, keepdims=True)
+        peak = with_nan_of(peaks, xp.max(peaks, axis=axis, keepdims=True), axis)
         gap, scale = softmax_terms(peaks, peak, beta)
         sums = scale * weights, scale * (gaps + gap * weights)
         return peak, *(xp.sum(terms, axis=axis, keepdims=True) for terms in sums)

@@ -77,10 +77,7 @@ def judge(template: Template, blanks: Blanks, paths: Array) -> tuple[Array, Arra
         keys = tuple(window_key(program, node) for node in template.windows)
         table = WindowTable(bounds, keys, (samples.length,) * len(keys))
     marked = Engine(program, samples, table, marked=True).values(program.root, 0, 1)
-    # On a CPU, XLA's larger minima and maxima pass over NaN, which must never count as satisfied.
-    read = [signals[name] for name in template.formula.variables if name in signals]
-    is_broken = sum(jnp.isnan(signal).sum(axis=-1) for signal in read) > 0
-    return unmark(jnp.where(is_broken, jnp.nan, marked[..., 0]), samples)
+    return unmark(marked[..., 0], samples)
 
 
 def _name(index: int) -> str:

@@ -151,3 +151,12 @@ def test_a_smooth_gradient_builds_no_n_by_w_array():
     gradient = jax.jit(jax.grad(lambda x: robustness(spec, {"x": x}, beta=5.0)))
     compiled = gradient.lower(jax.ShapeDtypeStruct((n,), jnp.float32)).compile()
     assert compiled.memory_analysis().temp_size_in_bytes < 200 * n * 4
+
+
+@pytest.mark.parametrize("beta", [None, 10.0])
+@pytest.mark.parametrize("spec", ["G x > 0", "F[0,400] x > 0", "G[0,400] sqrt(x) > 0"])
+def test_nan_survives_the_reductions_of_a_large_jitted_batch(spec, beta):
+    x = np.ones((128, 500), np.float32)
+    x[1], x[2, 3] = np.nan, -1 if "sqrt" in spec else np.nan
+    values = jax.jit(lambda x: robustness(spec, {"x": x}, beta=beta))(x)
+    assert np.flatnonzero(np.isnan(values)).tolist() == [1, 2]
