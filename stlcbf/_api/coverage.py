@@ -6,7 +6,7 @@ the size of the batch.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,6 @@ from stlcbf._api.engine import Engine
 from stlcbf._api.synthesis import Design, Synthesis
 from stlcbf._control.kernel import Kernel
 from stlcbf._limits import MAX_CONSTANT, MAX_PLANS, MAX_UNSOLVED_STARTS
-from stlcbf._mission.goals import Choice, Goal, Visit
-from stlcbf._planning.proof import is_impossible
 from stlcbf._sweep.choice import expected_efforts
 
 _MISSED = 0.01  # the share of solvable starts that may be left without a plan
@@ -107,13 +105,9 @@ class _Search:
                 self.hopeless += [(start, radius)] if radius else []
             elif design := self.synthesis.plan(start.copy()):
                 engine = Engine(self.synthesis.settings, [design])
-                self.plans.append(
-                    _Plan(design, engine.kernel, *engine.lowered(engine.kernel.sizes))
-                )
-                is_covered[index], is_covered[waiting] = (
-                    True,
-                    self.plans[-1].covers(starts[waiting]),
-                )
+                plan = _Plan(design, engine.kernel, *engine.lowered(engine.kernel.sizes))
+                self.plans.append(plan)
+                is_covered[index], is_covered[waiting] = True, plan.covers(starts[waiting])
                 waiting = waiting[~is_covered[waiting]]
             else:
                 self.failures += 1
@@ -135,15 +129,11 @@ class _Search:
 
     def _hopeless_radius(self, start: np.ndarray, neighbours: np.ndarray) -> float:
         """A radius round a hopeless start within which there is proved to be no path."""
-        settings, necessary = self.synthesis.settings, self.synthesis.necessary
-        subtasks = tuple(replace(s, goals=_as_events(s.goals)) for s in necessary.subtasks)
-        mission, position = replace(necessary, subtasks=subtasks), start[: len(settings.positions)]
-        speed = settings.dynamics.top_speed(settings.limits)
         proved, distances = 0.0, np.unique(self._distances(neighbours, start))
         rank = 2
         while rank < 4 * len(distances):
             radius = float(distances[min(rank, len(distances) - 1)])
-            if not is_impossible(mission, settings.positions, position, speed, radius):
+            if not self.synthesis.is_impossible(start, radius):
                 break
             proved, rank = radius, 4 * rank
         return proved
@@ -151,23 +141,6 @@ class _Search:
     def _distances(self, starts: np.ndarray, centre: np.ndarray) -> np.ndarray:
         dimension = len(self.synthesis.settings.positions)
         return np.linalg.norm(starts[:, :dimension] - centre[None, :dimension], axis=1)
-
-
-def _as_events(goals: tuple[Goal, ...]) -> tuple[Goal, ...]:
-    """The same goals, with an empty sequel to each visit.
-
-    A proof for a ball of starts takes a bare visit that is open at once as met, however far it is.
-    """
-
-    def rewritten(goal: Goal) -> Goal:
-        match goal:
-            case Choice(options=options):
-                return replace(goal, options=tuple(map(_as_events, options)))
-            case Visit(first=0, then=()):
-                return replace(goal, then=(Choice(goal.source, ((),)),))
-        return goal
-
-    return tuple(map(rewritten, goals))
 
 
 def _is_usable(starts: np.ndarray) -> np.ndarray:

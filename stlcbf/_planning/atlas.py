@@ -79,7 +79,9 @@ class Atlas:
             holds = bool(evaluate(place, signals, 1.0)[1])
             if holds and problem.margin:
                 holds = bool(self.region(place).excess(problem.position) <= 1e-12 * problem.margin)
-            self._at_start[place] = holds or problem.spread > 0
+            if not holds and problem.spread:
+                holds = bool(self.region(place).excess(problem.position) <= problem.envelope.leash)
+            self._at_start[place] = holds
         return self._at_start[place]
 
     def eroded(self, convex: ConvexSet, depth: float) -> ConvexSet:
