@@ -1,15 +1,19 @@
 """Numerical helpers that every stage shares. They take NumPy or JAX arrays and keep the kind."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
 Array: TypeAlias = Any  # a NumPy or JAX array; their type stubs do not mix
+
+with jax.core.eval_context():
+    _NO_TRACE = get_opaque_trace_state()
 
 
 def is_traced(*trees: Any) -> bool:
@@ -17,15 +21,19 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree_util.tree_leaves(trees))
 
 
-@contextmanager
-def precision(*trees: Any) -> Iterator[None]:
+def precision(*trees: Any) -> AbstractContextManager[Any]:
     """Compute at once and in float64 on concrete inputs, and as the caller does on traced ones."""
-    if is_traced(*trees):
+    if trees and is_traced(*trees):
+        return nullcontext()
+    # Leaving a trace costs a fifth of a control step, so it is done only where there is one.
+    return jax.enable_x64(True) if get_opaque_trace_state() == _NO_TRACE else _outside_trace()
+
+
+@contextmanager
+def _outside_trace() -> Iterator[None]:
+    """Concrete inputs may arrive inside a caller's jit, which must not record float64 steps."""
+    with jax.core.eval_context(), jax.enable_x64(True):
         yield
-    else:
-        # Concrete inputs may arrive inside a caller's jit, which must not record float64 steps.
-        with jax.core.eval_context(), jax.enable_x64(True):
-            yield
 
 
 def namespace(*arrays: Array) -> ModuleType:

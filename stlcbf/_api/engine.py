@@ -11,8 +11,8 @@ import numpy as np
 from stlcbf._api.settings import Settings, floats
 from stlcbf._api.synthesis import Design
 from stlcbf._control import qp, qp_jaxopt
+from stlcbf._control.compiled import compiled
 from stlcbf._control.kernel import Kernel, Memory, blank_memory, unpack_memory
-from stlcbf._control.loop import compiled
 from stlcbf._errors import SpecError
 from stlcbf._lowering.packing import pack
 from stlcbf._lowering.tables import Sizes, Tuning, covering, lower, sizes_of
@@ -34,7 +34,7 @@ class Engine:
         self.kernel = Kernel(
             settings.dynamics, self.least_sizes.rounded(), _BACKENDS[settings.solver]
         )
-        self._compiled = compiled(self.kernel)
+        self.compiled, self._traceable = (compiled(self.kernel, flag) for flag in (False, True))
         self._memory_size = len(pack(blank_memory(self.kernel.sizes)))
         self._no_nominal = np.full(len(settings.inputs), np.nan)
         rows = self.lowered(self.kernel.sizes)
@@ -92,9 +92,9 @@ class Engine:
     def init(self, x: Any) -> Array:
         x = self.vector("The state", x, self.settings.state)
         if is_traced(x):
-            return self._compiled.init(self.plans_as(x.dtype), x)
+            return self._traceable.init(self.plans_as(x.dtype), x)
         with precision():
-            return np.asarray(self._compiled.init(self.plans, x))
+            return np.asarray(self.compiled.init(self.plans, x))
 
     def step(self, memory: Array, x: Any, nominal: Any) -> tuple[Array, Array, Array]:
         """The input, the next memory and the two barrier values."""
@@ -108,9 +108,9 @@ class Engine:
         parts = (memory, x, wish)
         if type(memory) is type(x) is type(wish) is np.ndarray or not is_traced(parts):
             with precision():
-                result = np.array(self._compiled.step(self.plans, np.concatenate(parts)))
+                result = np.array(self.compiled.step(self.plans, np.concatenate(parts)))
         else:
             dtype = jnp.result_type(*(part for part in parts if is_traced(part)))
             arguments = jnp.concatenate([jnp.asarray(part, dtype) for part in parts])
-            result = self._compiled.step(self.plans_as(dtype), arguments)
+            result = self._traceable.step(self.plans_as(dtype), arguments)
         return result[size:-2], result[:size], result[-2:]

@@ -8,6 +8,7 @@ import numpy as np
 
 from stlcbf._api.synthesis import Synthesis
 from stlcbf._errors import Infeasible
+from stlcbf._mission.goals import Visit, leaves
 
 _SUBSETS = 1_500  # that are put to the proof, smallest first
 _SEARCHES = 40  # for a plan, while shrinking a conflict
@@ -33,9 +34,27 @@ def refusal(synthesis: Synthesis, start: np.ndarray) -> Infeasible:
         lines.append(f"There is a plan with u_max = {shown if len(bounds) == 1 else f'[{shown}]'}.")
     else:
         lines.append("A larger u_max alone does not help.")
-    lines += [] if proven else _hints(synthesis, start)
+    lines += _on_semantics(synthesis, conflict) + ([] if proven else _hints(synthesis, start))
     u_max = bounds and (bounds[0] if len(bounds) == 1 else bounds)
     return Infeasible("\n".join(lines), texts, proven, u_max or None)
+
+
+def _on_semantics(synthesis: Synthesis, conflict: tuple[int, ...]) -> list[str]:
+    """Readings of the spec that its author may not have expected."""
+    mission, notes = synthesis.mission, []
+    subtasks = [mission.subtasks[index] for index in conflict]
+    if any(subtask.formula.horizon == math.inf for subtask in subtasks):
+        notes.append(
+            f"A window without an end stops with the mission, at {mission.steps * mission.dt:g}."
+        )
+    if len(subtasks) == 1 and any(
+        isinstance(g, Visit) and g.guard for g in leaves(subtasks[0].goals)
+    ):
+        notes.append(
+            "The left side of U must still hold when the right side is reached, so the two regions "
+            "must overlap. For !A U A, write F A."
+        )
+    return notes
 
 
 def _hints(synthesis: Synthesis, start: np.ndarray) -> list[str]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from stlcbf._control.kernel import Memory
 from stlcbf._lowering.tables import region_key, regions_of
-from stlcbf._mission.fragment import conjunction
+from stlcbf._mission.fragment import bounded_horizon, conjunction
 from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
 from stlcbf._planning.certificate import Certificate, Task
 from stlcbf._syntax import nodes as n
@@ -67,6 +67,10 @@ class _History:
             case Visit():
                 return self._visit(goal, since, tracked)
 
+    def _met_at_start(self, goal: Goal) -> bool:
+        """The plan's word counts only for a start from which it was certified."""
+        return goal in self.certificate.met_at_start and self.now > 0 and self.memory.lost_at > 0
+
     def _follows(self, option: tuple[Goal, ...]) -> bool:
         return any(goal in self.certificate.goals for goal in leaves(option))
 
@@ -81,7 +85,7 @@ class _History:
         steps = self.certificate.problem.mission.steps
         first = since + visit.first
         last = steps - visit.reserve if visit.last is None else since + visit.last
-        done_at = 0 if visit in self.certificate.met_at_start and self.now else -1
+        done_at = 0 if self._met_at_start(visit) else -1
         for row, _ in self._tasks(visit):
             done_at = int(self.memory.done_at[row])
 
@@ -122,7 +126,7 @@ class _History:
         first, due = since + patrol.first, since + patrol.due
         until = steps - patrol.gap if patrol.until is None else since + patrol.until
         slots = [slot for _, task in self._tasks(patrol) for slot in self._slots(task, False)]
-        seen_at = 0 if patrol in self.certificate.met_at_start and self.now else -1
+        seen_at = 0 if self._met_at_start(patrol) else -1
         seen_at = int(max([seen_at, *(self.memory.seen_at[slot] for slot in slots)]))
         if tracked and seen_at >= first:
             if seen_at >= until:
@@ -154,5 +158,7 @@ class _History:
                 return n.Always(interval(first, until), n.Eventually(interval(0, gap), place))
             case Visit(place=place, first=first, last=last, guard=guard):
                 then = conjunction([place, *map(self._fresh, goal.then)])
+                if goal.reserve * dt > bounded_horizon(then) + dt / 2:
+                    then = n.And((then, n.Always(interval(0, goal.reserve), n.Truth(True))))
                 window = interval(first, last)
                 return n.Until(window, guard, then) if guard else n.Eventually(window, then)

@@ -1,23 +1,21 @@
 """Closing the loop on the model: one compiled scan, or a Python loop round a Python nominal."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from stlcbf._api.engine import Engine
 from stlcbf._api.run import Run
 from stlcbf._api.settings import floats
-from stlcbf._control.loop import Trajectory, compiled, gusts, rollout
+from stlcbf._control.loop import Trajectory, gusts, rollout
 from stlcbf._control.step import Readings
 from stlcbf._errors import SpecError
 from stlcbf._monitor import host, traced
 from stlcbf._numerics import Array, is_traced, namespace, precision
 from stlcbf._status import Status
-
-if TYPE_CHECKING:
-    from stlcbf._api.engine import Engine
 
 Nominal = Callable[[Array, Any], Array]
 
@@ -26,7 +24,7 @@ _drawn = jax.jit(gusts, static_argnums=(1, 2))
 
 
 def simulate(
-    engine: "Engine", x0: Array, nominal: Nominal | None, seed: Any, pushes: Array | None
+    engine: Engine, x0: Array, nominal: Nominal | None, seed: Any, pushes: Array | None
 ) -> dict[str, Any]:
     """The fields of a `Run`."""
     if nominal is not None and not callable(nominal):
@@ -42,11 +40,7 @@ def simulate(
     elif nominal:
         trajectory = _python_loop(engine, x0, pushes, nominal, first)
     else:
-        padded = np.zeros((_scan_length(steps), pushes.shape[1]))
-        padded[:steps] = pushes
-        with precision():
-            found = compiled(engine.kernel).rollout(engine.plans, x0, padded, np.float64(steps))
-        trajectory = jax.tree.map(lambda rows: np.array(np.asarray(rows)[: steps + 1]), found)
+        trajectory = _compiled_scan(engine, x0, pushes)
 
     x, u, status = trajectory.x, trajectory.u[:-1], trajectory.status[-1]
     effort = (u * u).sum() * settings.dt
@@ -72,7 +66,7 @@ def _scan_length(steps: int) -> int:
     return length
 
 
-def _pushes(engine: "Engine", seed: Any, pushes: Array | None) -> Array:
+def _pushes(engine: Engine, seed: Any, pushes: Array | None) -> Array:
     shape = (engine.steps, len(engine.settings.positions))
     if seed is not None and pushes is not None:
         raise SpecError("Give either a seed, to draw pushes, or the pushes themselves; not both.")
@@ -91,7 +85,17 @@ def _pushes(engine: "Engine", seed: Any, pushes: Array | None) -> Array:
     return namespace(pushes).broadcast_to(pushes, shape)
 
 
-def _traced_scan(engine: "Engine", x0: Array, pushes: Array, nominal: Nominal | None) -> Trajectory:
+def _compiled_scan(engine: Engine, x0: np.ndarray, pushes: np.ndarray) -> Trajectory:
+    steps = engine.steps
+    padded = np.zeros((_scan_length(steps), pushes.shape[1]))
+    padded[:steps] = pushes
+    with precision():
+        rows = np.asarray(engine.compiled.rollout(engine.plans, x0, padded, np.float64(steps)))
+    x, u, rest = (part.copy() for part in np.split(rows[: steps + 1], [len(x0), -3], axis=1))
+    return Trajectory(x, u, Readings(rest[:, 0], rest[:, 1]), rest[:, 2])
+
+
+def _traced_scan(engine: Engine, x0: Array, pushes: Array, nominal: Nominal | None) -> Trajectory:
     settings = engine.settings
 
     def wish(x: Array, clock: Array) -> Array:
@@ -105,7 +109,7 @@ def _traced_scan(engine: "Engine", x0: Array, pushes: Array, nominal: Nominal | 
 
 
 def _python_loop(
-    engine: "Engine", x: Array, pushes: Array, nominal: Nominal, wish: Array
+    engine: Engine, x: Array, pushes: Array, nominal: Nominal, wish: Array
 ) -> Trajectory:
     """The nominal is called once a step on real numbers, so it may be any Python code."""
     settings, memory = engine.settings, engine.init(x)

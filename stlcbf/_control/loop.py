@@ -1,16 +1,14 @@
-"""The compiled entry points. Plans are arguments, so a new spec costs no XLA compilation."""
+"""The closed loop: choosing a plan, the robot's motion, and a whole run as one scan."""
 
 from collections.abc import Callable
-from functools import cache, partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from stlcbf._control.kernel import Kernel, Memory, unpack_memory
+from stlcbf._control.kernel import Kernel, Memory
 from stlcbf._control.progress import begin
 from stlcbf._control.step import Readings, step
-from stlcbf._lowering.packing import pack
 from stlcbf._lowering.tables import Tables, unpack_tables
 from stlcbf._numerics import Array, safe_norm
 
@@ -98,25 +96,3 @@ def rollout(
         )
 
     return jax.lax.scan(unless_over, (memory, x0), pushes)[1]
-
-
-class Compiled(NamedTuple):
-    """Jitted functions of one kernel. They pass few arrays, since each costs microseconds."""
-
-    init: Callable[[Array, Array], Array]  # (plans, x) -> memory
-    step: Callable[[Array, Array], Array]  # (plans, [memory, x, nominal]) -> [memory, u, readings]
-    rollout: Callable[[Array, Array, Array, Array], Trajectory]
-
-
-@cache
-def compiled(kernel: Kernel) -> Compiled:
-    def packed_init(plans: Array, x: Array) -> Array:
-        return pack(init(kernel, plans, x))
-
-    def packed_step(plans: Array, arguments: Array) -> Array:
-        memory = unpack_memory(arguments, kernel.sizes)
-        x, nominal = jnp.split(arguments[len(pack(memory)) :], [kernel.sizes.states])
-        u, memory, readings = step(kernel, tables_for(kernel, plans, memory), memory, x, nominal)
-        return pack((memory, u, readings))
-
-    return Compiled(jax.jit(packed_init), jax.jit(packed_step), jax.jit(partial(rollout, kernel)))

@@ -155,5 +155,7 @@ def begin(kernel: Kernel, tables: Tables, x: Array) -> tuple[Memory, Array]:
     status = jnp.where(certified, status, Status.NO_PLAN.value)
     status = jnp.where(every(jnp.isfinite(x)), status, Status.BAD_STATE.value)
     sent = jnp.where(jnp.isfinite(place.held), place.held, 0)
-    memory = memory._replace(status=status, leg=index, sent=sent, walls=walls)
-    return memory, jnp.where(status < Status.NO_PLAN.value, effort, jnp.inf)
+    has_plan = status < Status.NO_PLAN.value
+    lost_at = jnp.where(has_plan, memory.lost_at, 0)
+    memory = memory._replace(status=status, leg=index, lost_at=lost_at, sent=sent, walls=walls)
+    return memory, jnp.where(has_plan, effort, jnp.inf)

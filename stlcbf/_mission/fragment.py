@@ -15,7 +15,7 @@ from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Subtask, 
 from stlcbf._passes.negation import push_negations
 from stlcbf._passes.sampling import sample_range
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import describe
+from stlcbf._syntax.walk import describe, nodes
 
 _ROUNDING = 1e-6  # in samples, as in `sample_range`
 _ANYWHERE = n.Truth(True)
@@ -27,7 +27,7 @@ def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Missio
     reader = _Reader(dt, necessary)
     subtasks = tuple(Subtask(part, describe(part), reader.goals(part)) for part in _parts(normal))
     steps = _up(bounded_horizon(normal) / dt)
-    if steps == 0 and normal.horizon == math.inf:
+    if steps == 0 and (ends := _window_ends(normal)) and min(ends) == math.inf:
         raise SpecError(
             "Nothing says how long the mission lasts. Give a window an end, as in G[0,30].",
             formula.span,
@@ -49,6 +49,11 @@ def bounded_horizon(formula: n.Node) -> float:
         window = formula.interval
         ahead += window.end if window.end < math.inf else window.start
     return ahead
+
+
+def _window_ends(formula: n.Formula) -> list[float]:
+    temporal = (n.UnaryTemporal, n.BinaryTemporal)
+    return [node.interval.end for node in nodes(formula) if isinstance(node, temporal)]
 
 
 def is_place(formula: n.Node) -> bool:
@@ -105,21 +110,26 @@ class _Reader:
         first: int,
         last: int | None,
         guard: n.Formula | None = None,
+        reserve: int = 0,
     ) -> Goal:
+        # The monitor ends an endless window one horizon of its whole operand before the trace.
+        if last is None and not self.necessary:
+            reserve = max(reserve, _up(bounded_horizon(operand) / self.dt))
         if is_place(operand):
-            return Visit(source, operand, first, last, guard=guard)
+            return Visit(source, operand, first, last, guard=guard, reserve=reserve)
         match operand:
             case n.Or():
-                each = (self._visit(source, o, first, last, guard) for o in _options(operand))
+                options = _options(operand)
+                each = (self._visit(source, o, first, last, guard, reserve) for o in options)
                 return Choice(source, tuple((goal,) for goal in each))
             case n.Eventually(window, inner) if not guard:
                 start, end = sample_range(window, self.dt)
                 latest = None if last is None or end is None else last + end
-                return self._visit(source, inner, first + start, latest)
+                left = max(0, reserve - end) if end is not None else 0
+                return self._visit(source, inner, first + start, latest, reserve=left)
         parts = list(_parts(operand))
         place = conjunction([part for part in parts if is_place(part)])
         then = tuple(goal for part in parts if not is_place(part) for goal in self.goals(part))
-        reserve = 0 if self.necessary else _up(bounded_horizon(operand) / self.dt)
         match then:
             case (Hold() as hold,) if place is _ANYWHERE and not guard:
                 # F G: the event that matters is the start of the stay.
@@ -142,8 +152,13 @@ class _Reader:
             return (Hold(source, operand, first, last),)
         match operand:
             case n.And():
-                each = (self._always(source, part, start, end) for part in _parts(operand))
-                return tuple(goal for goals in each for goal in goals)
+                goals: list[Goal] = []
+                for part in _parts(operand):
+                    # An endless window stops short by the longest part, which a proof must allow.
+                    is_short = bounded_horizon(part) < bounded_horizon(operand)
+                    stops = self.necessary and end == math.inf and is_short
+                    goals += self._always(source, part, start, start if stops else end)
+                return tuple(goals)
             case n.Always(window, inner):
                 near, far = self._extent(window)
                 return self._always(source, inner, start + near, end + far)

@@ -41,7 +41,8 @@ class Atlas:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.depth = problem.envelope.waypoint_depth
-        self.start = Piece(ConvexSet.ball(problem.anchor, problem.envelope.leash * 0.99), (), 0.0)
+        leash = problem.envelope.leash - problem.envelope.tolerance
+        self.start = Piece(ConvexSet.ball(problem.anchor, leash), (), 0.0)
         self.exact = True
         self._regions: dict[Formula, Region] = {}
         self._pieces: dict[Formula, tuple[Piece, ...]] = {}

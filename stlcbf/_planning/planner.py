@@ -156,7 +156,7 @@ class _Planner:
         return route is not None and (route.effort >= self.ceiling or signature in self._finished)
 
     def _result(self) -> Certificate | None:
-        if self.best is None or self.atlas.problem.lazy:
+        if self.best is None or self.atlas.problem.lazy or self.atlas.problem.ranks:
             return self.best
         # A rival that was steered or rounded might have done better by another way round.
         rivals = (r for s, r in self._scheduled.items() if r and s != self._best_signature)

@@ -37,7 +37,7 @@ def is_impossible(
         return False
     stride = top_speed * necessary.dt
     allowance = _ALLOWANCE * stride
-    leash = 1.02 * radius + allowance
+    leash = radius + allowance
     envelope = Envelope(stride + allowance + leash, leash, -allowance, 0, 0.0)
     problem = Problem(necessary, variables, position, position, envelope, outer=True, spread=radius)
     atlas = Atlas(problem)

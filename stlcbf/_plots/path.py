@@ -75,7 +75,6 @@ def _frame(axes: Any, scene: Scene, box: np.ndarray) -> None:
         for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), names, strict=False):
             axis.set_label_text(name, **style.PLAIN)
             axis.set_pane_color("#FAFAFA")
-            axis._axinfo["grid"].update(color="#E6E6E6", linewidth=0.6)  # grid() ignores these
     style.plain_ticks(axes, "xyz"[:shown], bins=8 if shown == 2 and abs(box).max() < 1e4 else 4)
     if scene.dimension > shown:
         note = (

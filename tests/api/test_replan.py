@@ -90,3 +90,16 @@ def test_a_replanned_controller_can_be_replanned(plane, meets):
     rest = second.replan(state, two[-1]).simulate()
     assert rest.t[0] == pytest.approx(14)
     assert meets(first.formula, "xy", np.vstack([one[:-1], two[:-1], rest.x]), 0.1)
+
+
+def test_a_start_with_no_plan_is_not_credited_with_what_the_planned_start_met(plane):
+    controller = plane("F[0,20] home & F[0,20] A")
+    _, state = controller.step(controller.init([4, 0]), [4, 0])
+    assert state.status is Status.NO_PLAN
+    assert "home" in [leg.region for leg in controller.replan(state, [4, 0]).plan.legs]
+
+
+def test_an_endless_window_can_be_replanned_at_the_last_sample(plane):
+    controller = plane("F G A & G[0,5] !B")
+    past, state = until(controller, controller.steps)
+    assert controller.replan(state, past[-1]).simulate().satisfied

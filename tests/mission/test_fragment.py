@@ -43,6 +43,9 @@ from stlcbf import Status
         "G F[0,9] A & F[20,22] B",
         "G[0,5] x >= 0 & F[0,5] y >= 3",
         "F[0,5] x > 0",
+        "F (A | G[0,4] x <= -50) & G[0,7.5] !B",
+        "!B U (A | G[0,4] x <= -50) & G[0,7.5] !B",
+        "F (F[0,1] A | G[0,4] x <= -50) & G[0,6.5] !B",
     ],
 )
 def test_the_fragment_compiles_and_holds_against_a_contrary_nominal(plane, meets, spec, policy):

@@ -116,3 +116,12 @@ def test_margin_keeps_a_clearance_from_every_boundary(plane):
 
 def test_a_mission_with_a_hundredth_of_a_per_cent_to_spare_is_solved(plane):
     assert plane("F[0,3] A", u_max=1.0001).simulate().satisfied
+
+
+def test_a_given_order_is_not_called_optimal(plane):
+    assert not plane("F[0,20] x >= 1 & F[0,20] A", order=[1, 0]).plan.optimal
+
+
+def test_a_start_on_a_wall_is_accepted_under_a_disturbance(plane):
+    run = plane("G[0,5] x >= 0", disturbance=0.3).simulate(pushes=[-0.3, 0])
+    assert run.satisfied and run.status is stlcbf.Status.OK

@@ -43,6 +43,7 @@ def test_a_proof_names_a_smallest_conflict_in_the_users_words(plane, spec, culpr
     [
         ("F[0,3] A", {}),  # feasible only at exactly full speed
         ("F[0,9] x == 3", {}),
+        ("G (x <= 1 & F[0,3] x >= -9) & F[5,5] x >= 2", {}),  # the G stops 3 short of the end
         ("F[0,9] A", {"margin": 1.5}),
         ("F[0,9] A", {"disturbance": 0.9}),
         ("F[0,9] A", {"disturbance": 2}),
@@ -60,3 +61,11 @@ def test_a_conflict_is_found_among_many_subtasks(plane):
     others = " & ".join(f"F[20,90] (x - {i})^2 + (y - {i % 4})^2 <= 0.2" for i in range(16))
     error = refused(plane, f"F[0,4] A & {others} & F[0,5] B")
     assert error.proven and error.subtasks == ("F[0,4] A", "F[0,5] B")
+
+
+@pytest.mark.parametrize(
+    ("spec", "note"),
+    [("F A & G[0,1] !B", "stops with the mission, at 1"), ("!A U[0,9] A", "must overlap")],
+)
+def test_a_refusal_explains_a_reading_that_may_surprise(plane, spec, note):
+    assert note in str(refused(plane, spec))

@@ -1,0 +1,60 @@
+"""The jitted entry points. Plans are arguments, so a new spec costs no XLA compilation.
+
+They pass few arrays, since each one costs microseconds.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from stlcbf._control import loop, qp
+from stlcbf._control.kernel import Kernel, unpack_memory
+from stlcbf._control.latency import as_one_kernel, hints_apply, on_calling_thread
+from stlcbf._control.models import BUILT_IN
+from stlcbf._control.step import step
+from stlcbf._lowering.packing import pack
+from stlcbf._numerics import Array
+
+
+class Compiled(NamedTuple):
+    init: Callable[[Array, Array], Array]  # (plans, x) -> memory
+    step: Callable[[Array, Array], Array]  # (plans, [memory, x, nominal]) -> [memory, u, readings]
+    # (plans, x0, pushes, steps) -> rows of [x, u, readings, status]
+    rollout: Callable[[Array, Array, Array, Array], Array]
+
+
+@cache
+def compiled(kernel: Kernel, traced: bool) -> Compiled:
+    """The functions to call inside a caller's trace, or on plain numbers."""
+
+    def packed_init(plans: Array, x: Array) -> Array:
+        return pack(loop.init(kernel, plans, x))
+
+    def packed_step(plans: Array, arguments: Array) -> Array:
+        memory = unpack_memory(arguments, kernel.sizes)
+        x, nominal = jnp.split(arguments[len(pack(memory)) :], [kernel.sizes.states])
+        u, memory, readings = step(
+            kernel, loop.tables_for(kernel, plans, memory), memory, x, nominal
+        )
+        return pack((memory, u, readings))
+
+    def packed_rollout(plans: Array, x0: Array, pushes: Array, steps: Array) -> Array:
+        return jnp.column_stack(jax.tree.leaves(loop.rollout(kernel, plans, x0, pushes, steps)))
+
+    if traced or not is_plain_arithmetic(kernel):
+        return Compiled(*map(jax.jit, (packed_init, packed_step, packed_rollout)))
+
+    def prompt_step(plans: Array, arguments: Array) -> Array:
+        clock = unpack_memory(arguments, kernel.sizes).clock
+        return on_calling_thread(as_one_kernel(packed_step)(plans, arguments), never=clock < 0)
+
+    functions = (as_one_kernel(packed_init), prompt_step, as_one_kernel(packed_rollout))
+    return Compiled(*map(jax.jit, functions))
+
+
+def is_plain_arithmetic(kernel: Kernel) -> bool:
+    """Whether the hints apply. A user's model, or jaxopt, may need operations that they exclude."""
+    return hints_apply() and kernel.dynamics in BUILT_IN.values() and kernel.backend is qp.exact
