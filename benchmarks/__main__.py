@@ -25,7 +25,6 @@ TITLES = {
     "memory": "A million rollouts",
     "startup": "Start-up",
     "planning": "Planning time",
-    "robots": "Other robots",
     "monitor": "The monitor's speed",
     "differential": "The monitor's agreement with others",
     "completeness": "Random feasible problems",

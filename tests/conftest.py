@@ -3,7 +3,7 @@ import os
 import jax
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import stlcbf
 
@@ -16,6 +16,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=50,
+    phases=[Phase.explicit, Phase.generate],  # shrinking would recompile for minutes
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import pdtr
 
 from stlcbf._api.engine import Engine
 from stlcbf._api.synthesis import Design, Synthesis
@@ -158,4 +157,11 @@ def _rounds(count: int) -> Iterator[slice]:
 def _misses_few(tallies: list[tuple[int, int]]) -> bool:
     """Whether the last rounds needed so few plans for their solvable starts that it is no luck."""
     new_plans, solvable = np.cumsum(tallies[::-1], axis=0).T
-    return bool((pdtr(new_plans, _MISSED * solvable) < _DOUBT).any())
+    chances = map(_poisson_at_most, new_plans, _MISSED * solvable)
+    return any(chance < _DOUBT for chance in chances)
+
+
+def _poisson_at_most(count: int, mean: float) -> float:
+    # SciPy has this, but importing it adds a warning filter.
+    logs = np.cumsum(np.log(max(mean, 1e-300) / np.arange(1, count + 1)))
+    return float(np.exp(np.append(0, logs) - mean).sum())

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from stlcbf._control import loop, qp
 from stlcbf._control.kernel import Kernel, unpack_memory
-from stlcbf._control.latency import as_one_kernel, hints_apply, on_calling_thread
+from stlcbf._control.latency import as_one_kernel, hints_apply
 from stlcbf._control.models import BUILT_IN
 from stlcbf._control.step import step
 from stlcbf._lowering.packing import pack
@@ -44,17 +44,15 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
     def packed_rollout(plans: Array, x0: Array, pushes: Array, steps: Array) -> Array:
         return jnp.column_stack(jax.tree.leaves(loop.rollout(kernel, plans, x0, pushes, steps)))
 
-    if traced or not is_plain_arithmetic(kernel):
+    if traced or not _is_plain_arithmetic(kernel):
         return Compiled(*map(jax.jit, (packed_init, packed_step, packed_rollout)))
-
-    def prompt_step(plans: Array, arguments: Array) -> Array:
-        clock = unpack_memory(arguments, kernel.sizes).clock
-        return on_calling_thread(as_one_kernel(packed_step)(plans, arguments), never=clock < 0)
-
-    functions = (as_one_kernel(packed_init), prompt_step, as_one_kernel(packed_rollout))
-    return Compiled(*map(jax.jit, functions))
+    return Compiled(
+        as_one_kernel(packed_init),
+        as_one_kernel(packed_step, inline=True),
+        as_one_kernel(packed_rollout),
+    )
 
 
-def is_plain_arithmetic(kernel: Kernel) -> bool:
+def _is_plain_arithmetic(kernel: Kernel) -> bool:
     """Whether the hints apply. A user's model, or jaxopt, may need operations that they exclude."""
     return hints_apply() and kernel.dynamics in BUILT_IN.values() and kernel.backend is qp.exact

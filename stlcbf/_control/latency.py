@@ -5,7 +5,6 @@ only for calls on plain numbers, so a caller's own trace never contains them.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
@@ -19,22 +18,39 @@ def hints_apply() -> bool:
     return jax.default_backend() == "cpu" and _TESTED[0] <= jax.__version_info__[:2] <= _TESTED[1]
 
 
-def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function of plain arithmetic whole, rather than as hundreds of scheduled parts."""
+def as_one_kernel(function: Callable[..., Array], inline: bool = False) -> Callable[..., Array]:
+    """Jit a function of plain arithmetic whole, rather than as hundreds of scheduled parts.
+
+    With `inline` it also runs on the caller's thread. If XLA cannot do that, it is jitted as usual.
+    """
     from jax.experimental.xla_metadata import set_xla_metadata
 
-    def whole(*arguments: Any) -> Any:
-        with_call = jax.jit(function)(*arguments)
-        return set_xla_metadata(with_call, xla_cpu_small_call="true", inlineable="false")
+    plain = jax.jit(function)
 
-    return whole
+    def whole(*arguments: Array) -> Array:
+        result = set_xla_metadata(plain(*arguments), xla_cpu_small_call="true", inlineable="false")
+        return _on_calling_thread(result) if inline else result
+
+    # These passes would nest or split the kernel, and XLA can emit neither.
+    passes = "small-while-loop-hoisting,cpu-parallel-task-assigner"
+    chosen = jax.jit(whole, compiler_options={"xla_disable_hlo_passes": passes})
+
+    def call(*arguments: Array) -> Array:
+        nonlocal chosen
+        try:
+            return chosen(*arguments)
+        except jax.errors.JaxRuntimeError:
+            chosen = plain
+            return plain(*arguments)
+
+    return call
 
 
-def on_calling_thread(result: Array, never: Array) -> Array:
-    """The result, from a program that is not handed to a worker thread and waited for.
+def _on_calling_thread(result: Array) -> Array:
+    """XLA spares a program the wait for a worker thread if it has a callback, even one not reached.
 
-    XLA runs a program on the caller's thread if it contains a callback, even one never reached.
+    The first entry of the result is a status, which is never negative.
     """
     return jax.lax.cond(
-        never, lambda: jax.pure_callback(np.asarray, result, result), lambda: result
+        result[0] < 0, lambda: jax.pure_callback(np.asarray, result, result), lambda: result
     )

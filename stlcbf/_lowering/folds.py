@@ -1,4 +1,4 @@
-"""Reductions over short axes, written out as elementwise operations.
+"""Reductions written out as elementwise operations, by halving.
 
 XLA's CPU runtime allocates on every call for each `reduce` in a program. With the hundred or so
 that a control step would have, that costs many times more than the arithmetic.
@@ -11,8 +11,6 @@ import jax.numpy as jnp
 from jax import lax
 
 from stlcbf._numerics import Array, safe_root
-
-_SHORT = 64
 
 
 def total(array: Array, axis: int = -1) -> Array:
@@ -65,7 +63,7 @@ def _fold(
     join: Callable[[Array, Array], Array], reduce: Callable[..., Array], array: Array, axis: int
 ) -> Array:
     axis %= array.ndim
-    if not 0 < array.shape[axis] <= _SHORT:
+    if not array.shape[axis]:
         return reduce(array, axis=axis)
     leftovers, before = [], (slice(None),) * axis
     while (count := array.shape[axis]) > 1:
