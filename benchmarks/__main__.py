@@ -50,7 +50,7 @@ def version(package: str) -> str:
 
 
 def main() -> int:
-    known = [name for name in TITLES if (FOLDER / f"{name}.py").exists()]
+    known = list(TITLES)
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     choices = f"of {', '.join(known)}; by default all but {', '.join(ONLY_BY_NAME)}"
     parser.add_argument("names", nargs="*", help=choices)

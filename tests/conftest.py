@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, Phase, settings
 import stlcbf
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Most programs here run once, so optimising their machine code would take most of the time.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile(
@@ -20,6 +22,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_compilations(tmp_path_factory):
+    """The workers of one test run compile each program once between them."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = tmp_path_factory.getbasetemp().parent / "compiled"
+        jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
 @pytest.fixture(scope="session")

@@ -95,7 +95,7 @@ def test_the_filter_is_differentiable_in_state_and_nominal(plane):
         return controller.step(state, x, nominal)[0]
 
     with jax.enable_x64(True):
-        slopes = jax.jacrev(filtered, (0, 1))(jnp.asarray(x), jnp.asarray(nominal))
+        slopes = jax.jit(jax.jacrev(filtered, (0, 1)))(jnp.asarray(x), jnp.asarray(nominal))
     assert np.linalg.norm(filtered(x, nominal) - nominal) > 0.1
     steps = 1e-7 * np.eye(2)
     by_state = [(filtered(x + h, nominal) - filtered(x - h, nominal)) / 2e-7 for h in steps]
@@ -111,7 +111,7 @@ def test_a_whole_run_is_differentiable_in_its_nominal(plane):
         return controller.simulate(nominal=lambda x, t: gain * (jnp.array([4.0, 0]) - x)).effort
 
     with jax.enable_x64(True):
-        slope = jax.grad(effort)(0.1)
+        slope = jax.jit(jax.grad(effort))(0.1)
         assert slope == pytest.approx((effort(0.1 + 1e-6) - effort(0.1 - 1e-6)) / 2e-6, rel=1e-3)
 
 

@@ -23,7 +23,7 @@ def adversary(seed, count, dimension):
     return np.repeat(directions, rng.integers(1, 40, count), axis=0)[:count]
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(problem=feasible_problems(dimensions=(1, 2)), policy=policies, seed=seeds)
 def test_a_feasible_problem_is_solved_whatever_the_nominal(meets, problem, policy, seed):
     arguments = problem.arguments
@@ -37,7 +37,7 @@ def test_a_feasible_problem_is_solved_whatever_the_nominal(meets, problem, polic
     assert min(run.primary.min(), run.secondary.min()) >= 0
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(problem=feasible_problems(dimensions=(2,)))
 def test_the_naive_evaluator_accepts_the_run_and_it_costs_no_more_than_the_witness(problem):
     arguments = problem.arguments

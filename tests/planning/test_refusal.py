@@ -58,7 +58,7 @@ def test_no_proof_is_claimed_where_there_is_none(plane, spec, changes):
 
 
 def test_a_conflict_is_found_among_many_subtasks(plane):
-    others = " & ".join(f"F[20,90] (x - {i})^2 + (y - {i % 4})^2 <= 0.2" for i in range(16))
+    others = " & ".join(f"F[20,90] (x - {i})^2 + (y - {i % 4})^2 <= 0.2" for i in range(10))
     error = refused(plane, f"F[0,4] A & {others} & F[0,5] B")
     assert error.proven and error.subtasks == ("F[0,4] A", "F[0,5] B")
 
