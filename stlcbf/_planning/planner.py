@@ -81,7 +81,9 @@ class _Planner:
         self.detours: Detours = {}
         self.events = count_events(problem.mission)
         errands = max((len(way.errands) for way in self.starts), default=0)
-        self.width = max(4, min(48, 2 * _EXTENSIONS // (1 + self.events * errands)))
+        # A patrol stays pending to the end, and each visit may or may not be its last.
+        branches = errands + 3 * sum(isinstance(g, Patrol) for g in leaves(problem.mission.goals))
+        self.width = max(4, min(48, 2 * _EXTENSIONS // (1 + self.events * branches)))
         self._travels = {measure: Travel(self.atlas, measure, self.detours) for measure in Measure}
         self._scheduled: dict[object, Route | None] = {}
         self._finished: set[object] = set()
