@@ -99,6 +99,7 @@ def _ball(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
 def _half_space(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
     # It faces the middle of the field, or it would cover most of the path.
     normal = 6 - centre + 2 * direction(rng, len(centre))
+    normal = normal if normal.any() else 6 - centre  # on a line the two terms can cancel
     normal = (normal / np.linalg.norm(normal)).round(3)
     return polytope(frame, normal[None], np.array([normal @ centre + size / 2]))
 
