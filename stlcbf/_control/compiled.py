@@ -45,7 +45,7 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
         return jnp.column_stack(jax.tree.leaves(loop.rollout(kernel, plans, x0, pushes, steps)))
 
     if traced or not _is_plain_arithmetic(kernel):
-        return Compiled(*map(jax.jit, (packed_init, packed_step, packed_rollout)))
+        return Compiled(jax.jit(packed_init), jax.jit(packed_step), jax.jit(packed_rollout))
     return Compiled(
         as_one_kernel(packed_init),
         as_one_kernel(packed_step, inline=True),
