@@ -13,11 +13,10 @@ from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Subtask, Visit
 from stlcbf._passes.negation import push_negations
-from stlcbf._passes.sampling import sample_range
+from stlcbf._passes.sampling import SAMPLE_ROUNDING, sample_range
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe, nodes
 
-_ROUNDING = 1e-6  # in samples, as in `sample_range`
 _ANYWHERE = n.Truth(True)
 
 
@@ -249,8 +248,8 @@ def _outside(formula: n.Formula, rule: str) -> SpecError:
 
 
 def _down(samples: float) -> int:
-    return math.floor(samples + _ROUNDING)
+    return math.floor(samples + SAMPLE_ROUNDING)
 
 
 def _up(samples: float) -> int:
-    return math.ceil(samples - _ROUNDING)
+    return math.ceil(samples - SAMPLE_ROUNDING)

@@ -7,7 +7,7 @@ from stlcbf._limits import MAX_SAMPLES
 from stlcbf._syntax import nodes as n
 
 # In samples. Without it 0.3 / 0.1, which is just under 3, would lose the sample at 0.3.
-_ROUNDING = 1e-6
+SAMPLE_ROUNDING = 1e-6
 
 
 def sample_range(interval: n.Interval, dt: float) -> tuple[int, int | None]:
@@ -16,16 +16,16 @@ def sample_range(interval: n.Interval, dt: float) -> tuple[int, int | None]:
         raise SpecError(f"dt must be a positive, finite number; got {dt}.")
     start, end, dt = interval.start, interval.end, float(dt)
     furthest = end if end < math.inf else start
-    if furthest / dt + _ROUNDING >= MAX_SAMPLES + 1:
+    if furthest / dt + SAMPLE_ROUNDING >= MAX_SAMPLES + 1:
         raise SpecError(
             f"At dt = {dt:g} the window {interval} reaches past {MAX_SAMPLES:,} samples, which is "
             f"the limit. Shorten it, or use a dt of at least {furthest / MAX_SAMPLES:g}.",
             interval.span,
         )
-    first = math.ceil(start / dt - _ROUNDING)
+    first = math.ceil(start / dt - SAMPLE_ROUNDING)
     if end == math.inf:
         return first, None
-    last = math.floor(end / dt + _ROUNDING)
+    last = math.floor(end / dt + SAMPLE_ROUNDING)
     if first > last:
         raise SpecError(
             f"The window {interval} holds no sample at dt = {dt:g}. Widen it to "

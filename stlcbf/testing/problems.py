@@ -9,6 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from stlcbf._errors import SpecError
+from stlcbf._mission.fragment import bounded_horizon
 from stlcbf._syntax.parser import parse
 from stlcbf.testing._shapes import Frame, Points
 from stlcbf.testing._subtasks import SUBTASKS, Scene
@@ -73,7 +74,7 @@ def seeded_problem(
     scene = Scene(rng, frame, tour, dt, tight, {})
     stops = [tour.stops[index] for index in rng.permutation(len(tour.stops))]
     spec = " &\n".join(SUBTASKS[k](scene, stops[i % len(stops)]) for i, k in enumerate(drawn))
-    steps = max(tour.end, math.ceil(_bounded_horizon(spec, scene.define) / dt - 1e-6))
+    steps = max(tour.end, math.ceil(bounded_horizon(parse(spec, scene.define)) / dt - 1e-6))
     path = np.pad(tour.samples, [(0, steps - tour.end), (0, 0)], "edge") * frame.scale
     u_max = 1.03 * tour.longest_step / dt if tight else speed
     arguments = {
@@ -93,8 +94,3 @@ def _random_frame(rng: np.random.Generator, n: int) -> Frame:
     scale = float(rng.choice([0.01, 0.1, 1, 1, 1, 1, 100, 1000]))
     origins = [np.zeros(n), np.full(n, -6 * scale), 500000.0 + rng.integers(-9000, 9000, n)]
     return Frame(names, scale, origins[rng.choice(3, p=[0.55, 0.2, 0.25])])
-
-
-def _bounded_horizon(spec: str, define: dict[str, str]) -> float:
-    """A G without bounds lasts for the mission, and so does not lengthen it."""
-    return parse(spec.replace("G !", "!").replace("G (", "("), define).horizon
