@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from stlcbf._api.plan import Plan, PlanLeg
     from stlcbf._api.run import Run
     from stlcbf._api.sweep import Sweep
-    from stlcbf._control.dynamics import Dynamics, Limits
-    from stlcbf._lowering.barriers import Barrier
+    from stlcbf._barriers.public import Barrier
     from stlcbf._monitor.api import robustness, robustness_trace, satisfied, witness
     from stlcbf._monitor.witness import Witness
+    from stlcbf._robots.dynamics import Dynamics, Limits
     from stlcbf._syntax.nodes import Formula
     from stlcbf._syntax.parser import parse
 
@@ -48,8 +48,8 @@ _HOMES = {
     "_api.plan": ("Plan", "PlanLeg"),
     "_api.run": ("Run",),
     "_api.sweep": ("Sweep",),
-    "_control.dynamics": ("Dynamics", "Limits"),
-    "_lowering.barriers": ("Barrier",),
+    "_robots.dynamics": ("Dynamics", "Limits"),
+    "_barriers.public": ("Barrier",),
     "_monitor.api": ("robustness", "robustness_trace", "satisfied", "witness"),
     "_monitor.witness": ("Witness",),
     "_syntax.nodes": ("Formula",),

@@ -1,1 +1,1 @@
-"""The public objects: `compile`, controllers, plans and runs."""
+"""The public classes, and `compile`."""

@@ -8,23 +8,23 @@ from typing import Any
 import jax
 import numpy as np
 
-from stlcbf._api.campaign import CHUNK, prepare, run_all
-from stlcbf._api.coverage import designs_for, first_start
-from stlcbf._api.engine import Engine
 from stlcbf._api.plan import Plan, readable
-from stlcbf._api.refusal import refusal
-from stlcbf._api.remainder import remainder
 from stlcbf._api.run import Run
-from stlcbf._api.settings import Settings, checked
-from stlcbf._api.simulation import simulate
 from stlcbf._api.sweep import Sweep
-from stlcbf._api.synthesis import Synthesis
-from stlcbf._control.dynamics import Dynamics
+from stlcbf._barriers.public import Barrier, barriers_of
+from stlcbf._control.engine import Engine
+from stlcbf._control.simulation import simulate
 from stlcbf._errors import SpecError
-from stlcbf._lowering.barriers import Barrier, barriers_of
+from stlcbf._mission.remainder import remainder
 from stlcbf._numerics import Array, is_traced
+from stlcbf._robots.dynamics import Dynamics
 from stlcbf._status import Status
+from stlcbf._sweep.batch import CHUNK, prepare, run_all
 from stlcbf._syntax.nodes import Formula
+from stlcbf._synthesis.coverage import designs_for, first_start
+from stlcbf._synthesis.refusal import refusal
+from stlcbf._synthesis.settings import Settings, checked
+from stlcbf._synthesis.synthesis import Synthesis
 
 
 @jax.tree_util.register_dataclass

@@ -27,10 +27,10 @@ def execute(arguments: argparse.Namespace) -> Exit:
     problem = chosen_problem(arguments)
     enable_compilation_cache()
     from stlcbf._api.controller import compile
-    from stlcbf._api.settings import number
     from stlcbf._mission.fragment import bounded_horizon, mission_of
     from stlcbf._passes.negation import push_negations
     from stlcbf._syntax.parser import parse
+    from stlcbf._synthesis.settings import number
 
     formula = parse(problem["spec"], problem.get("define"))
     _section("Parsed", _written(formula, labels=True))

@@ -20,7 +20,7 @@ from stlcbf._files.atomic import check_writable
 
 if TYPE_CHECKING:
     from stlcbf._api.run import Run
-    from stlcbf._api.settings import Settings
+    from stlcbf._synthesis.settings import Settings
 
 SUMMARY = "Compile a problem to a controller, simulate it, and judge the path."
 
@@ -99,8 +99,8 @@ def _columns(run: "Run", settings: "Settings") -> dict[str, Any]:
 
 
 def _draw(run: "Run", plot: str | None, film: str | None) -> None:
-    from stlcbf._api.scene import scene_of
     from stlcbf._plots.animation import animate_run
+    from stlcbf._plots.reading import scene_of
     from stlcbf._plots.run import plot_run
 
     scene = scene_of(run)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from stlcbf._api.campaign import Campaign, section
 from stlcbf._api.sweep import Sweep
 from stlcbf._cli.sweep_store import MANIFEST, Store, digest, open_store
 from stlcbf._errors import SpecError
+from stlcbf._sweep.batch import Campaign, section
 from stlcbf._sweep.cluster import join
 
 _POLL = 0.2  # seconds between looks for the chunks of other processes

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._api.campaign import Campaign, check_size, prepare
 from stlcbf._api.controller import compile
-from stlcbf._api.settings import Settings, checked
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._files.table import read_columns
 from stlcbf._limits import MAX_CONSTANT
+from stlcbf._sweep.batch import Campaign, check_size, prepare
+from stlcbf._synthesis.settings import Settings, checked
 
 
 def campaign_of(problem: dict[str, Any], arguments: argparse.Namespace) -> Campaign:

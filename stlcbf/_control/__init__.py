@@ -1,1 +1,1 @@
-"""The jitted control step: robot models, the barrier QP and the closed loop."""
+"""The QP, the control step and the closed loop."""

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from stlcbf._barriers.packing import pack
 from stlcbf._control import loop, qp
 from stlcbf._control.kernel import Kernel, unpack_memory
 from stlcbf._control.latency import as_one_kernel, hints_apply
-from stlcbf._control.models import BUILT_IN
 from stlcbf._control.step import step
-from stlcbf._lowering.packing import pack
 from stlcbf._numerics import Array
+from stlcbf._robots.models import BUILT_IN
 
 
 class Compiled(NamedTuple):

@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._control.dynamics import Dynamics
+from stlcbf._barriers.packing import unpack
+from stlcbf._barriers.tables import LegRow, Sizes, Tables, unpack_leg
 from stlcbf._control.qp import Backend
-from stlcbf._lowering.packing import unpack
-from stlcbf._lowering.shapes import Planes
-from stlcbf._lowering.tables import LegRow, Sizes, Tables, unpack_leg
+from stlcbf._geometry.arrays import Planes
 from stlcbf._numerics import Array
+from stlcbf._robots.dynamics import Dynamics
 
 T = TypeVar("T")
 

@@ -15,7 +15,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._lowering.folds import (
+from stlcbf._geometry.arrays import GateArrays, Sets
+from stlcbf._numerics import Array
+from stlcbf._reductions import (
     dot,
     every,
     index_of_largest,
@@ -25,8 +27,6 @@ from stlcbf._lowering.folds import (
     total,
     unit,
 )
-from stlcbf._lowering.shapes import GateArrays, Sets
-from stlcbf._numerics import Array
 
 _MOST_CUTS = 6  # in the working set; each doubles the active sets to try
 _ROUNDS = 40

@@ -7,8 +7,8 @@ from types import ModuleType
 import jax.numpy as jnp
 
 from stlcbf._control.qp import Cuts
-from stlcbf._lowering.folds import dot
 from stlcbf._numerics import Array
+from stlcbf._reductions import dot
 
 _ITERATIONS = 3_000
 

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from stlcbf._control.kernel import Kernel, Memory, select
-from stlcbf._control.models import anchor_velocities, saturated
-from stlcbf._control.progress import (
+from stlcbf._barriers.progress import (
     Place,
     cell_excess,
     is_inside,
@@ -23,18 +21,20 @@ from stlcbf._control.progress import (
     outlook,
     reach,
 )
+from stlcbf._barriers.tables import LegRow, Tables
+from stlcbf._barriers.walls import facing, replaced
+from stlcbf._control.kernel import Kernel, Memory, select
 from stlcbf._control.qp import Program, solve
-from stlcbf._control.walls import facing, replaced
-from stlcbf._lowering.folds import (
+from stlcbf._geometry.arrays import GateArrays, Planes, Sets
+from stlcbf._numerics import Array
+from stlcbf._reductions import (
     dot,
     every,
     largest,
     norm,
     unit,
 )
-from stlcbf._lowering.shapes import GateArrays, Planes, Sets
-from stlcbf._lowering.tables import LegRow, Tables
-from stlcbf._numerics import Array
+from stlcbf._robots.models import anchor_velocities, saturated
 from stlcbf._status import Status
 
 

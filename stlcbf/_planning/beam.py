@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from stlcbf._mission.goals import Patrol
-from stlcbf._planning.agenda import Errand, Pending
+from stlcbf._planning.effort_bound import Window
+from stlcbf._planning.events import Errand, Pending
 from stlcbf._planning.sequence import Extender, Sequence
-from stlcbf._planning.taut import Window
 from stlcbf._planning.travel import Measure, Travel
 
 _LATE = 3.0  # how much more an estimate grows for each step by which it runs late

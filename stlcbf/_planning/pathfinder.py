@@ -8,7 +8,7 @@ from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.outline import nearest_outsides
 from stlcbf._geometry.region import Clause
 from stlcbf._geometry.separation import covered_length, is_clear, wall_between
-from stlcbf._planning.atlas import Atlas
+from stlcbf._planning.pieces import Atlas
 from stlcbf._planning.roadmap import Roadmap
 from stlcbf._planning.route import Route
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import count
 
+from stlcbf._certificate.itinerary import Certificate
 from stlcbf._mission.goals import Hold, Mission, Patrol, leaves
-from stlcbf._planning.agenda import Agenda
-from stlcbf._planning.atlas import Atlas
 from stlcbf._planning.beam import Aim, Harvest, search
-from stlcbf._planning.certificate import Certificate
-from stlcbf._planning.certify import certify
+from stlcbf._planning.events import Agenda
+from stlcbf._planning.pieces import Atlas
 from stlcbf._planning.problem import Problem
+from stlcbf._planning.proposal import certify
 from stlcbf._planning.route import Route, stops_of
 from stlcbf._planning.schedule import schedule
 from stlcbf._planning.sequence import Extender, Sequence

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from stlcbf._mission.goals import Mission
-from stlcbf._planning.agenda import Agenda
-from stlcbf._planning.atlas import Atlas
 from stlcbf._planning.beam import Aim, search
+from stlcbf._planning.events import Agenda
+from stlcbf._planning.pieces import Atlas
 from stlcbf._planning.problem import Envelope, Problem
 from stlcbf._planning.route import stops_of
 from stlcbf._planning.schedule import schedule

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from stlcbf._geometry.outline import turning_points
 from stlcbf._geometry.region import Clause
 from stlcbf._geometry.separation import is_clear, plainly_clear
-from stlcbf._planning.atlas import Atlas, Piece, spread
+from stlcbf._planning.pieces import Atlas, Piece, spread
 from stlcbf._planning.route import Route
 
 _MOST_MEETINGS = 3  # with one clause, each of which adds turning points

@@ -7,7 +7,7 @@ import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.region import Clause
-from stlcbf._planning.atlas import Piece
+from stlcbf._planning.pieces import Piece
 from stlcbf._planning.sequence import Event, Sequence
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from stlcbf._geometry.cones import ConeProgram
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._planning.atlas import Atlas
+from stlcbf._planning.pieces import Atlas
 from stlcbf._planning.route import Gap, Route, Stop, gaps_of
 
 _OVERSPEED_PRICE = 300.0

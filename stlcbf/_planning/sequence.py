@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stlcbf._mission.goals import Patrol, Visit
-from stlcbf._planning.agenda import Agenda, Errand, Kept, Kind, Move, Opening, Pending
-from stlcbf._planning.atlas import Piece
-from stlcbf._planning.taut import String
+from stlcbf._planning.effort_bound import String
+from stlcbf._planning.events import Agenda, Errand, Kept, Kind, Move, Opening, Pending
+from stlcbf._planning.pieces import Piece
+from stlcbf._planning.time_bounds import Zone
 from stlcbf._planning.travel import Travel
-from stlcbf._planning.zone import Zone
 
 
 class Bound(NamedTuple):

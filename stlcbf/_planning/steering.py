@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from stlcbf._geometry.separation import best_part, handovers, wall_between
-from stlcbf._planning.atlas import Atlas
 from stlcbf._planning.pathfinder import Path, find_path
+from stlcbf._planning.pieces import Atlas
 from stlcbf._planning.route import Route, Stop, Wall
 from stlcbf._planning.schedule import schedule
 from stlcbf._planning.travel import Detours

@@ -6,11 +6,11 @@ control step never has to reason about more than one task at a time.
 
 from collections.abc import Sequence
 
+from stlcbf._certificate.itinerary import Task, Way
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._mission.goals import Patrol, Visit
-from stlcbf._planning.agenda import Kind
-from stlcbf._planning.atlas import Atlas
-from stlcbf._planning.certificate import Task, Way
+from stlcbf._planning.events import Kind
+from stlcbf._planning.pieces import Atlas
 from stlcbf._planning.route import Gap, Stop, gaps_of
 
 _MOST_ALTERNATIVES = 3

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stlcbf._planning.atlas import Atlas
+from stlcbf._planning.pieces import Atlas
 from stlcbf._planning.route import Gap, Route, gaps_of
 from stlcbf._planning.schedule import schedule
 

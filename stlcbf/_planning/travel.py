@@ -5,8 +5,8 @@ from enum import Enum
 import numpy as np
 
 from stlcbf._geometry.gate import Gate
-from stlcbf._planning.agenda import Errand, Kept, Kind, Move
-from stlcbf._planning.atlas import Atlas, Piece
+from stlcbf._planning.events import Errand, Kept, Kind, Move
+from stlcbf._planning.pieces import Atlas, Piece
 
 Detours = dict[tuple[Piece, Piece, tuple[Piece, ...]], float]
 

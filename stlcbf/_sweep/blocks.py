@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from stlcbf._sweep.choice import best_plans
+from stlcbf._control.choice import best_plans
 from stlcbf._sweep.rollouts import DEVICES, Outcome, Rows, Shape, Shared, compiled
 
 # The rows of a block, and the most values that its paths may hold. A CPU wants them in cache.

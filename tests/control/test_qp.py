@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from stlcbf._control.qp import Program, exact, solve
 from stlcbf._control.qp_jaxopt import dual_ascent
-from stlcbf._lowering.shapes import GateArrays, Planes, Quadrics, Sets
+from stlcbf._geometry.arrays import GateArrays, Planes, Quadrics, Sets
 
 solved = jax.jit(solve, static_argnums=0)
 violations = jax.jit(Program.violations)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import stlcbf
-from stlcbf._api.synthesis import Synthesis
-from stlcbf._sweep.choice import best_plans
+from stlcbf._control.choice import best_plans
+from stlcbf._synthesis.synthesis import Synthesis
 
 SPEC = "F[0,7] A & G !rock"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from jax.sharding import Mesh
 
-from stlcbf._api.campaign import prepare
+from stlcbf._sweep.batch import prepare
 from stlcbf._sweep.rollouts import DEVICES, Rows, compiled
 
 

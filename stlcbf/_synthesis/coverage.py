@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stlcbf._api.engine import Engine
-from stlcbf._api.synthesis import Design, Synthesis
+from stlcbf._control.choice import expected_efforts
+from stlcbf._control.engine import Engine
 from stlcbf._control.kernel import Kernel
 from stlcbf._limits import MAX_CONSTANT, MAX_PLANS, MAX_UNSOLVED_STARTS
-from stlcbf._sweep.choice import expected_efforts
+from stlcbf._synthesis.synthesis import Design, Synthesis
 
 _MISSED = 0.01  # the share of solvable starts that may be left without a plan
 _DOUBT = 0.005  # the chance that one test wrongly takes that for reached

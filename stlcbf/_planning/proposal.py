@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from stlcbf._certificate.itinerary import Certificate, Leg
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.gate import Gate, gates_around
 from stlcbf._geometry.separation import best_part
 from stlcbf._mission.goals import Goal
-from stlcbf._planning.atlas import Atlas
-from stlcbf._planning.certificate import Certificate, Leg
+from stlcbf._planning.pieces import Atlas
 from stlcbf._planning.problem import Envelope
 from stlcbf._planning.route import Gap, Route, Stop, gaps_of
 from stlcbf._planning.sequence import Sequence

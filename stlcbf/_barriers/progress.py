@@ -5,9 +5,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from stlcbf._barriers.tables import LegRow, Tables
+from stlcbf._barriers.walls import facing, replaced
 from stlcbf._control.kernel import Kernel, Memory, blank_memory, select
-from stlcbf._control.walls import facing, replaced
-from stlcbf._lowering.folds import (
+from stlcbf._geometry.arrays import Planes
+from stlcbf._numerics import Array
+from stlcbf._reductions import (
     every,
     largest,
     norm,
@@ -15,9 +18,6 @@ from stlcbf._lowering.folds import (
     some,
     total,
 )
-from stlcbf._lowering.shapes import Planes
-from stlcbf._lowering.tables import LegRow, Tables
-from stlcbf._numerics import Array
 from stlcbf._status import Status
 
 

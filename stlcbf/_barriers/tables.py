@@ -10,11 +10,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from stlcbf._barriers.packing import pack, unpack
+from stlcbf._certificate.itinerary import Certificate, Way
+from stlcbf._geometry.arrays import GateArrays, Planes, Quadrics, Sets, lower_gate, lower_sets
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._lowering.packing import pack, unpack
-from stlcbf._lowering.shapes import GateArrays, Planes, Quadrics, Sets, lower_gate, lower_sets
 from stlcbf._numerics import Array
-from stlcbf._planning.certificate import Certificate, Way
 
 
 class Sizes(NamedTuple):

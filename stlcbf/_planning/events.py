@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from stlcbf._mission.fragment import conjunction
 from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit
-from stlcbf._planning.atlas import Atlas, Piece
+from stlcbf._planning.pieces import Atlas, Piece
 from stlcbf._syntax.nodes import Formula
 
 _MOST_OPENINGS = 512

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stlcbf._control.models import Unicycle
+from stlcbf._certificate.itinerary import Certificate
 from stlcbf._errors import SpecError
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.recognise import recognised, region_of
@@ -16,8 +16,8 @@ from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
 from stlcbf._monitor.host import evaluate
 from stlcbf._numerics import is_traced
 from stlcbf._passes.negation import push_negations
-from stlcbf._planning.certificate import Certificate
 from stlcbf._plots.scene import Area, Role, Scene, Window, stretches
+from stlcbf._robots.models import Unicycle
 from stlcbf._status import Status
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe

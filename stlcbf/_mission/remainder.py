@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from stlcbf._barriers.tables import region_key, regions_of
+from stlcbf._certificate.itinerary import Certificate, Task
 from stlcbf._control.kernel import Memory
-from stlcbf._lowering.tables import region_key, regions_of
 from stlcbf._mission.fragment import bounded_horizon, conjunction
 from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
-from stlcbf._planning.certificate import Certificate, Task
 from stlcbf._syntax import nodes as n
 
 _NEVER = n.Truth(False)

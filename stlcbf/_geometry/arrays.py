@@ -7,7 +7,8 @@ import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.gate import Gate
-from stlcbf._lowering.folds import (
+from stlcbf._numerics import Array
+from stlcbf._reductions import (
     dot,
     largest,
     norm,
@@ -15,7 +16,6 @@ from stlcbf._lowering.folds import (
     total,
     unit,
 )
-from stlcbf._numerics import Array
 
 
 class Planes(NamedTuple):

@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stlcbf._api.settings import Settings
-from stlcbf._control.dynamics import Dynamics
+from stlcbf._certificate.itinerary import Certificate
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_EVENTS
 from stlcbf._mission.fragment import mission_of
 from stlcbf._mission.goals import Goal, Mission
 from stlcbf._numerics import precision
-from stlcbf._planning.certificate import Certificate
 from stlcbf._planning.planner import count_events, find_plan
 from stlcbf._planning.problem import Envelope, Problem
 from stlcbf._planning.proof import is_impossible
+from stlcbf._robots.dynamics import Dynamics
 from stlcbf._syntax.nodes import Formula
 from stlcbf._syntax.walk import nodes
+from stlcbf._synthesis.settings import Settings
 
 # Grains, as shares of a stride. The first has room for float32; the second is for missions that
 # leave almost nothing to spare.

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._control.dynamics import Dynamics, Limits
-from stlcbf._control.models import BUILT_IN
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_CONSTANT, MAX_DIMENSION
 from stlcbf._mission.fragment import bounded_horizon
+from stlcbf._robots.dynamics import Dynamics, Limits
+from stlcbf._robots.models import BUILT_IN
 from stlcbf._syntax.nodes import Formula, Variable
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.walk import nodes

@@ -8,13 +8,13 @@ from typing import Self
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._control.dynamics import Dynamics, Limits
 from stlcbf._errors import SpecError
-from stlcbf._lowering.folds import (
+from stlcbf._geometry.arrays import Planes, Quadrics, Sets
+from stlcbf._numerics import Array, namespace
+from stlcbf._reductions import (
     norm,
 )
-from stlcbf._lowering.shapes import Planes, Quadrics, Sets
-from stlcbf._numerics import Array, namespace
+from stlcbf._robots.dynamics import Dynamics, Limits
 
 
 @dataclass(frozen=True)

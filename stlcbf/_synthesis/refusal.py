@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from stlcbf._api.synthesis import Synthesis
 from stlcbf._errors import Infeasible
 from stlcbf._mission.goals import Visit, leaves
+from stlcbf._synthesis.synthesis import Synthesis
 
 _SUBSETS = 1_500  # that are put to the proof, smallest first
 _SEARCHES = 40  # for a plan, while shrinking a conflict

@@ -7,15 +7,15 @@ straight way to the gate, on which the certificate rests, therefore stays open.
 import jax
 import jax.numpy as jnp
 
-from stlcbf._lowering.folds import (
+from stlcbf._geometry.arrays import Planes, Sets
+from stlcbf._numerics import Array
+from stlcbf._reductions import (
     dot,
     index_of_largest,
     norm,
     some,
     total,
 )
-from stlcbf._lowering.shapes import Planes, Sets
-from stlcbf._numerics import Array
 
 
 def facing(obstacles: Sets, point: Array) -> Planes:

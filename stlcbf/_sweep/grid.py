@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._api.settings import Settings, checked, floats
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_GRID_POINTS
 from stlcbf._syntax.parser import parse
+from stlcbf._synthesis.settings import Settings, checked, floats
 
 _KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
 _UNCHANGED = ("state", "x0", "dt", "policy", "beta", "order", "solver", "dynamics")

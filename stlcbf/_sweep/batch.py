@@ -10,22 +10,22 @@ from typing import Any
 import jax
 import numpy as np
 
-from stlcbf._api.coverage import designs_for
-from stlcbf._api.engine import Engine
-from stlcbf._api.grid import axes_of, settings_at
-from stlcbf._api.settings import Settings, floats
 from stlcbf._api.sweep import Sweep
-from stlcbf._api.synthesis import Synthesis
+from stlcbf._barriers.tables import covering
+from stlcbf._control.engine import Engine
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_ROLLOUTS
-from stlcbf._lowering.tables import covering
 from stlcbf._numerics import is_traced
 from stlcbf._status import Status
 from stlcbf._sweep.blocks import run_rows
+from stlcbf._sweep.grid import axes_of, settings_at
 from stlcbf._sweep.rollouts import Outcome, Rows, Shape, Shared
 from stlcbf._sweep.verdict import lift
 from stlcbf._syntax.nodes import BinaryTemporal, UnaryTemporal
 from stlcbf._syntax.walk import nodes
+from stlcbf._synthesis.coverage import designs_for
+from stlcbf._synthesis.settings import Settings, floats
+from stlcbf._synthesis.synthesis import Synthesis
 
 CHUNK = 65_536
 

@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._api.engine import Engine
 from stlcbf._api.run import Run
-from stlcbf._api.settings import floats
+from stlcbf._control.engine import Engine
 from stlcbf._control.loop import Trajectory, gusts, rollout
 from stlcbf._control.step import Readings
 from stlcbf._errors import SpecError
 from stlcbf._monitor import host, traced
 from stlcbf._numerics import Array, is_traced, namespace, precision
 from stlcbf._status import Status
+from stlcbf._synthesis.settings import floats
 
 Nominal = Callable[[Array, Any], Array]
 

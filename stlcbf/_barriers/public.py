@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from stlcbf._certificate.itinerary import Certificate
+from stlcbf._geometry.arrays import lower_gate
 from stlcbf._geometry.distance import convex_distance
 from stlcbf._geometry.region import Region
-from stlcbf._lowering.shapes import lower_gate
 from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit
 from stlcbf._numerics import Array, is_traced, precision, smooth_max, smooth_min
-from stlcbf._planning.atlas import Atlas
-from stlcbf._planning.certificate import Certificate
+from stlcbf._planning.pieces import Atlas
 from stlcbf._syntax.nodes import Formula
 
 _Function = Callable[[Array, Array], Array]

@@ -8,15 +8,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._api.settings import Settings, floats
-from stlcbf._api.synthesis import Design
+from stlcbf._barriers.packing import pack
+from stlcbf._barriers.tables import Sizes, Tuning, covering, lower, sizes_of
 from stlcbf._control import qp, qp_jaxopt
 from stlcbf._control.compiled import compiled
 from stlcbf._control.kernel import Kernel, Memory, blank_memory, unpack_memory
 from stlcbf._errors import SpecError
-from stlcbf._lowering.packing import pack
-from stlcbf._lowering.tables import Sizes, Tuning, covering, lower, sizes_of
 from stlcbf._numerics import Array, is_traced, precision
+from stlcbf._synthesis.settings import Settings, floats
+from stlcbf._synthesis.synthesis import Design
 
 _BACKENDS = {"exact": qp.exact, "jaxopt": qp_jaxopt.dual_ascent}
 _LAZY_DECAYS = 10  # how many times the lazy policy's barriers may fall by e over the mission

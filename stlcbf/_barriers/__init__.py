@@ -1,0 +1,1 @@
+"""A certificate as arrays, and on those its barriers, the rows of the QP and the backup."""

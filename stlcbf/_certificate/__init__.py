@@ -1,0 +1,1 @@
+"""Certificates as plain data, and the checker that every one of them must pass."""

@@ -1,0 +1,1 @@
+"""Robot models: their limits, their exact motion, and how to steer them."""

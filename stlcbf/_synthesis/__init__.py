@@ -1,0 +1,1 @@
+"""From settings to a checked certificate, or to a refusal with its reason."""
