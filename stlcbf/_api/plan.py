@@ -7,7 +7,7 @@ import numpy as np
 from stlcbf._certificate.itinerary import Certificate, Task
 from stlcbf._geometry.gate import Gate
 from stlcbf._mission.goals import Hold, Patrol, leaves
-from stlcbf._monitor.host import evaluate
+from stlcbf._monitor.judge import evaluate
 from stlcbf._syntax.nodes import Formula, Or
 from stlcbf._syntax.walk import describe
 

@@ -27,8 +27,9 @@ def execute(arguments: argparse.Namespace) -> Exit:
     problem = chosen_problem(arguments)
     enable_compilation_cache()
     from stlcbf._api.controller import compile
-    from stlcbf._mission.fragment import bounded_horizon, mission_of
+    from stlcbf._mission.fragment import mission_of
     from stlcbf._passes.negation import push_negations
+    from stlcbf._syntax.nodes import look_ahead
     from stlcbf._syntax.parser import parse
     from stlcbf._synthesis.settings import number
 
@@ -37,7 +38,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     _section("Negations pushed to the predicates", _written(push_negations(formula), labels=False))
     _section("Inner formulas in disjunctive normal form", _normal_form(formula))
     mission = mission_of(formula, number("dt", problem["dt"]))
-    horizon = f"{bounded_horizon(formula):.12g}, in {mission.steps:,} steps of {mission.dt:g}"
+    horizon = f"{look_ahead(formula):.12g}, in {mission.steps:,} steps of {mission.dt:g}"
     endless = "\nA window with no end lasts that long." * (formula.horizon == float("inf"))
     _section("Horizon", horizon + endless)
     _section("Subtasks", "\n".join(f"{i}: {s.text}" for i, s in enumerate(mission.subtasks)))

@@ -12,7 +12,7 @@ from stlcbf._control.engine import Engine
 from stlcbf._control.loop import Trajectory, gusts, rollout
 from stlcbf._control.step import Readings
 from stlcbf._errors import SpecError
-from stlcbf._monitor import host, traced
+from stlcbf._monitor.judge import evaluate
 from stlcbf._numerics import Array, is_traced, namespace, precision
 from stlcbf._status import Status
 from stlcbf._synthesis.settings import floats
@@ -46,12 +46,10 @@ def simulate(
     effort = (u * u).sum() * settings.dt
     signals = {name: x[:, column] for column, name in enumerate(settings.positions)}
     if is_traced(x):
-        robustness, satisfied = traced.evaluate(settings.formula, signals, settings.dt)
+        robustness, satisfied = evaluate(settings.formula, signals, settings.dt)
         status = status.astype(jnp.int32)
     else:
-        robustness, satisfied = (
-            v.item() for v in host.evaluate(settings.formula, signals, settings.dt)
-        )
+        robustness, satisfied = (v.item() for v in evaluate(settings.formula, signals, settings.dt))
         effort, status = float(effort), Status(int(status))
     t = settings.start_time + settings.dt * np.arange(steps + 1)
     values = (t, x, u, pushes, satisfied, robustness, effort, status, *trajectory.readings)

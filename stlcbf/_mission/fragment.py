@@ -13,7 +13,7 @@ from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Subtask, Visit
 from stlcbf._passes.negation import push_negations
-from stlcbf._passes.sampling import SAMPLE_ROUNDING, sample_range
+from stlcbf._passes.sampling import sample_after, sample_before, sample_range
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe, nodes
 
@@ -25,7 +25,7 @@ def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Missio
     normal = push_negations(formula)
     reader = _Reader(dt, necessary)
     subtasks = tuple(Subtask(part, describe(part), reader.goals(part)) for part in _parts(normal))
-    steps = _up(bounded_horizon(normal) / dt)
+    steps = sample_after(n.look_ahead(normal) / dt)
     if steps == 0 and (ends := _window_ends(normal)) and min(ends) == math.inf:
         raise SpecError(
             "Nothing says how long the mission lasts. Give a window an end, as in G[0,30].",
@@ -40,26 +40,9 @@ def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Missio
     return Mission(subtasks, steps, dt)
 
 
-def bounded_horizon(formula: n.Node) -> float:
-    """The horizon, with a window that has no end counted up to its start."""
-    inner = (bounded_horizon(child) for child in formula.children if isinstance(child, n.Formula))
-    ahead = max(inner, default=0.0)
-    if isinstance(formula, n.UnaryTemporal | n.BinaryTemporal):
-        window = formula.interval
-        ahead += window.end if window.end < math.inf else window.start
-    return ahead
-
-
 def _window_ends(formula: n.Formula) -> list[float]:
     temporal = (n.UnaryTemporal, n.BinaryTemporal)
     return [node.interval.end for node in nodes(formula) if isinstance(node, temporal)]
-
-
-def is_place(formula: n.Node) -> bool:
-    """Whether a formula speaks of one instant only."""
-    if isinstance(formula, n.UnaryTemporal | n.BinaryTemporal):
-        return False
-    return isinstance(formula, n.Predicate) or all(map(is_place, formula.children))
 
 
 def conjunction(places: Sequence[n.Formula]) -> n.Formula:
@@ -73,7 +56,7 @@ class _Reader:
 
     def goals(self, formula: n.Formula) -> tuple[Goal, ...]:
         formula = _share_windows(formula)
-        if is_place(formula):
+        if not formula.is_temporal:
             return (Visit(formula, formula, 0, 0),)
         match formula:
             case n.And():
@@ -113,8 +96,8 @@ class _Reader:
     ) -> Goal:
         # The monitor ends an endless window one horizon of its whole operand before the trace.
         if last is None and not self.necessary:
-            reserve = max(reserve, _up(bounded_horizon(operand) / self.dt))
-        if is_place(operand):
+            reserve = max(reserve, sample_after(n.look_ahead(operand) / self.dt))
+        if not operand.is_temporal:
             return Visit(source, operand, first, last, guard=guard, reserve=reserve)
         match operand:
             case n.Or():
@@ -127,8 +110,8 @@ class _Reader:
                 left = max(0, reserve - end) if end is not None else 0
                 return self._visit(source, inner, first + start, latest, reserve=left)
         parts = list(_parts(operand))
-        place = conjunction([part for part in parts if is_place(part)])
-        then = tuple(goal for part in parts if not is_place(part) for goal in self.goals(part))
+        place = conjunction([part for part in parts if not part.is_temporal])
+        then = tuple(goal for part in parts if part.is_temporal for goal in self.goals(part))
         match then:
             case (Hold() as hold,) if place is _ANYWHERE and not guard:
                 # F G: the event that matters is the start of the stay.
@@ -143,18 +126,18 @@ class _Reader:
         self, source: n.Formula, operand: n.Formula, start: float, end: float
     ) -> tuple[Goal, ...]:
         # Rounding outward covers the ends of a window that fall between samples.
-        first, last = _down(start), None if end == math.inf else _up(end)
+        first, last = sample_before(start), None if end == math.inf else sample_after(end)
         if first == last:
             return (self._visit(source, operand, first, last),)
         operand = _share_windows(operand)
-        if is_place(operand):
+        if not operand.is_temporal:
             return (Hold(source, operand, first, last),)
         match operand:
             case n.And():
                 goals: list[Goal] = []
                 for part in _parts(operand):
                     # An endless window stops short by the longest part, which a proof must allow.
-                    is_short = bounded_horizon(part) < bounded_horizon(operand)
+                    is_short = n.look_ahead(part) < n.look_ahead(operand)
                     stops = self.necessary and end == math.inf and is_short
                     goals += self._always(source, part, start, start if stops else end)
                 return tuple(goals)
@@ -186,7 +169,7 @@ class _Reader:
     ) -> Goal:
         trigger, kept = (_place(side, "Each side of a release") for side in (left, right))
         start, end = self._extent(window)
-        first, last = _down(start), sample_range(window, self.dt)[1]
+        first, last = sample_before(start), sample_range(window, self.dt)[1]
         throughout = self._always(source, kept, start, end)
         if self.necessary:
             return Choice(source, (throughout, (Visit(source, trigger, 0, last),)))
@@ -199,7 +182,7 @@ class _Reader:
 
 def _parts(formula: n.Formula) -> Iterator[n.Formula]:
     """The conjuncts of a temporal formula. A place stays whole."""
-    if isinstance(formula, n.And) and not is_place(formula):
+    if isinstance(formula, n.And) and formula.is_temporal:
         for operand in formula.operands:
             yield from _parts(operand)
     else:
@@ -208,17 +191,17 @@ def _parts(formula: n.Formula) -> Iterator[n.Formula]:
 
 def _options(formula: n.Or) -> list[n.Formula]:
     """The disjuncts of a temporal formula, with its places joined into one."""
-    places = [operand for operand in formula.operands if is_place(operand)]
+    places = [operand for operand in formula.operands if not operand.is_temporal]
     options = [_joined(n.Or, places)] if places else []
     for operand in formula.operands:
-        if not is_place(operand):
+        if operand.is_temporal:
             options += _options(operand) if isinstance(operand, n.Or) else [operand]
     return options
 
 
 def _share_windows(formula: n.Formula) -> n.Formula:
     """Rewrite `F[a,b] A | F[a,b] B` as `F[a,b] (A | B)`, so that reaching either one counts."""
-    if isinstance(formula, n.Or) and not is_place(formula):
+    if isinstance(formula, n.Or) and formula.is_temporal:
         visits = [option for option in _options(formula) if isinstance(option, n.Eventually)]
         if len(visits) == len(_options(formula)) and len({v.interval for v in visits}) == 1:
             either = _joined(n.Or, [visit.operand for visit in visits])
@@ -231,25 +214,17 @@ def _joined(kind: type[n.And] | type[n.Or], operands: Sequence[n.Formula]) -> n.
 
 
 def _place(formula: n.Formula, role: str) -> n.Formula:
-    if not is_place(formula):
+    if formula.is_temporal:
         raise _outside(formula, f"{role} must be a region, without temporal operators")
     return formula
 
 
 def _outside(formula: n.Formula, rule: str) -> SpecError:
     while isinstance(formula, n.And | n.Or):
-        formula = next(operand for operand in formula.operands if not is_place(operand))
+        formula = next(operand for operand in formula.operands if operand.is_temporal)
     return SpecError(
         f"{describe(formula)} is outside the controller's fragment here. {rule}. "
         "What works: F, G, F G, G F and U over regions, chains such as F (A & F B), and any "
         "mixture of these with & and |. stlcbf.robustness accepts any nesting.",
         formula.span,
     )
-
-
-def _down(samples: float) -> int:
-    return math.floor(samples + SAMPLE_ROUNDING)
-
-
-def _up(samples: float) -> int:
-    return math.ceil(samples - SAMPLE_ROUNDING)

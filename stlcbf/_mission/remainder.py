@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from stlcbf._barriers.tables import region_key, regions_of
 from stlcbf._certificate.itinerary import Certificate, Task
 from stlcbf._control.kernel import Memory
-from stlcbf._mission.fragment import bounded_horizon, conjunction
+from stlcbf._mission.fragment import conjunction
 from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
 from stlcbf._syntax import nodes as n
+from stlcbf._syntax.nodes import look_ahead
 
 _NEVER = n.Truth(False)
 
@@ -158,7 +159,7 @@ class _History:
                 return n.Always(interval(first, until), n.Eventually(interval(0, gap), place))
             case Visit(place=place, first=first, last=last, guard=guard):
                 then = conjunction([place, *map(self._fresh, goal.then)])
-                if goal.reserve * dt > bounded_horizon(then) + dt / 2:
+                if goal.reserve * dt > look_ahead(then) + dt / 2:
                     then = n.And((then, n.Always(interval(0, goal.reserve), n.Truth(True))))
                 window = interval(first, last)
                 return n.Until(window, guard, then) if guard else n.Eventually(window, then)

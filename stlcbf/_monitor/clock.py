@@ -9,9 +9,9 @@ import jax
 import numpy as np
 
 from stlcbf._errors import SpecError
-from stlcbf._monitor.program import Program, Temporal
+from stlcbf._monitor.program import Program
 from stlcbf._numerics import Array
-from stlcbf._syntax.nodes import Formula, FutureTemporal
+from stlcbf._syntax.nodes import Formula, FutureTemporal, Temporal
 
 _ROUNDING = 1e-6  # of the shortest step, so that 3 * 0.1 lies within [0, 0.3]
 

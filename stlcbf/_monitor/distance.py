@@ -8,11 +8,10 @@ import numpy as np
 
 from stlcbf._errors import SpecError
 from stlcbf._monitor.predicates import Samples
-from stlcbf._monitor.program import Temporal
 from stlcbf._numerics import Array, precision
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import describe, map_children, nodes
+from stlcbf._syntax.walk import describe, map_children
 
 
 @dataclass(frozen=True)
@@ -80,6 +79,6 @@ def distance_samples(regions: dict[str, Region], samples: Samples) -> Samples:
 def _signed_distance(formula: n.Formula) -> Callable[[Array], Array] | None:
     from stlcbf._geometry.distance import signed_distance  # SymPy is slow to load
 
-    if any(isinstance(node, Temporal) for node in nodes(formula)):
+    if formula.is_temporal:
         return None
     return signed_distance(push_negations(formula), formula.variables)

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._monitor.clock import WindowTable, decided_samples, window_key
+from stlcbf._monitor.clock import WindowTable, window_key
 from stlcbf._monitor.folds import Extremum, Fold, Summary, extrema, until_fold
 from stlcbf._monitor.predicates import Samples, margins
-from stlcbf._monitor.program import Program, cached_program
+from stlcbf._monitor.program import Program
 from stlcbf._monitor.windows import Ragged, Sliding, fold_windows
 from stlcbf._numerics import Array, constant
 from stlcbf._syntax import nodes as n
@@ -219,10 +219,3 @@ def unmark(marked: Array, samples: Samples) -> tuple[Array, Array]:
     """The robustness and the Boolean verdict in a marked engine's values. NaN is not satisfied."""
     tiny = samples.xp.finfo(marked.dtype).tiny
     return marked - constant(samples.xp.where(abs(marked) == tiny, marked, 0)), marked > 0
-
-
-def judge(formula: n.Formula, samples: Samples, dt: float, truncate: bool) -> tuple[Array, Array]:
-    """The exact robustness and the verdict at time 0, from one pass over evenly spaced samples."""
-    program = cached_program(formula, float(dt), True, truncate)
-    decided_samples(program, samples.length)
-    return unmark(Engine(program, samples, marked=True).values(program.root, 0, 1)[..., 0], samples)

@@ -8,10 +8,8 @@ from typing import Any
 
 from stlcbf._monitor.predicates import expression_shape
 from stlcbf._passes.negation import push_negations
-from stlcbf._passes.sampling import sample_range
+from stlcbf._passes.sampling import horizon_samples, sample_range
 from stlcbf._syntax import nodes as n
-
-Temporal = n.UnaryTemporal | n.BinaryTemporal
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,14 +66,14 @@ def build_program(formula: n.Formula, dt: float | None, closed: bool, truncate: 
     def combine(node: n.Formula, inner: list[Part]) -> Part:
         shape = shapes.setdefault((type(node), *(part.shape for part in inner)), len(shapes))
         predicates = sum(part.predicates for part in inner)
-        reach = max((part.reach for part in inner), default=0)
-        if not isinstance(node, Temporal):
+        reach = 0 if truncate else horizon(node)
+        if not isinstance(node, n.Temporal):
             return Part(shape, predicates, reach)
-        start, end = _window(node.interval, dt)
-        if truncate or not isinstance(node, n.FutureTemporal):
-            return Part(shape, predicates, reach, start, end)
-        ahead = start if end == math.inf else end
-        return Part(shape, predicates, ahead + reach, start, end, reserve=reach)
+        reserve = max(part.reach for part in inner) if isinstance(node, n.FutureTemporal) else 0
+        return Part(shape, predicates, reach, *_window(node.interval, dt), reserve)
+
+    def horizon(node: n.Formula) -> float:
+        return n.look_ahead(node) if dt is None else horizon_samples(node, dt)
 
     root = push_negations(formula)
     visit(root)

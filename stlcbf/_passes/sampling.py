@@ -22,10 +22,10 @@ def sample_range(interval: n.Interval, dt: float) -> tuple[int, int | None]:
             f"the limit. Shorten it, or use a dt of at least {furthest / MAX_SAMPLES:g}.",
             interval.span,
         )
-    first = math.ceil(start / dt - SAMPLE_ROUNDING)
+    first = sample_after(start / dt)
     if end == math.inf:
         return first, None
-    last = math.floor(end / dt + SAMPLE_ROUNDING)
+    last = sample_before(end / dt)
     if first > last:
         raise SpecError(
             f"The window {interval} holds no sample at dt = {dt:g}. Widen it to "
@@ -35,26 +35,19 @@ def sample_range(interval: n.Interval, dt: float) -> tuple[int, int | None]:
     return first, last
 
 
-def horizon_samples(formula: n.Formula, dt: float) -> int | None:
-    """The last sample that the formula reads, from sample 0; None if there is no bound.
+def horizon_samples(formula: n.Formula, dt: float) -> int:
+    """The last sample that a trace needs for the formula to be decided at sample 0."""
 
-    Every window is checked on the way, those of past operators too.
-    """
-    samples = _look_ahead(formula, dt)
-    return None if samples == math.inf else int(samples)
+    def length(window: n.Interval) -> int:
+        first, last = sample_range(window, dt)
+        return first if last is None else last
+
+    return int(n.look_ahead(formula, length))
 
 
-def _look_ahead(formula: n.Formula, dt: float) -> float:
-    inner = [_look_ahead(child, dt) for child in formula.children if isinstance(child, n.Formula)]
-    ahead = max(inner, default=0)
-    if isinstance(formula, n.UnaryTemporal | n.BinaryTemporal):
-        _, last = sample_range(formula.interval, dt)
-        if isinstance(formula, n.FutureTemporal):
-            ahead += math.inf if last is None else last
-    if MAX_SAMPLES < ahead < math.inf:
-        raise SpecError(
-            f"At dt = {dt:g} these windows add up to {ahead:,} samples, and the limit is "
-            f"{MAX_SAMPLES:,}. Shorten them, or use a larger dt.",
-            formula.span,
-        )
-    return ahead
+def sample_before(samples: float) -> int:
+    return math.floor(samples + SAMPLE_ROUNDING)
+
+
+def sample_after(samples: float) -> int:
+    return math.ceil(samples - SAMPLE_ROUNDING)

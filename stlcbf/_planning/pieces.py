@@ -12,7 +12,7 @@ from stlcbf._geometry.gate import Gate
 from stlcbf._geometry.recognise import region_of
 from stlcbf._geometry.region import Clause, Region
 from stlcbf._mission.goals import Hold, Patrol, Visit, leaves
-from stlcbf._monitor.host import evaluate
+from stlcbf._monitor.judge import evaluate
 from stlcbf._planning.problem import Problem
 from stlcbf._syntax.nodes import Formula
 

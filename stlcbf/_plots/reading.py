@@ -13,7 +13,7 @@ from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.recognise import recognised, region_of
 from stlcbf._mission.fragment import conjunction
 from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
-from stlcbf._monitor.host import evaluate
+from stlcbf._monitor.judge import evaluate
 from stlcbf._numerics import is_traced
 from stlcbf._passes.negation import push_negations
 from stlcbf._plots.scene import Area, Role, Scene, Window, stretches

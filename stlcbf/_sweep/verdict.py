@@ -10,7 +10,7 @@ import numpy as np
 from stlcbf._monitor.clock import WindowTable, window_key
 from stlcbf._monitor.engine import Engine, unmark
 from stlcbf._monitor.inputs import align
-from stlcbf._monitor.program import Temporal, cached_program
+from stlcbf._monitor.program import cached_program
 from stlcbf._numerics import Array
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import map_children
@@ -53,7 +53,7 @@ def lift(
     @cache
     def blanked(node: Any) -> Any:
         lifted = map_children(node, expression if isinstance(node, n.Predicate) else blanked)
-        if with_windows and isinstance(node, Temporal):
+        if with_windows and isinstance(node, n.Temporal):
             part = program.parts[node]
             # The interval only tells this operator's row of the table from the others.
             lifted = replace(lifted, interval=n.Interval(dt, dt * (len(windows) + 1)))

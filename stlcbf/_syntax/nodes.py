@@ -1,6 +1,7 @@
 """The syntax tree. Nodes are equal when they mean the same; where they were written is ignored."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -21,6 +22,7 @@ class Node:
         children: tuple["Node", ...] = field(init=False)  # sub-formulas and sub-expressions
         depth: int = field(init=False)
         size: int = field(init=False)  # nodes, a shared one counted at each use
+        is_temporal: bool = field(init=False)  # it is, or contains, a temporal operator
         _meaning: tuple[Any, ...] = field(init=False)
         _hash: int = field(init=False)
 
@@ -32,6 +34,7 @@ class Node:
             children=children,
             depth=1 + max((child.depth for child in children), default=0),
             size=1 + sum(child.size for child in children),
+            is_temporal=isinstance(self, Temporal) or any(c.is_temporal for c in children),
             _meaning=meaning,
             _hash=hash((type(self).__name__, meaning)),
         )
@@ -117,11 +120,7 @@ class Formula(Node):
     @property
     def horizon(self) -> float:
         """How far ahead the formula looks; inf if a future operator has no bound."""
-        ahead = 0.0
-        for child in self.children:
-            if isinstance(child, Formula):
-                ahead = max(ahead, child.horizon)
-        return ahead + self.interval.end if isinstance(self, FutureTemporal) else ahead
+        return look_ahead(self, lambda window: window.end)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -234,4 +233,17 @@ class Trigger(BinaryTemporal):
     """`a trigger b` is `!(!a since !b)`, which lets a negation pass through Since."""
 
 
+Temporal = UnaryTemporal | BinaryTemporal
 FutureTemporal = Eventually | Always | Until | Release | WeakUntil
+
+
+def needed(window: Interval) -> float:
+    """How much of a window a trace must cover: all of it, or its start if it has no end."""
+    return window.end if window.end < math.inf else window.start
+
+
+def look_ahead(formula: Node, length: Callable[[Interval], float] = needed) -> float:
+    """The horizon, with each future window counted by `length`."""
+    inner = (look_ahead(child, length) for child in formula.children if child.is_temporal)
+    own = length(formula.interval) if isinstance(formula, FutureTemporal) else 0.0
+    return max(inner, default=0.0) + own

@@ -10,10 +10,9 @@ import numpy as np
 
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_CONSTANT, MAX_DIMENSION
-from stlcbf._mission.fragment import bounded_horizon
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.models import BUILT_IN
-from stlcbf._syntax.nodes import Formula, Variable
+from stlcbf._syntax.nodes import Formula, Variable, look_ahead
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.walk import nodes
 
@@ -45,7 +44,7 @@ class Settings:
 
     @property
     def limits(self) -> Limits:
-        horizon = bounded_horizon(self.formula)
+        horizon = look_ahead(self.formula)
         return Limits(self.u_max, self.v_max, self.disturbance, self.dt, horizon)
 
 

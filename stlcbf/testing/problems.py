@@ -9,7 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from stlcbf._errors import SpecError
-from stlcbf._mission.fragment import bounded_horizon
+from stlcbf._syntax.nodes import look_ahead
 from stlcbf._syntax.parser import parse
 from stlcbf.testing._shapes import Frame, Points
 from stlcbf.testing._subtasks import SUBTASKS, Scene
@@ -74,7 +74,7 @@ def seeded_problem(
     scene = Scene(rng, frame, tour, dt, tight, {})
     stops = [tour.stops[index] for index in rng.permutation(len(tour.stops))]
     spec = " &\n".join(SUBTASKS[k](scene, stops[i % len(stops)]) for i, k in enumerate(drawn))
-    steps = max(tour.end, math.ceil(bounded_horizon(parse(spec, scene.define)) / dt - 1e-6))
+    steps = max(tour.end, math.ceil(look_ahead(parse(spec, scene.define)) / dt - 1e-6))
     path = np.pad(tour.samples, [(0, steps - tour.end), (0, 0)], "edge") * frame.scale
     u_max = 1.03 * tour.longest_step / dt if tight else speed
     arguments = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stlcbf._files.table import write_columns
-from stlcbf._monitor.host import evaluate
+from stlcbf._monitor.judge import evaluate
 from stlcbf._syntax.parser import parse
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stlcbf._monitor import host
 from stlcbf._monitor.api import robustness, robustness_trace, satisfied, witness
+from stlcbf._monitor.judge import evaluate
 from stlcbf._passes.sampling import horizon_samples
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import map_children
@@ -108,7 +108,7 @@ def test_nan_reaches_the_result_exactly_when_it_is_read(formula, trace, at):
 def test_host_judges_each_row_of_a_batch(formula, trace, truncate):
     rows = [trace, {"x": trace["y"], "y": trace["x"]}]
     batch = {name: np.stack([row[name] for row in rows]) for name in trace}
-    values, verdicts = host.evaluate(formula, batch, 1.0, truncate)
+    values, verdicts = evaluate(formula, batch, 1.0, truncate)
     assert values.tolist() == [reference_robustness(formula, r, truncate=truncate) for r in rows]
     assert verdicts.tolist() == [reference_satisfied(formula, r, truncate=truncate) for r in rows]
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from stlcbf._monitor import host, traced
 from stlcbf._monitor.api import robustness, robustness_trace, satisfied
+from stlcbf._monitor.judge import evaluate
 from stlcbf._syntax.parser import parse
 from stlcbf.testing import formulas, reference_robustness, reference_satisfied, signals
 
@@ -34,7 +34,7 @@ def compilations():
 @settings(max_examples=12)
 @given(formulas(max_depth=2), signals())
 def test_traced_matches_the_reference(formula, trace):
-    value, verdict = jax.jit(lambda s: traced.evaluate(formula, s, 1.0))(trace)
+    value, verdict = jax.jit(lambda s: evaluate(formula, s, 1.0))(trace)
     assert value == reference_robustness(formula, trace)
     assert verdict == reference_satisfied(formula, trace)
 
@@ -42,11 +42,11 @@ def test_traced_matches_the_reference(formula, trace):
 def test_traced_takes_definitions_as_scalar_or_batched_entries():
     formula = parse("G[0,1] (low <= x < high)")
     entries = {"x": np.array([[0.0, 1], [0, 1]]), "low": 0.0, "high": np.array([1.0, 2])}
-    for evaluate in (
-        lambda s: host.evaluate(formula, s, 1.0),
-        jax.jit(lambda s: traced.evaluate(formula, s, 1.0)),
+    for judge in (
+        lambda s: evaluate(formula, s, 1.0),
+        jax.jit(lambda s: evaluate(formula, s, 1.0)),
     ):
-        values, verdicts = evaluate(entries)
+        values, verdicts = judge(entries)
         assert (values.tolist(), verdicts.tolist()) == ([0, 0], [False, True])
 
 
@@ -121,7 +121,7 @@ def test_vmap_equals_a_batch():
 
 def test_concrete_calls_compile_nothing_and_give_float64(compilations):
     value = robustness("G[0,7] F[0,3] x > 0.123", TRACE, beta=2)
-    host.evaluate(parse("G F[0,3] x > 0.456"), TRACE, 1.0)
+    evaluate(parse("G F[0,3] x > 0.456"), TRACE, 1.0)
     assert type(value) is np.float64
     assert not compilations
 

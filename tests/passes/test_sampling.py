@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import stlcbf
 from stlcbf import SpecError
 from stlcbf._limits import MAX_SAMPLES
 from stlcbf._passes.sampling import horizon_samples, sample_range
@@ -34,7 +35,7 @@ def test_rounding_loses_no_sample(index, dt):
 def test_an_empty_window_says_what_would_work():
     formula = parse("G[0,1] once[0.12,0.18] x > 0")
     with pytest.raises(SpecError, match=r"Widen it to \[0.1,0.2\], or use dt = 0.09\.") as caught:
-        horizon_samples(formula, 0.1)
+        stlcbf.robustness(formula, {"x": [1.0] * 20}, 0.1)
     assert caught.value.column == 12
     assert horizon_samples(formula, 0.09) == 11
 
@@ -45,7 +46,6 @@ def test_an_empty_window_says_what_would_work():
         ("F[0,1e12] true", 0.1),
         ("F[1e12,inf] true", 0.1),
         ("F[0,1e99] true", 1e-300),
-        ("G F[0,9e6] G[0,9e6] true", 1),
     ],
 )
 def test_too_many_samples(text, dt):
@@ -61,7 +61,7 @@ def test_a_bad_dt(dt):
 
 def test_each_window_is_rounded_on_its_own():
     assert horizon_samples(parse("G[0,1.9] F[0,1.9] once[0,5] true"), 1) == 2
-    assert horizon_samples(parse("F[0,1] G true"), 1) is None
+    assert horizon_samples(parse("F[0,1] G[2.5,inf] true"), 1) == 4
 
 
 @given(formulas(unbounded=False), signals())

@@ -6,7 +6,7 @@ import pytest
 
 import stlcbf
 from stlcbf import SpecError, Status
-from stlcbf._monitor import host
+from stlcbf._monitor.judge import evaluate
 from stlcbf._sweep.verdict import judge, lift
 
 SPEC = "F[0,T] x >= far & G x >= -9"
@@ -91,7 +91,7 @@ def test_a_template_judges_padded_paths_as_its_formula_does(spec):
         templates.add(template)
         with jax.enable_x64(True):
             found = jax.jit(judge, static_argnums=0)(template, blanks, paths)
-        expected = host.evaluate(formula, {"x": paths[0, :, : steps + 1]}, 1.0)
+        expected = evaluate(formula, {"x": paths[0, :, : steps + 1]}, 1.0)
         np.testing.assert_allclose(found, expected, atol=1e-12)
     assert len(templates) == 1
 

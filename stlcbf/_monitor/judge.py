@@ -1,0 +1,33 @@
+"""The exact monitor for the package's own paths. On NumPy arrays it compiles nothing."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stlcbf._monitor.clock import decided_samples
+from stlcbf._monitor.engine import Engine, unmark
+from stlcbf._monitor.inputs import split_by_rank
+from stlcbf._monitor.program import cached_program
+from stlcbf._numerics import Array, is_traced
+from stlcbf._syntax.nodes import Formula
+
+
+def evaluate(
+    formula: Formula, signals: Mapping[str, Array], dt: float, truncate: bool = False
+) -> tuple[Array, Array]:
+    """The robustness and the verdict at time 0, both shaped like the batch.
+
+    Signals are shaped (*batch, samples). An entry of lower rank is constant in time.
+    """
+    samples = split_by_rank(formula, signals, is_traced(signals))
+    program = cached_program(formula, float(dt), True, truncate)
+    decided_samples(program, samples.length)
+    with np.errstate(all="ignore"):
+        marked = Engine(program, samples, marked=True).values(program.root, 0, 1)
+        return unmark(marked[..., 0], samples)
+
+
+def at_points(place: Formula, names: tuple[str, ...], points: Array) -> tuple[Array, Array]:
+    """The same for a formula about one instant, at points (..., n) whose entries have the names."""
+    signals = {name: points[..., column, None] for column, name in enumerate(names)}
+    return evaluate(place, signals, 1.0)
