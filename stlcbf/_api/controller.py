@@ -1,38 +1,44 @@
 """The controller that `compile` returns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._api.plan import Plan, readable
-from stlcbf._api.run import Run
-from stlcbf._api.sweep import Sweep
-from stlcbf._barriers.public import Barrier, barriers_of
-from stlcbf._control.engine import Engine
-from stlcbf._control.simulation import simulate
+from stlcbf._api.run import Run, judged_run
+from stlcbf._api.sweep import Sweep, sweep_of
+from stlcbf._barriers.public import Barrier, OwnRun, barriers_of
+from stlcbf._barriers.tables import lower
+from stlcbf._control.history import judged
+from stlcbf._control.simulation import simulate, stepped
 from stlcbf._errors import SpecError
-from stlcbf._mission.remainder import remainder
 from stlcbf._numerics import Array, is_traced
+from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.dynamics import Dynamics
 from stlcbf._status import Status
 from stlcbf._sweep.batch import CHUNK, prepare, run_all
 from stlcbf._syntax.nodes import Formula
-from stlcbf._synthesis.coverage import designs_for, first_start
+from stlcbf._synthesis.coverage import design_for, first_start
+from stlcbf._synthesis.design import Design
 from stlcbf._synthesis.refusal import refusal
+from stlcbf._synthesis.replanning import settings_from
 from stlcbf._synthesis.settings import Settings, checked
 from stlcbf._synthesis.synthesis import Synthesis
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False, repr=False)
+@jax.tree_util.register_pytree_node_class
 class ControllerState:
-    """What a controller carries from one step to the next. It is a JAX pytree of one array."""
+    """What a controller carries from one step to the next: a JAX pytree that never changes."""
 
-    _memory: Array
+    __slots__ = ("_history", "_memory", "_steps")
+
+    def __init__(self, memory: Array, steps: Any, history: Any) -> None:
+        self._memory, self._steps, self._history = memory, steps, history
 
     @property
     def status(self) -> Any:
@@ -43,8 +49,18 @@ class ControllerState:
     @property
     def steps(self) -> Any:
         """How many steps have been taken."""
-        steps = self._memory[..., 1]
-        return steps.astype(np.int32) if is_traced(steps) or steps.ndim else int(steps)
+        return self._steps if is_traced(self._steps) or np.ndim(self._steps) else int(self._steps)
+
+    def tree_flatten(self) -> tuple[tuple[Array, ...], None]:
+        steps = np.int64(self._steps) if type(self._steps) is int else self._steps
+        return (self._memory, steps, judged(self._history)), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, leaves: tuple[Array, ...]) -> "ControllerState":
+        return cls(*leaves)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ControllerState, self.tree_flatten()[0]
 
     def __repr__(self) -> str:
         if not hasattr(self._memory, "ndim"):
@@ -55,27 +71,27 @@ class ControllerState:
 class Controller:
     """A feedback law that satisfies its spec. Made by `compile`, and never changed after."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, design: Design) -> None:
+        self._design = design
 
     @property
     def formula(self) -> Formula:
-        return self._engine.settings.formula
+        return self._design.settings.formula
 
     @property
     def dt(self) -> float:
-        return self._engine.settings.dt
+        return self._design.settings.dt
 
     @property
     def steps(self) -> int:
         """How many steps the mission takes."""
-        return self._engine.steps
+        return self._design.engine.steps
 
     @cached_property
     def plans(self) -> tuple[Plan, ...]:
         """One plan, or as many as it takes to cover a batch of starts."""
-        start_time = self._engine.settings.start_time
-        return tuple(readable(d.certificate, d.start, start_time) for d in self._engine.designs)
+        start_time = self._design.settings.start_time
+        return tuple(readable(proposal, start_time) for proposal in self._design.proposals)
 
     @property
     def plan(self) -> Plan:
@@ -85,17 +101,21 @@ class Controller:
     @cached_property
     def barriers(self) -> tuple[Barrier, ...]:
         """The primary barrier of each subtask, then the secondary barrier of `plan`."""
-        design, settings = self._engine.designs[0], self._engine.settings
-        return barriers_of(
-            design.certificate, design.model.speed, settings.beta, settings.start_time
-        )
+        settings, proposal = self._design.settings, self._design.proposals[0]
+        engine, certificate = Design(settings, (proposal,)).engine, proposal.certificate
+        calm = np.zeros((engine.steps, len(settings.positions)))
+        rows = stepped(engine, certificate.start, calm, lambda *_: None)
+        memories = engine.unpack(np.array([memory for _, _, memory, _ in rows]))
+        tables = lower(certificate, engine.kernel.sizes, settings.tuning)
+        run = OwnRun(tables, memories.leg, memories.done_at[-1])
+        return barriers_of(proposal, engine.kernel, run, settings.beta, settings.start_time)
 
     def init(self, x: Any) -> ControllerState:
         """The state for starting from x, on the best plan that is certified from there.
 
         If none is, its status is `NO_PLAN` and the controller keeps the robot still.
         """
-        return ControllerState(self._engine.init(x))
+        return ControllerState(self._design.engine.init(x), 0, self._design.recorder.blank())
 
     def step(
         self, state: ControllerState, x: Any, nominal: Any = None
@@ -105,8 +125,17 @@ class Controller:
         The input is the admissible one closest to `nominal`. Without one, or with one that is not
         finite, the policy supplies its own.
         """
-        u, memory, _ = self._engine.step(_memory_of(state), x, nominal)
-        return u, ControllerState(memory)
+        engine, recorder = self._design.engine, self._design.recorder
+        x = engine.vector("The state", x, engine.terms.state)
+        u, memory, _ = engine.step(_memory_of(state), x, nominal)
+        if type(memory) is np.ndarray:
+            steps = int(state._steps)
+            return u, ControllerState(
+                memory, steps + 1, recorder.deferred(state._history, steps, x)
+            )
+        count = jnp.asarray(state._steps)
+        history = recorder.traced(state._history, count, x)
+        return u, ControllerState(memory, count + (count < jnp.iinfo(count.dtype).max), history)
 
     def simulate(
         self,
@@ -124,8 +153,10 @@ class Controller:
             seed: draws gusts within the controller's `disturbance`.
             pushes: instead, the velocity added at each step (N, n), or at all of them (n,).
         """
-        x0 = self._engine.designs[0].start if x0 is None else x0
-        return Run(**simulate(self._engine, x0, nominal, seed, pushes), controller=self)
+        design = self._design
+        x0 = design.proposals[0].certificate.start if x0 is None else x0
+        path = simulate(design.engine, x0, nominal, seed, pushes, design.settings.start_time)
+        return judged_run(*path, design.engine.terms, self)
 
     def sweep(
         self,
@@ -150,29 +181,28 @@ class Controller:
             chunk: how many rows are sorted into blocks at a time. Results do not depend on it.
             dtype: "float64" or "float32".
         """
-        campaign = prepare(self._engine.settings, starts, seed, alpha, grid, dtype)
-        return run_all(replace(campaign, trajectories=trajectories, engine=self._engine), chunk)
+        batch = prepare(self._design.settings, starts, seed, alpha, grid, dtype)
+        batch = replace(batch, trajectories=trajectories, design=self._design)
+        return sweep_of(batch, run_all(batch, chunk))
 
     def replan(self, state: ControllerState, x: Any) -> "Controller":
         """A controller for the rest of the mission from x, the state that `step` would get next.
 
-        What has been achieved stays achieved, and patrols and holds keep their clocks. Begin with
-        its `init(x)`. Raises `Infeasible` if the rest cannot be certified.
+        The past is judged by the spec's own predicates: what was achieved stays achieved, and what
+        was broken stays broken. Begin with its `init(x)`.
+        Raises `Infeasible` if the rest cannot be certified.
         """
-        engine, memory = self._engine, _memory_of(state)
+        design, memory = self._design, _memory_of(state)
         if is_traced(memory, x) or memory.ndim != 1:
             raise SpecError("replan plans on the host: call it on one state, outside jit and vmap.")
-        history, settings = engine.unpack(np.asarray(memory, float)), engine.settings
-        start = engine.vector("The state", x, settings.state)
+        start = design.engine.vector("The state", x, design.settings.state)
         if not np.isfinite(start).all():
             raise SpecError(f"replan needs a finite state; got {start}.")
-        rest = remainder(engine.designs[int(history.plan)].certificate, history)
-        now = settings.start_time + int(history.clock) * settings.dt
-        x0 = start[None].copy()
-        return build(replace(settings, spec=rest, formula=rest, x0=x0, order=(), start_time=now))
+        memory = np.asarray(memory, float)
+        return build(settings_from(design, memory, state._history, state.steps, start))
 
     def __repr__(self) -> str:
-        settings, count = self._engine.settings, len(self._engine.designs)
+        settings, count = self._design.settings, len(self._design.proposals)
         return (
             f"<Controller, {settings.policy}: {self.steps} steps of {self.dt:g}, "
             f"{count} plan{'s' * (count > 1)}>"
@@ -232,9 +262,10 @@ def compile(
 
 def build(settings: Settings) -> Controller:
     synthesis = Synthesis(settings)
-    if not (designs := designs_for(synthesis)):
-        raise refusal(synthesis, first_start(settings.x0))
-    return Controller(Engine(settings, designs))
+    try:
+        return Controller(design_for(synthesis))
+    except NoPlan as setback:
+        raise refusal(synthesis, first_start(settings.x0), str(setback)) from None
 
 
 def _memory_of(state: ControllerState) -> Array:

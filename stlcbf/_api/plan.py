@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stlcbf._certificate.itinerary import Certificate, Task
 from stlcbf._geometry.gate import Gate
-from stlcbf._mission.goals import Hold, Patrol, leaves
-from stlcbf._monitor.judge import evaluate
+from stlcbf._mission.goals import Visit, leaves
+from stlcbf._monitor.judge import at_points
+from stlcbf._planning.proposal import Proposal
 from stlcbf._syntax.nodes import Formula, Or
 from stlcbf._syntax.walk import describe
 
@@ -75,9 +75,9 @@ class Plan:
         return "\n".join([title, *(lines if self.legs else ["Nothing to reach."])])
 
 
-def readable(certificate: Certificate, start: np.ndarray, start_time: float) -> Plan:
-    problem, envelope = certificate.problem, certificate.problem.envelope
-    dt, subtasks = problem.mission.dt, problem.mission.subtasks
+def readable(proposal: Proposal, start_time: float) -> Plan:
+    problem, certificate = proposal.problem, proposal.certificate
+    envelope, dt, subtasks = certificate.envelope, problem.mission.dt, problem.mission.subtasks
     owners = {goal: i for i, subtask in enumerate(subtasks) for goal in leaves(subtask.goals)}
     lines, before, left_at = [], Gate.ball(certificate.entry), 0
     for index, leg in enumerate(certificate.legs[:-1]):
@@ -85,34 +85,28 @@ def readable(certificate: Certificate, start: np.ndarray, start_time: float) -> 
         travel = before.distance_to(gate) / envelope.pace + envelope.settle
         when = (
             start_time + leg.arrival * dt,
-            start_time + certificate.deadline(index) * dt,
+            start_time + certificate.deadlines[index] * dt,
             (leg.arrival - left_at - travel) * dt,
             tuple(leg.waypoint.tolist()),
         )
-        signals = dict(zip(problem.variables, leg.waypoint[:, None], strict=True))
-        tasks = [task for task in certificate.tasks if task.leg == index]
-        for task in tasks:
-            region = describe(_alternative(task.goal.place, signals))
-            lines.append(PlanLeg(_action(task), region, owners.get(task.goal), *when))
-        lines += [] if tasks else [PlanLeg("turn", "", None, *when)]
+        tasks = zip(certificate.tasks, proposal.events, strict=True)
+        events = [event for task, event in tasks if task.leg == index]
+        for event in events:
+            goal = event.goal
+            action = "enter" if isinstance(goal, Visit) and goal.dwell else event.kind.value
+            region = describe(_alternative(goal.place, problem.terms.variables, leg.waypoint))
+            lines.append(PlanLeg(action, region, owners.get(goal), *when))
+        lines += [] if events else [PlanLeg("turn", "", None, *when)]
         before, left_at = gate, leg.arrival
-    effort = certificate.effort * envelope.planned_pace**2 / dt
-    return Plan(tuple(start.tolist()), tuple(lines), effort, certificate.optimal)
+    start = tuple(certificate.start.tolist())
+    return Plan(start, tuple(lines), certificate.effort / dt, proposal.optimal)
 
 
-def _action(task: Task) -> str:
-    if isinstance(task.goal, Hold):
-        return "leave" if task.ends_hold else "enter"
-    if isinstance(task.goal, Patrol):
-        return "patrol"
-    return "visit" if task.goal.dwell is None else "enter"
-
-
-def _alternative(place: Formula, signals: dict[str, np.ndarray]) -> Formula:
+def _alternative(place: Formula, names: tuple[str, ...], point: np.ndarray) -> Formula:
     """The disjunct that holds at a point, unless the disjunction has a name of its own."""
     if isinstance(place, Or) and not place.label:
-        met = (option for option in place.operands if evaluate(option, signals, 1.0)[1])
-        return _alternative(chosen, signals) if (chosen := next(met, None)) else place
+        met = (option for option in place.operands if at_points(option, names, point)[1])
+        return _alternative(chosen, names, point) if (chosen := next(met, None)) else place
     return place
 
 

@@ -4,15 +4,21 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import jax
+import numpy as np
 
+from stlcbf._certificate.terms import Terms
+from stlcbf._control.loop import Trajectory
+from stlcbf._errors import SpecError
+from stlcbf._monitor.judge import evaluate
 from stlcbf._numerics import Array, is_traced
+from stlcbf._status import Status
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from stlcbf._api.controller import Controller
+    from stlcbf._plots.scene import Scene
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +32,7 @@ class Run:
         effort: `sum(|u|^2) * dt`.
         status: a `Status`; only `OK` carries the promise.
         primary, secondary: the barrier values (N+1,) of the leg that is under way.
+        controller: the `Controller` that made it.
     """
 
     t: Array
@@ -38,7 +45,7 @@ class Run:
     status: Any
     primary: Array
     secondary: Array
-    controller: "Controller" = field(kw_only=True)
+    controller: Any = field(kw_only=True)
 
     def plot(self, panel: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the run, and return the figure.
@@ -49,7 +56,6 @@ class Run:
                 seen from above.
         """
         from stlcbf._plots.notebook import pyplot_figure
-        from stlcbf._plots.reading import scene_of
         from stlcbf._plots.run import plot_run
 
         return plot_run(scene_of(self), panel, ax, pyplot_figure)
@@ -58,7 +64,6 @@ class Run:
         """The run as a film of at most 60 frames. `.save("run.gif", writer="pillow")` saves it."""
         from stlcbf._plots.animation import animate_run
         from stlcbf._plots.notebook import pyplot_figure
-        from stlcbf._plots.reading import scene_of
 
         return animate_run(scene_of(self), pyplot_figure)
 
@@ -73,3 +78,32 @@ class Run:
 
 _ARRAYS = [one.name for one in fields(Run) if one.name != "controller"]
 jax.tree_util.register_dataclass(Run, data_fields=_ARRAYS, meta_fields=["controller"])
+
+
+def judged_run(t: Array, path: Trajectory, pushes: Array, terms: Terms, controller: Any) -> Run:
+    x, u, status = path.x, path.u[:-1], path.status[-1]
+    signals = {name: x[:, column] for column, name in enumerate(terms.variables)}
+    robustness, satisfied = evaluate(terms.formula, signals, terms.limits.dt)
+    effort, status = (u * u).sum() * terms.limits.dt, status.astype(np.int32)
+    if not is_traced(x):
+        satisfied, robustness, effort = bool(satisfied), float(robustness), float(effort)
+        status = Status(status)
+    results = (satisfied, robustness, effort, status, *path.readings)
+    return Run(t, x, u, pushes, *results, controller=controller)
+
+
+def scene_of(run: Run) -> "Scene":
+    from stlcbf._plots.reading import read_scene
+
+    if is_traced(run.x) or run.x.ndim != 2:
+        raise SpecError(
+            "Only one run can be drawn, outside jit and vmap. Call simulate(x0) for it."
+        )
+    design, status = run.controller._design, Status(int(run.status))
+    times, states, *values = (
+        np.asarray(v, float) for v in (run.t, run.x, run.primary, run.secondary)
+    )
+    proposal = design.proposals[int(design.engine.unpack(design.engine.init(states[0])).plan)]
+    title = f"{'satisfied' if run.satisfied else 'violated'}, robustness {run.robustness:.3g}"
+    title += f", effort {run.effort:.4g}" + f", status {status}" * (status != Status.OK)
+    return read_scene(proposal, title, times, states, *values)

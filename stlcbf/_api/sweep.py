@@ -4,10 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import jax
 import numpy as np
 
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._status import Status
+from stlcbf._sweep.batch import Batch
+from stlcbf._sweep.rollouts import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +80,11 @@ class Sweep:
             efforts = self.effort[self.satisfied]
             parts[0] += f" at effort {efforts.min():.4g} to {efforts.max():.4g}"
         return f"<Sweep of {axes}{len(self.starts):,} rows: {'; '.join(parts)}>"
+
+
+def sweep_of(batch: Batch, outcome: Outcome) -> Sweep:
+    shaped = jax.tree.map(lambda rows: rows.reshape(batch.shape + rows.shape[1:]), outcome)
+    return Sweep(*shaped, batch.settings.state, batch.starts, batch.seed, batch.alpha, batch.axes)  # type: ignore[call-arg]
 
 
 def heat_maps(

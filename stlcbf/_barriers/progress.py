@@ -5,19 +5,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from stlcbf._barriers.kernel import Kernel, Memory, blank_memory, select
 from stlcbf._barriers.tables import LegRow, Tables
 from stlcbf._barriers.walls import facing, replaced
-from stlcbf._control.kernel import Kernel, Memory, blank_memory, select
-from stlcbf._geometry.arrays import Planes
+from stlcbf._geometry.arrays import GateArrays, Planes
 from stlcbf._numerics import Array
-from stlcbf._reductions import (
-    every,
-    largest,
-    norm,
-    smallest,
-    some,
-    total,
-)
+from stlcbf._reductions import every, largest, norm, smallest, some, total
 from stlcbf._status import Status
 
 
@@ -64,19 +57,26 @@ def reach(tables: Tables, deadline: Array, clock: Array) -> Array:
     return tables.lengths.pace * (deadline - clock - tables.lengths.settle)
 
 
+def time_to_spare(
+    tables: Tables, gate: GateArrays, anchor: Array, deadline: Array, clock: Array
+) -> Array:
+    """The barrier of a deadline, in steps: it is 0 where the anchor is just within `reach`."""
+    lengths = tables.lengths
+    lead = gate.signed_distance(anchor) + lengths.tolerance
+    # While the position settles, the anchor waits in the gate with nothing left to lose.
+    floor = jnp.where(lead >= 0, 0, -jnp.inf)
+    return jnp.maximum((reach(tables, deadline, clock) + lead) / lengths.pace, floor)
+
+
 def observe(tables: Tables, memory: Memory, place: Place) -> tuple[Memory, Array]:
     """Mark the tasks that this sample meets. Also says whether one has just been missed."""
     tasks, clock = tables.tasks, memory.clock
     inside = is_inside(tables.regions.excess(place.position), tables)
     streak = jnp.where(inside, memory.streak + 1, 0)
-    ways = (streak[tasks.region.astype(jnp.int32)] > tasks.dwell) & (clock >= tasks.opens)
-    met = some(ways) | (place.is_own_start & (tasks.deadline == 0))
+    targets = (streak[tasks.region.astype(jnp.int32)] > tasks.dwell) & (clock >= tasks.opens)
+    met = some(targets) | (place.is_own_start & (tasks.deadline == 0))
     waiting = (memory.done_at < 0) & (clock <= tasks.deadline)
-    memory = memory._replace(
-        done_at=jnp.where(waiting & met, clock, memory.done_at),
-        streak=streak,
-        seen_at=jnp.where(inside, clock, memory.seen_at),
-    )
+    memory = memory._replace(done_at=jnp.where(waiting & met, clock, memory.done_at), streak=streak)
     return memory, some(waiting & ~met & (clock == tasks.deadline))
 
 
@@ -156,6 +156,5 @@ def begin(kernel: Kernel, tables: Tables, x: Array) -> tuple[Memory, Array]:
     status = jnp.where(every(jnp.isfinite(x)), status, Status.BAD_STATE.value)
     sent = jnp.where(jnp.isfinite(place.held), place.held, 0)
     has_plan = status < Status.NO_PLAN.value
-    lost_at = jnp.where(has_plan, memory.lost_at, 0)
-    memory = memory._replace(status=status, leg=index, lost_at=lost_at, sent=sent, walls=walls)
+    memory = memory._replace(status=status, leg=index, sent=sent, walls=walls)
     return memory, jnp.where(has_plan, effort, jnp.inf)

@@ -1,133 +1,138 @@
-"""The paper's barrier functions of a plan, as differentiable functions of state and time."""
+"""The step's own barriers, as differentiable functions of state and time, for each subtask."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._certificate.itinerary import Certificate
-from stlcbf._geometry.arrays import lower_gate
-from stlcbf._geometry.distance import convex_distance
-from stlcbf._geometry.region import Region
-from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit
-from stlcbf._numerics import Array, is_traced, precision, smooth_max, smooth_min
-from stlcbf._planning.pieces import Atlas
-from stlcbf._syntax.nodes import Formula
-
-_Function = Callable[[Array, Array], Array]
+from stlcbf._barriers.kernel import Kernel
+from stlcbf._barriers.progress import outlook, time_to_spare
+from stlcbf._barriers.tables import Tables, constraint_counts
+from stlcbf._certificate.claims import Claim, asserted, entails
+from stlcbf._geometry.arrays import Sets, lower_sets
+from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.recognise import recognised, region_of
+from stlcbf._mission.goals import Hold, Subtask, Visit, leaves
+from stlcbf._numerics import Array, is_traced, precision, smooth_min
+from stlcbf._planning.events import Kind
+from stlcbf._planning.proposal import Proposal
 
 
 @dataclass(frozen=True, eq=False)
 class Barrier:
     """A control barrier function `h(x, t)`, in units of time. `jax.grad` applies to it.
 
-    A primary barrier is `r + rho(x) / u_max`: the remaining time of one subtask, plus the signed
-    distance to its region at full speed. The secondary one counts to the next gate of the plan,
-    with a deadline that leaves time for all later subtasks.
+    A primary barrier is `r + rho(x) / u_max`: the time that remains for one subtask, plus the
+    signed distance to its gate at full speed. The secondary one counts to the next gate of the
+    plan, with a deadline that leaves time for all later subtasks.
     """
 
     name: str
     kind: Literal["primary", "secondary"]
-    _function: _Function = field(repr=False)
+    _function: Callable[[Array, Array], Array] = field(repr=False)
     _start_time: float = field(repr=False)
 
     def __call__(self, x: Array, t: Array) -> Array:
         with precision(x, t):
-            state = jnp.asarray(x, float)
-            time = jnp.asarray(t - self._start_time, state.dtype)
-            value = jnp.vectorize(self._function, signature="(n),()->()")(
-                jnp.atleast_1d(state), time
-            )
+            state = jnp.atleast_1d(jnp.asarray(x, float))
+            value = self._function(state, jnp.asarray(t - self._start_time, state.dtype))
         return value if is_traced(value) else np.asarray(value)[()]
 
 
+class OwnRun(NamedTuple):
+    """How a plan's own run gets on: the leg of each step, and when each task is met."""
+
+    tables: Tables
+    legs: Array
+    done_at: Array
+
+
+class _Demands(NamedTuple):
+    """What one subtask asks: its tasks (T,), and clauses (C,) to meet on some legs (L, C)."""
+
+    tasks: Array
+    in_force: Array
+    parts: Sets  # (S,)
+    signs: Array  # (C, S): 1 for a clause's obstacle, -1 for its rooms, else 0
+    beta: Array
+
+
 def barriers_of(
-    certificate: Certificate, speed: float, beta: float, start_time: float
+    proposal: Proposal, kernel: Kernel, run: OwnRun, beta: float, start_time: float
 ) -> tuple[Barrier, ...]:
     """One primary barrier for each subtask, then the secondary barrier."""
-    builder = _Builder(certificate, Atlas(certificate.problem), speed, beta)
     primaries = (
-        Barrier(subtask.text, "primary", builder.all_of(subtask.goals), start_time)
-        for subtask in certificate.problem.mission.subtasks
+        Barrier(part.text, "primary", partial(_at, kernel, run, demands), start_time)
+        for part in proposal.problem.mission.subtasks
+        for demands in [_demands(proposal, part, kernel.sizes.tasks, beta)]
     )
-    return (*primaries, Barrier("the sequence", "secondary", builder.secondary(), start_time))
+    secondary = Barrier("the sequence", "secondary", partial(_at, kernel, run, None), start_time)
+    return (*primaries, secondary)
 
 
-@dataclass(frozen=True)
-class _Builder:
-    certificate: Certificate
-    atlas: Atlas
-    speed: float
-    beta: float
-
-    def all_of(self, goals: tuple[Goal, ...]) -> _Function:
-        return self._joined(smooth_min, [self._primary(goal) for goal in goals])
-
-    def secondary(self) -> _Function:
-        certificate, problem = self.certificate, self.certificate.problem
-        origin, dt = problem.position, problem.mission.dt
-        deadlines = np.array([certificate.deadline(i) for i in range(len(certificate.legs))]) * dt
-        each = [lower_gate(leg.gate, origin) for leg in certificate.legs]
-        gates = jax.tree.map(lambda *parts: np.stack(parts), *each)
-
-        def barrier(x: Array, t: Array) -> Array:
-            leg = _next_after(deadlines, t)
-            gate = jax.tree.map(lambda part: jnp.asarray(part, x.dtype)[leg], gates)
-            distance = gate.signed_distance(x[: len(origin)] - origin.astype(x.dtype))
-            distance += problem.envelope.gate_depth
-            return jnp.asarray(deadlines, x.dtype)[leg] - t + distance / self.speed
-
-        return barrier
-
-    def _primary(self, goal: Goal) -> _Function:
-        mission = self.certificate.problem.mission
-        match goal:
-            case Choice(options=options):
-                return self._joined(smooth_max, [self.all_of(option) for option in options])
-            case Hold(place=place, first=first):
-                # The paper keeps r at dt during a hold, which would admit states outside the set.
-                return self._timed(place, lambda t: jnp.maximum(first * mission.dt - t, 0))
-            case Patrol(place=place, due=due, gap=gap):
-                visits = [task.deadline for task in self.certificate.tasks if task.goal is goal]
-                dues = np.array([due, *(visit + gap for visit in visits)]) * mission.dt
-                ends = np.array([*visits, np.inf]) * mission.dt
-                return self._timed(place, lambda t: dues.astype(t.dtype) @ _one_hot(ends, t) - t)
-            case Visit(place=place, last=last, guard=guard):
-                deadline = (mission.steps if last is None else last) * mission.dt
-                parts = [self._timed(place, lambda t: deadline - t)]
-                parts += [self._timed(guard, jnp.zeros_like)] if guard else []
-                return self._joined(smooth_min, parts)
-
-    def _timed(self, place: Formula, remaining: Callable[[Array], Array]) -> _Function:
-        robustness = self._robustness(self.atlas.region(place))
-        return lambda x, t: remaining(t) + robustness(x, t) / self.speed
-
-    def _robustness(self, region: Region) -> _Function:
-        n = region.convex.dimension
-
-        def signed(distance: Callable[[Array], Array], sign: int = 1) -> _Function:
-            return lambda x, t: sign * distance(x[:n])
-
-        parts = [] if region.convex.is_everything else [signed(convex_distance(region.convex))]
-        for clause in region.clauses:
-            ways = [signed(convex_distance(room)) for room in clause.rooms]
-            ways += [signed(convex_distance(clause.obstacle), -1)] if clause.obstacle else []
-            parts.append(self._joined(smooth_max, ways))
-        return self._joined(smooth_min, parts) if parts else lambda x, t: jnp.zeros_like(t)
-
-    def _joined(self, join: Callable[[Array, float], Array], parts: list[_Function]) -> _Function:
-        if len(parts) == 1:
-            return parts[0]
-        return lambda x, t: join(jnp.stack([part(x, t) for part in parts]), self.beta)
+def _at(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: Array) -> Array:
+    arrays = jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), (run, demands))
+    return jnp.vectorize(partial(_value, kernel, *arrays), signature="(n),()->()")(x, t)
 
 
-def _next_after(times: np.ndarray, t: Array) -> Array:
-    """The index of the first of the sorted times that has not passed, or of the last."""
-    return (jnp.asarray(times[:-1], t.dtype) < t).sum()
+@partial(jax.jit, static_argnums=0)
+def _value(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: Array) -> Array:
+    tables, model = run.tables, kernel.model(run.tables)
+    origin, clock = tables.start[: kernel.sizes.dimension], t / model.dt
+    anchor = model.anchor(jnp.pad(x, (0, len(tables.start) - len(x)))) - origin
+    sample = jnp.clip(jnp.floor(clock * (1 + 8 * jnp.finfo(x.dtype).eps) + 1e-6), 0, tables.steps)
+    index = run.legs[sample.astype(jnp.int32)]
+    done_at = jnp.where(run.done_at <= sample, run.done_at, -1)
+
+    def spare(leg: Array, deadline: Array) -> Array:
+        return model.dt * time_to_spare(
+            tables, kernel.leg(tables, leg).gate, anchor, deadline, clock
+        )
+
+    if demands is None:
+        elapsed = kernel.leg(tables, index).elapsed
+        return spare(index, outlook(tables, done_at, sample + 1).spare + elapsed)
+    is_open = (demands.tasks > 0) & (done_at < 0)
+    timed = jnp.where(is_open, jax.vmap(spare)(tables.tasks.leg, tables.tasks.deadline), jnp.inf)
+    depths = demands.signs * demands.parts.excess(x[: len(origin)] - origin)[None]
+    depths = jnp.where(demands.signs != 0, depths, -jnp.inf).max(axis=1, initial=-jnp.inf)
+    kept = jnp.where(demands.in_force[index.astype(jnp.int32)] > 0, depths / model.speed, jnp.inf)
+    value = smooth_min(jnp.concatenate([timed, kept]), demands.beta)
+    return jnp.where(value == jnp.inf, tables.steps * model.dt, value)
 
 
-def _one_hot(times: np.ndarray, t: Array) -> Array:
-    return jax.nn.one_hot(_next_after(times, t), len(times), dtype=t.dtype)
+def _demands(proposal: Proposal, subtask: Subtask, rows: int, beta: float) -> _Demands:
+    goals, legs = set(leaves(subtask.goals)), proposal.certificate.legs
+    tasks = [event.goal in goals and event.kind is not Kind.END for event in proposal.events]
+    on_legs = [set(_clauses(proposal, subtask, leg.claims)) for leg in legs]
+    clauses = list(
+        dict.fromkeys(c for leg in legs for c in _clauses(proposal, subtask, leg.claims))
+    )
+    sides = [dict.fromkeys(rooms, -1) | ({wall: 1} if wall else {}) for rooms, wall in clauses]
+    parts = list(dict.fromkeys(part for side in sides for part in side))
+    return _Demands(
+        np.array(tasks + [False] * (rows - len(tasks))),
+        np.array([[clause in kept for clause in clauses] for kept in on_legs]),
+        lower_sets(parts, len(parts), *constraint_counts(parts), proposal.problem.position, 1e30),
+        np.reshape([[side.get(p, 0) for p in parts] for side in sides], (len(sides), len(parts))),
+        np.array(beta),
+    )
+
+
+def _clauses(
+    proposal: Proposal, subtask: Subtask, claims: Sequence[Claim]
+) -> Iterator[tuple[tuple[ConvexSet, ...], ConvexSet | None]]:
+    """The rooms and the obstacle of each clause that a leg keeps for the sake of a subtask."""
+    variables = proposal.problem.terms.variables
+    for goal in leaves(subtask.goals):
+        place = goal.place if isinstance(goal, Hold) else isinstance(goal, Visit) and goal.guard
+        for claim in (c for c in claims if place and entails(asserted([c]), place)):
+            # An approximation depends on what else was claimed with it.
+            own = place if place and recognised(place, variables) is not None else claim.place
+            region = region_of(own, variables, claim.focus)
+            yield from [] if region.convex.is_everything else [((region.convex,), None)]
+            yield from ((clause.rooms, clause.obstacle) for clause in region.clauses)

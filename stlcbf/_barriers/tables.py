@@ -4,16 +4,18 @@ Lengths are relative to the plan's own start, and times are in samples.
 """
 
 from collections.abc import Iterable
-from functools import cache
+from dataclasses import astuple
+from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from stlcbf._barriers.packing import pack, unpack
-from stlcbf._certificate.itinerary import Certificate, Way
-from stlcbf._geometry.arrays import GateArrays, Planes, Quadrics, Sets, lower_gate, lower_sets
-from stlcbf._geometry.convex import ConvexSet
+from stlcbf._certificate.itinerary import Itinerary, Target
+from stlcbf._geometry.arrays import GateArrays, Planes, Sets, lower_gate, lower_sets
+from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._numerics import Array
 
 
@@ -25,7 +27,7 @@ class Sizes(NamedTuple):
     parameters: int
     legs: int
     tasks: int
-    ways: int
+    targets: int
     regions: int
     region_faces: int
     region_quadrics: int
@@ -44,8 +46,8 @@ class Sizes(NamedTuple):
         )
         obstacles = self.obstacles and _round_up(self.obstacles, 8)
         shapes = (faces, quadrics)
-        ways = max(self.ways, 5)
-        return Sizes(*self[:3], rows, rows, ways, rows, *shapes, *shapes, obstacles, *shapes)
+        targets = max(self.targets, 5)
+        return Sizes(*self[:3], rows, rows, targets, rows, *shapes, *shapes, obstacles, *shapes)
 
 
 def covering(sizes: Iterable[Sizes]) -> Sizes:
@@ -89,7 +91,7 @@ class LegRow(NamedTuple):
 
 
 class Tasks(NamedTuple):
-    """Padding has a deadline before sample 0, and a way that opens after the deadline."""
+    """Padding has a deadline before sample 0, and a target that opens after the deadline."""
 
     leg: Array  # (T,)
     deadline: Array  # (T,)
@@ -115,63 +117,44 @@ class Tables(NamedTuple):
     obstacles: Sets
 
 
-def sizes_of(certificate: Certificate, states: int, parameters: int) -> Sizes:
-    ways, obstacles = _ways(certificate), _obstacles(certificate)
-    regions = regions_of(certificate)
+def sizes_of(certificate: Itinerary) -> Sizes:
+    targets, obstacles = _targets(certificate), _obstacles(certificate)
+    regions = _regions(certificate)[0]
     return Sizes(
         len(certificate.entry),
-        states,
-        parameters,
+        len(certificate.start),
+        len(astuple(certificate.model)),
         len(certificate.legs),
-        max(len(ways), 1),
-        max(map(len, ways), default=1),
+        max(len(targets), 1),
+        max(map(len, targets), default=1),
         max(len(regions), 1),
-        *_constraint_counts(regions),
-        *_constraint_counts([leg.cell for leg in certificate.legs]),
+        *constraint_counts(regions),
+        *constraint_counts(_cells(certificate)),
         len(obstacles),
-        *_constraint_counts(obstacles),
+        *constraint_counts(obstacles),
     )
 
 
-def regions_of(certificate: Certificate) -> list[ConvexSet]:
-    """The regions that the control step watches, in the order of its tables."""
-    regions = (way.region for ways in _ways(certificate) for way in ways)
-    return list({region_key(region): region for region in regions}.values())
-
-
-def region_key(region: ConvexSet) -> bytes:
-    """Equal for sets that are written alike, so that each is tested once a step."""
-    parts = [region.normals, region.offsets]
-    parts += [np.append(e.matrix, [*e.centre, e.radius]) for e in region.ellipsoids]
-    return b"|".join(part.tobytes() for part in parts)
-
-
-def lower(
-    certificate: Certificate,
-    sizes: Sizes,
-    start: np.ndarray,
-    parameters: np.ndarray,
-    tuning: Tuning,
-) -> Tables:
-    envelope, origin = certificate.problem.envelope, certificate.problem.position
+def lower(certificate: Itinerary, sizes: Sizes, tuning: Tuning) -> Tables:
+    envelope, origin = certificate.envelope, certificate.start[: sizes.dimension]
     room = 1e3 * (envelope.stride + envelope.cell_depth)
-    regions, obstacles = regions_of(certificate), _obstacles(certificate)
-    cells = [leg.cell for leg in certificate.legs]
+    (regions, slots), obstacles = _regions(certificate), _obstacles(certificate)
+    cells = _cells(certificate)
     centres = [e.centre for convex in (*regions, *obstacles, *cells) for e in convex.ellipsoids]
     lengths = [getattr(envelope, name) for name in Lengths._fields[:-1]]
-    spare = certificate.problem.mission.steps - certificate.legs[-1].elapsed
+    spare = certificate.steps - certificate.legs[-1].elapsed
     tables = Tables(
-        start,
+        certificate.start,
         certificate.entry - origin,
-        certificate.effort * envelope.planned_pace**2,
+        certificate.effort,
         len(certificate.legs) - 1,
-        certificate.problem.mission.steps,
+        certificate.steps,
         spare,
-        parameters,
+        np.array(astuple(certificate.model)),
         tuning,
         Lengths._make([*lengths, np.abs([origin, *centres]).max()]),
         _lower_legs(certificate, sizes, obstacles, room),
-        _lower_tasks(certificate, sizes, regions, spare),
+        _lower_tasks(certificate, sizes, slots, spare),
         lower_sets(regions, sizes.regions, sizes.region_faces, sizes.region_quadrics, origin, room),
         lower_sets(
             obstacles, sizes.obstacles, sizes.obstacle_faces, sizes.obstacle_quadrics, origin, room
@@ -188,41 +171,55 @@ def unpack_leg(row: Array, sizes: Sizes) -> LegRow:
     return unpack(row, _blank_leg(sizes))
 
 
-def _ways(certificate: Certificate) -> list[tuple[Way, ...]]:
-    """The ways of each task. What must hold at the start is one more task, due at once."""
-    ways = [task.ways for task in certificate.tasks]
-    return (
-        ways if certificate.start_set.is_everything else [*ways, (Way(certificate.start_set, 0),)]
-    )
+def _targets(certificate: Itinerary) -> list[tuple[Target, ...]]:
+    """The targets of each task. What must hold at the start is one more task, due at once."""
+    first = [(Target(certificate.at_start, 0),)] if certificate.at_start else []
+    return [task.targets for task in certificate.tasks] + first
 
 
-def _obstacles(certificate: Certificate) -> list[ConvexSet]:
-    return list(dict.fromkeys(wall.obstacle for leg in certificate.legs for wall in leg.walls))
+def _regions(certificate: Itinerary) -> tuple[list[ConvexSet], dict[Target, int]]:
+    """The regions that the step watches, and each target's. Those written alike count once."""
+    regions: dict[bytes, tuple[int, ConvexSet]] = {}
+    slots = {}
+    for target in (target for targets in _targets(certificate) for target in targets):
+        region = certificate.watched(target)
+        parts = [region.normals, region.offsets]
+        parts += [np.append(e.matrix, [*e.centre, e.radius]) for e in region.ellipsoids]
+        key = b"|".join(part.tobytes() for part in parts)
+        slots[target] = regions.setdefault(key, (len(regions), region))[0]
+    return [region for _, region in regions.values()], slots
 
 
-def _constraint_counts(sets: list[ConvexSet]) -> tuple[int, int]:
+def _cells(certificate: Itinerary) -> list[ConvexSet]:
+    n = len(certificate.entry)
+    return [intersection((claim.convex for claim in leg.claims), n) for leg in certificate.legs]
+
+
+def _obstacles(certificate: Itinerary) -> list[ConvexSet]:
+    claims = (claim for leg in certificate.legs for claim in leg.claims)
+    return list(dict.fromkeys(wall.obstacle for claim in claims for wall in claim.walls))
+
+
+def constraint_counts(sets: list[ConvexSet]) -> tuple[int, int]:
     faces = max((len(convex.offsets) for convex in sets), default=0)
     return faces, max((len(convex.ellipsoids) for convex in sets), default=0)
 
 
 def _lower_legs(
-    certificate: Certificate, sizes: Sizes, obstacles: list[ConvexSet], room: float
+    certificate: Itinerary, sizes: Sizes, obstacles: list[ConvexSet], room: float
 ) -> np.ndarray:
-    legs, origin = certificate.legs, certificate.problem.position
+    legs, origin = certificate.legs, certificate.start[: sizes.dimension]
     cells = lower_sets(
-        [leg.cell for leg in legs], len(legs), sizes.cell_faces, sizes.cell_quadrics, origin, room
+        _cells(certificate), len(legs), sizes.cell_faces, sizes.cell_quadrics, origin, room
     )
     rows = []
     for index, leg in enumerate(legs):
         walls = Planes(np.zeros((sizes.obstacles, len(origin))), np.full(sizes.obstacles, room))
-        for obstacle, side in leg.walls:
-            slot = obstacles.index(obstacle)
+        for wall in (wall for claim in leg.claims for wall in claim.walls):
+            slot, side = obstacles.index(wall.obstacle), wall.side
             walls.normals[slot] = side.normals[0]
             walls.offsets[slot] = side.offsets[0] - side.normals[0] @ origin
-        cell = Sets(
-            Planes(*(part[index] for part in cells.planes)),
-            Quadrics(*(part[index] for part in cells.quadrics)),
-        )
+        cell = jax.tree.map(itemgetter(index), cells)
         times = (leg.arrival, leg.elapsed)
         gate = lower_gate(leg.gate, origin)
         rows.append(pack(LegRow(cell, walls, gate, leg.waypoint - origin, *times)))
@@ -230,23 +227,22 @@ def _lower_legs(
 
 
 def _lower_tasks(
-    certificate: Certificate, sizes: Sizes, regions: list[ConvexSet], spare: int
+    certificate: Itinerary, sizes: Sizes, slots: dict[Target, int], spare: int
 ) -> Tasks:
-    count, shape = sizes.tasks, (sizes.tasks, sizes.ways)
+    count, shape = sizes.tasks, (sizes.tasks, sizes.targets)
     tasks = Tasks(
         np.zeros(count),
         np.full(count, -1.0),
         np.full(count, float(spare)),
         np.zeros(shape),
-        np.full(shape, certificate.problem.mission.steps + 1.0),
+        np.full(shape, certificate.steps + 1.0),
         np.zeros(shape),
     )
-    slots = {region_key(region): slot for slot, region in enumerate(regions)}
-    for row, ways in enumerate(_ways(certificate)):
+    for row, targets in enumerate(_targets(certificate)):
         tasks.deadline[row] = 0
-        for column, way in enumerate(ways):
-            tasks.region[row, column] = slots[region_key(way.region)]
-            tasks.opens[row, column], tasks.dwell[row, column] = way.opens, way.dwell
+        for column, target in enumerate(targets):
+            tasks.region[row, column] = slots[target]
+            tasks.opens[row, column], tasks.dwell[row, column] = target.opens, target.dwell
     for row, task in enumerate(certificate.tasks):
         tasks.leg[row], tasks.deadline[row] = task.leg, task.deadline
         tasks.spare[row] = task.deadline - certificate.legs[task.leg].elapsed
@@ -261,7 +257,7 @@ def _blank_sets(count: int, faces: int, quadrics: int, dimension: int) -> Sets:
     return lower_sets([], count, faces, quadrics, np.zeros(dimension), 0.0)
 
 
-@cache
+@lru_cache(maxsize=256)
 def _blank_leg(sizes: Sizes) -> LegRow:
     n, scalar = sizes.dimension, np.zeros(())
     cell = jax.tree.map(
@@ -272,10 +268,10 @@ def _blank_leg(sizes: Sizes) -> LegRow:
     return LegRow(cell, walls, gate, np.zeros(n), scalar, scalar)
 
 
-@cache
+@lru_cache(maxsize=256)
 def _blank_tables(sizes: Sizes) -> Tables:
     n, scalar = sizes.dimension, np.zeros(())
-    per_task, per_way = np.zeros(sizes.tasks), np.zeros((sizes.tasks, sizes.ways))
+    per_task, per_target = np.zeros(sizes.tasks), np.zeros((sizes.tasks, sizes.targets))
     return Tables(
         np.zeros(sizes.states),
         np.zeros(n),
@@ -287,7 +283,7 @@ def _blank_tables(sizes: Sizes) -> Tables:
         Tuning(*[scalar] * len(Tuning._fields)),
         Lengths(*[scalar] * len(Lengths._fields)),
         np.zeros((sizes.legs, len(pack(_blank_leg(sizes))))),
-        Tasks(per_task, per_task, per_task, per_way, per_way, per_way),
+        Tasks(per_task, per_task, per_task, per_target, per_target, per_target),
         _blank_sets(sizes.regions, sizes.region_faces, sizes.region_quadrics, n),
         _blank_sets(sizes.obstacles, sizes.obstacle_faces, sizes.obstacle_quadrics, n),
     )

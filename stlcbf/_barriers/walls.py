@@ -9,13 +9,7 @@ import jax.numpy as jnp
 
 from stlcbf._geometry.arrays import Planes, Sets
 from stlcbf._numerics import Array
-from stlcbf._reductions import (
-    dot,
-    index_of_largest,
-    norm,
-    some,
-    total,
-)
+from stlcbf._reductions import dot, index_of_largest, norm, some, total
 
 
 def facing(obstacles: Sets, point: Array) -> Planes:

@@ -1,79 +1,138 @@
-"""A plan in the form that the control step enforces. docs/guarantee.md gives the argument."""
+"""The remaining-time certificate, as plain data. docs/guarantee.md gives its argument."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from stlcbf._geometry.convex import ConvexSet
+from stlcbf._certificate.claims import Claim
+from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.gate import Gate
-from stlcbf._mission.goals import Goal, Hold, Patrol, Visit
-from stlcbf._planning.problem import Problem
-from stlcbf._planning.route import Wall
+from stlcbf._robots.dynamics import Dynamics
 
 
-class Way(NamedTuple):
-    """A task is met at any sample from `opens` on that ends `dwell` steps spent in `region`."""
+@dataclass(frozen=True)
+class Envelope:
+    """The lengths on which the certificate rests. See docs/guarantee.md for how they add up.
 
-    region: ConvexSet
+    Attributes:
+        stride: how far the robot's anchor can be moved in one step, in any direction.
+        push: how far a disturbance can move it in one step.
+        clearance: how far the robot's position may be from where the anchor was sent.
+        settle: how many steps the position may need to come that close.
+        grain: the unit of the allowances for rounding and for inexact solvers.
+    """
+
+    stride: float
+    push: float
+    clearance: float
+    settle: int
+    grain: float
+
+    @property
+    def tolerance(self) -> float:
+        """The constraint violation that a solver's answer may have."""
+        return self.grain / 4
+
+    @property
+    def leash(self) -> float:
+        """How far the anchor may be from its certified point."""
+        return self.push + 3 * self.grain
+
+    @property
+    def pace(self) -> float:
+        """The progress per step that no push can prevent."""
+        return self.stride - self.leash - self.grain
+
+    @property
+    def cell_depth(self) -> float:
+        return self.clearance + self.grain
+
+    @property
+    def gate_depth(self) -> float:
+        return self.cell_depth + self.tolerance
+
+    @property
+    def waypoint_depth(self) -> float:
+        return self.gate_depth + self.tolerance
+
+    @property
+    def planned_pace(self) -> float:
+        return self.pace - self.tolerance
+
+    def travel(self, source: Gate, target: Gate) -> float:
+        """The steps that suffice from anywhere in one gate to the next."""
+        steps = (source.distance_to(target) + self.tolerance / 2) / self.pace
+        return math.ceil(steps) + self.settle if steps < math.inf else math.inf
+
+
+class Target(NamedTuple):
+    """A task is met at any sample from `opens` on that ends `dwell` steps spent in the claims."""
+
+    claims: tuple[Claim, ...]
     opens: int
     dwell: int = 0
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    """One event of a plan, due by `deadline` in any of its ways, whatever the other tasks do."""
+class Task(NamedTuple):
+    """Due by `deadline`, in any of its targets. The gate of its leg lies in the first."""
 
-    goal: Visit | Hold | Patrol
-    ends_hold: bool
     leg: int
     deadline: int
-    ways: tuple[Way, ...]
+    targets: tuple[Target, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """Stay in `cell` and behind `walls`, and be able to reach `gate` in time.
+    """Stay in the cell that the claims leave, and be able to reach `gate` in time.
 
     Attributes:
-        waypoint: where the least-effort path ends this leg.
-        arrival: the sample at which it does.
         elapsed: the steps that the worst way from the first gate through all others takes to here.
+        waypoint, arrival: where and when the least-effort path ends this leg. They only advise.
     """
 
-    cell: ConvexSet
-    walls: tuple[Wall, ...]
+    claims: tuple[Claim, ...]
     gate: Gate
+    elapsed: int
     waypoint: np.ndarray
     arrival: int
-    elapsed: int
 
 
 @dataclass(frozen=True, eq=False)
-class Certificate:
-    """Legs and tasks that together imply the mission. The last leg has no task and no end.
+class Itinerary:
+    """Legs and tasks that together imply the spec. The last leg has no task and no end.
 
     Attributes:
-        entry: the certified point nearest the problem's own start.
-        start_set: where any other start must lie, for what the plan takes as met at time 0.
-        met_at_start: those visits.
-        goals: all goals that the plan commits to.
-        effort: of the least-effort path, in steps at full speed.
-        optimal: no other order or alternative can take less effort.
+        start: the state that it was planned from.
+        entry: the certified point nearest that state's anchor.
+        at_start: what is taken as met at time 0. Any other start must lie in these sets.
+        effort: the sum of the squared steps along the waypoints, by which plans are compared.
     """
 
-    problem: Problem
+    model: Dynamics
+    envelope: Envelope
+    steps: int
+    start: np.ndarray
+    entry: np.ndarray
+    at_start: tuple[Claim, ...]
     legs: tuple[Leg, ...]
     tasks: tuple[Task, ...]
-    entry: np.ndarray
-    start_set: ConvexSet
-    met_at_start: tuple[Goal, ...]
-    goals: frozenset[Goal]
     effort: float
-    optimal: bool = False
 
-    def deadline(self, leg: int) -> int:
-        """The secondary deadline: the latest end of a leg that leaves time for all later tasks."""
-        spare = [t.deadline - self.legs[t.leg].elapsed for t in self.tasks if t.leg >= leg]
-        latest = self.problem.mission.steps - self.legs[-1].elapsed
-        return min([latest, *spare]) + self.legs[leg].elapsed
+    @cached_property
+    def deadlines(self) -> list[int]:
+        """For each leg, the latest end that leaves time for all tasks from there on."""
+        elapsed = np.array([leg.elapsed for leg in self.legs])
+        spare = np.full(len(elapsed), self.steps - elapsed[-1])
+        for task in self.tasks:
+            spare[task.leg] = min(spare[task.leg], task.deadline - elapsed[task.leg])
+        return (np.minimum.accumulate(spare[::-1])[::-1] + elapsed).tolist()
+
+    def common(self, claims: tuple[Claim, ...]) -> ConvexSet:
+        return intersection((claim.walled for claim in claims), len(self.entry))
+
+    def watched(self, target: Target) -> ConvexSet:
+        """Where a sample counts for a target. In a stay, so must the path between samples."""
+        return self.common(target.claims).eroded(self.envelope.clearance * (target.dwell > 0))

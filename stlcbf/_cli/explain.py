@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf._cli.output import Exit, print_text
 from stlcbf._cli.source import add_problem_arguments, chosen_problem
-from stlcbf._errors import SpecError
 
 if TYPE_CHECKING:
     from stlcbf._syntax.nodes import Formula
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
 SUMMARY = "Show the formula after each pass, its subtasks, and the plan as a timetable."
 
 _LONGEST = 4_000  # characters of a formula that are worth reading
-_NOT_NEEDED = "The planner does not multiply it out, so this is no obstacle."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,16 +25,16 @@ def execute(arguments: argparse.Namespace) -> Exit:
     problem = chosen_problem(arguments)
     enable_compilation_cache()
     from stlcbf._api.controller import compile
+    from stlcbf._arguments import number
     from stlcbf._mission.fragment import mission_of
     from stlcbf._passes.negation import push_negations
     from stlcbf._syntax.nodes import look_ahead
     from stlcbf._syntax.parser import parse
-    from stlcbf._synthesis.settings import number
 
     formula = parse(problem["spec"], problem.get("define"))
     _section("Parsed", _written(formula, labels=True))
     _section("Negations pushed to the predicates", _written(push_negations(formula), labels=False))
-    _section("Inner formulas in disjunctive normal form", _normal_form(formula))
+    _section("Regions as factors in disjunctive normal form", _normal_form(formula))
     mission = mission_of(formula, number("dt", problem["dt"]))
     horizon = f"{look_ahead(formula):.12g}, in {mission.steps:,} steps of {mission.dt:g}"
     endless = "\nA window with no end lasts that long." * (formula.horizon == float("inf"))
@@ -75,17 +73,8 @@ def _written(formula: "Formula", labels: bool) -> str:
 
 
 def _normal_form(formula: "Formula") -> str:
-    from stlcbf._limits import MAX_DNF_PREDICATES, MAX_DNF_TERMS
     from stlcbf._passes.dnf import to_dnf
     from stlcbf._passes.negation import push_negations
 
-    try:
-        normal = to_dnf(formula)
-    except SpecError:
-        limit = f"{MAX_DNF_TERMS:,} alternatives or {MAX_DNF_PREDICATES:,} predicates"
-        return f"Past the limit of {limit}.\n{_NOT_NEEDED}"
-    if normal == push_negations(formula):
-        return "The same."
-    if (length := len(str(normal))) > _LONGEST:
-        return f"Too long to show: {length:,} characters.\n{_NOT_NEEDED}"
-    return _written(normal, labels=False)
+    pushed = push_negations(formula)
+    return "The same." if (normal := to_dnf(pushed)) == pushed else _written(normal, labels=False)

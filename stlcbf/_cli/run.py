@@ -43,7 +43,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     from stlcbf._files.table import write_columns
 
     controller = compile(**problem)
-    settings = controller._engine.settings
+    settings = controller._design.settings
     if len(settings.x0) > 1:
         raise SpecError(f"x0 has {len(settings.x0)} starts. Keep one, or use 'stlcbf sweep'.")
     if arguments.seed is not None and not settings.disturbance:
@@ -99,8 +99,8 @@ def _columns(run: "Run", settings: "Settings") -> dict[str, Any]:
 
 
 def _draw(run: "Run", plot: str | None, film: str | None) -> None:
+    from stlcbf._api.run import scene_of
     from stlcbf._plots.animation import animate_run
-    from stlcbf._plots.reading import scene_of
     from stlcbf._plots.run import plot_run
 
     scene = scene_of(run)

@@ -12,11 +12,11 @@ from stlcbf._api.controller import compile
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._files.table import read_columns
 from stlcbf._limits import MAX_CONSTANT
-from stlcbf._sweep.batch import Campaign, check_size, prepare
+from stlcbf._sweep.batch import Batch, check_size, prepare
 from stlcbf._synthesis.settings import Settings, checked
 
 
-def campaign_of(problem: dict[str, Any], arguments: argparse.Namespace) -> Campaign:
+def batch_of(problem: dict[str, Any], arguments: argparse.Namespace) -> Batch:
     """The problem with the sweep's starts as its `x0`, so that its plans cover them."""
     given = inspect.signature(compile).bind(**problem)
     given.apply_defaults()

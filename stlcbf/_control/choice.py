@@ -7,9 +7,9 @@ from functools import partial
 import jax
 import numpy as np
 
+from stlcbf._barriers.kernel import Kernel
 from stlcbf._barriers.progress import begin
 from stlcbf._barriers.tables import unpack_tables
-from stlcbf._control.kernel import Kernel
 from stlcbf._numerics import Array
 
 _BLOCK = 1_024

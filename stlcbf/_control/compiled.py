@@ -4,15 +4,15 @@ They pass few arrays, since each one costs microseconds.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from stlcbf._barriers.kernel import Kernel, unpack_memory
 from stlcbf._barriers.packing import pack
-from stlcbf._control import loop, qp
-from stlcbf._control.kernel import Kernel, unpack_memory
+from stlcbf._control import loop
 from stlcbf._control.latency import as_one_kernel, hints_apply
 from stlcbf._control.step import step
 from stlcbf._numerics import Array
@@ -26,7 +26,7 @@ class Compiled(NamedTuple):
     rollout: Callable[[Array, Array, Array, Array], Array]
 
 
-@cache
+@lru_cache(maxsize=64)
 def compiled(kernel: Kernel, traced: bool) -> Compiled:
     """The functions to call inside a caller's trace, or on plain numbers."""
 
@@ -55,4 +55,4 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
 
 def _is_plain_arithmetic(kernel: Kernel) -> bool:
     """Whether the hints apply. A user's model, or jaxopt, may need operations that they exclude."""
-    return hints_apply() and kernel.dynamics in BUILT_IN.values() and kernel.backend is qp.exact
+    return hints_apply() and kernel.dynamics in BUILT_IN.values() and kernel.solver == "exact"

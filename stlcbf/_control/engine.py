@@ -1,42 +1,36 @@
 """Lowered plans with the compiled code that runs them, for concrete and for traced arguments."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, fields
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from stlcbf._arguments import floats
+from stlcbf._barriers.kernel import Kernel, Memory, blank_memory, unpack_memory
 from stlcbf._barriers.packing import pack
 from stlcbf._barriers.tables import Sizes, Tuning, covering, lower, sizes_of
-from stlcbf._control import qp, qp_jaxopt
+from stlcbf._certificate.itinerary import Itinerary
+from stlcbf._certificate.terms import Terms
 from stlcbf._control.compiled import compiled
-from stlcbf._control.kernel import Kernel, Memory, blank_memory, unpack_memory
 from stlcbf._errors import SpecError
 from stlcbf._numerics import Array, is_traced, precision
-from stlcbf._synthesis.settings import Settings, floats
-from stlcbf._synthesis.synthesis import Design
-
-_BACKENDS = {"exact": qp.exact, "jaxopt": qp_jaxopt.dual_ascent}
-_LAZY_DECAYS = 10  # how many times the lazy policy's barriers may fall by e over the mission
 
 
 class Engine:
-    """Runs the designs of one controller. It never changes once built."""
+    """Runs the certificates of one controller. It never changes once built."""
 
-    def __init__(self, settings: Settings, designs: Sequence[Design]) -> None:
-        self.settings, self.designs = settings, tuple(designs)
-        self.steps = designs[0].certificate.problem.mission.steps
-        parameters = len(fields(settings.dynamics))
-        each = (sizes_of(d.certificate, len(settings.state), parameters) for d in designs)
-        self.least_sizes = covering(each)
-        self.kernel = Kernel(
-            settings.dynamics, self.least_sizes.rounded(), _BACKENDS[settings.solver]
-        )
+    def __init__(
+        self, certificates: Sequence[Itinerary], terms: Terms, tuning: Tuning, solver: str
+    ) -> None:
+        self.certificates, self.terms, self.tuning = certificates, terms, tuning
+        self.steps, self.dt = terms.steps, terms.limits.dt
+        self.least_sizes = covering(map(sizes_of, certificates))
+        self.kernel = Kernel(terms.dynamics, self.least_sizes.rounded(), solver)
         self.compiled, self._traceable = (compiled(self.kernel, flag) for flag in (False, True))
         self._memory_size = len(pack(blank_memory(self.kernel.sizes)))
-        self._no_nominal = np.full(len(settings.inputs), np.nan)
+        self._no_nominal = np.full(len(terms.inputs), np.nan)
         rows = self.lowered(self.kernel.sizes)
         # Repeats pad the plans to a power of four, so that their number seldom needs new code.
         self._rows = np.resize(
@@ -45,28 +39,9 @@ class Engine:
         with precision():
             self.plans = jax.device_put(self._rows)
 
-    def __reduce__(self) -> tuple[type["Engine"], tuple[Settings, tuple[Design, ...]]]:
-        return Engine, (self.settings, self.designs)  # compiled code does not pickle
-
     def lowered(self, sizes: Sizes) -> np.ndarray:
         """The packed tables (P, size) of the plans."""
-        settings = self.settings
-        softness = 1 / (1 + settings.relax) if settings.relax else 0.0
-        tuning = Tuning(self.decay(settings.alpha), settings.policy == "efficient", softness)
-        return np.array(
-            [
-                pack(lower(certificate, sizes, start, np.array(astuple(model), float), tuning))
-                for certificate, model, start in self.designs
-            ]
-        )
-
-    def decay(self, alpha: Array | None) -> Array:
-        """The share of a barrier's value that one step may use up, at the gain `alpha`."""
-        if alpha is not None:
-            return np.minimum(1.0, alpha * self.settings.dt)
-        return (
-            min(1.0, _LAZY_DECAYS / max(self.steps, 1)) if self.settings.policy == "lazy" else 1.0
-        )
+        return np.array([pack(lower(one, sizes, self.tuning)) for one in self.certificates])
 
     def plans_as(self, dtype: Any) -> Array:
         return jnp.asarray(self._rows.astype(dtype))
@@ -90,7 +65,7 @@ class Engine:
         return array
 
     def init(self, x: Any) -> Array:
-        x = self.vector("The state", x, self.settings.state)
+        x = self.vector("The state", x, self.terms.state)
         if is_traced(x):
             return self._traceable.init(self.plans_as(x.dtype), x)
         with precision():
@@ -98,10 +73,10 @@ class Engine:
 
     def step(self, memory: Array, x: Any, nominal: Any) -> tuple[Array, Array, Array]:
         """The input, the next memory and the two barrier values."""
-        x = self.vector("The state", x, self.settings.state)
+        x = self.vector("The state", x, self.terms.state)
         wish = self._no_nominal
         if nominal is not None:
-            wish = self.vector("The nominal", nominal, self.settings.inputs)
+            wish = self.vector("The nominal", nominal, self.terms.inputs)
         size = self._memory_size
         if memory.shape != (size,):
             raise SpecError("This state is not from this controller's init, or it is a batch.")

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from stlcbf._barriers.kernel import Kernel, Memory
 from stlcbf._barriers.progress import begin
+from stlcbf._barriers.rows import Readings
 from stlcbf._barriers.tables import Tables, unpack_tables
-from stlcbf._control.kernel import Kernel, Memory
-from stlcbf._control.step import Readings, step
+from stlcbf._control.step import step
 from stlcbf._numerics import Array, safe_norm
 
 _GUST = 8  # steps for which a drawn push lasts

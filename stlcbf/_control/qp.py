@@ -15,33 +15,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._geometry.arrays import GateArrays, Sets
+from stlcbf._geometry.arrays import Program
 from stlcbf._numerics import Array
-from stlcbf._reductions import (
-    dot,
-    every,
-    index_of_largest,
-    largest,
-    norm,
-    some,
-    total,
-    unit,
-)
+from stlcbf._reductions import dot, every, index_of_largest, largest, norm, some, total, unit
 
 _MOST_CUTS = 6  # in the working set; each doubles the active sets to try
 _ROUNDS = 40
-
-
-class Program(NamedTuple):
-    """Minimise |d - target| over d in `sets` and in `gate`. Lengths should be about 1."""
-
-    target: Array
-    sets: Sets
-    gate: GateArrays
-
-    def violations(self, d: Array) -> Array:
-        gate = -self.gate.signed_distance(d)[None]
-        return jnp.concatenate([*(part.excesses(d) for part in self.sets), gate])
 
 
 class Cuts(NamedTuple):

@@ -1,21 +1,18 @@
 """Closing the loop on the model: one compiled scan, or a Python loop round a Python nominal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._api.run import Run
+from stlcbf._arguments import floats
+from stlcbf._barriers.rows import Readings
 from stlcbf._control.engine import Engine
 from stlcbf._control.loop import Trajectory, gusts, rollout
-from stlcbf._control.step import Readings
 from stlcbf._errors import SpecError
-from stlcbf._monitor.judge import evaluate
 from stlcbf._numerics import Array, is_traced, namespace, precision
-from stlcbf._status import Status
-from stlcbf._synthesis.settings import floats
 
 Nominal = Callable[[Array, Any], Array]
 
@@ -24,36 +21,41 @@ _drawn = jax.jit(gusts, static_argnums=(1, 2))
 
 
 def simulate(
-    engine: Engine, x0: Array, nominal: Nominal | None, seed: Any, pushes: Array | None
-) -> dict[str, Any]:
-    """The fields of a `Run`."""
+    engine: Engine, x0: Array, nominal: Nominal | None, seed: Any, pushes: Array | None, t0: float
+) -> tuple[Array, Trajectory, Array]:
+    """The times of the samples, the run and its pushes."""
     if nominal is not None and not callable(nominal):
         raise SpecError(
             "nominal must be a function of the state and the time, as in lambda x, t: u."
         )
-    settings, steps = engine.settings, engine.steps
-    x0 = engine.vector("x0", x0, settings.state)
-    pushes = _pushes(engine, seed, pushes)
-    first = nominal(x0, settings.start_time) if nominal else None
+    x0 = engine.vector("x0", x0, engine.terms.state)
+    times, pushes = t0 + engine.dt * np.arange(engine.steps + 1), _pushes(engine, seed, pushes)
+    first = nominal(x0, t0) if nominal else None
     if is_traced(x0, pushes, first):
-        trajectory = _traced_scan(engine, jnp.asarray(x0, float), pushes, nominal)
-    elif nominal:
-        trajectory = _python_loop(engine, x0, pushes, nominal, first)
-    else:
-        trajectory = _compiled_scan(engine, x0, pushes)
+        return times, _traced_scan(engine, jnp.asarray(x0, float), pushes, nominal, t0), pushes
+    if not nominal:
+        return times, _compiled_scan(engine, x0, pushes), pushes
+    # The nominal is called once a step on real numbers, so it may be any Python code.
+    rows = stepped(engine, x0, pushes, lambda x, k: nominal(x, float(times[k])) if k else first)
+    x, u, memories, readings = map(np.array, zip(*rows, strict=True))
+    return times, Trajectory(x, u, Readings(*readings.T), memories[:, 0]), pushes
 
-    x, u, status = trajectory.x, trajectory.u[:-1], trajectory.status[-1]
-    effort = (u * u).sum() * settings.dt
-    signals = {name: x[:, column] for column, name in enumerate(settings.positions)}
-    if is_traced(x):
-        robustness, satisfied = evaluate(settings.formula, signals, settings.dt)
-        status = status.astype(jnp.int32)
-    else:
-        robustness, satisfied = (v.item() for v in evaluate(settings.formula, signals, settings.dt))
-        effort, status = float(effort), Status(int(status))
-    t = settings.start_time + settings.dt * np.arange(steps + 1)
-    values = (t, x, u, pushes, satisfied, robustness, effort, status, *trajectory.readings)
-    return dict(zip(Run.__match_args__, values, strict=True))
+
+def stepped(
+    engine: Engine, x: Array, pushes: Array, wish_at: Callable[[Array, int], Array | None]
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """The loop in Python: at each sample the state, the input, the memory and the readings."""
+    memory = engine.init(x)
+    model = engine.certificates[int(engine.unpack(memory).plan)].model
+    wish = None
+    for sample in range(engine.steps + 1):
+        wish = wish_at(x.copy(), sample) if sample < max(engine.steps, 1) else wish
+        u, memory, readings = engine.step(memory, x, wish)
+        yield x, u, memory, readings
+        if sample < engine.steps:
+            with precision():
+                x = np.array(model.advance(x, u), float)
+            x[: pushes.shape[1]] += engine.dt * pushes[sample]
 
 
 def _scan_length(steps: int) -> int:
@@ -65,7 +67,7 @@ def _scan_length(steps: int) -> int:
 
 
 def _pushes(engine: Engine, seed: Any, pushes: Array | None) -> Array:
-    shape = (engine.steps, len(engine.settings.positions))
+    shape = (engine.steps, len(engine.terms.variables))
     if seed is not None and pushes is not None:
         raise SpecError("Give either a seed, to draw pushes, or the pushes themselves; not both.")
     if seed is not None:
@@ -74,7 +76,7 @@ def _pushes(engine: Engine, seed: Any, pushes: Array | None) -> Array:
         with precision(seed):
             drawn = _drawn(jnp.asarray(seed, jnp.uint32), _scan_length(shape[0]), shape[1])
         drawn = drawn if is_traced(drawn) else np.asarray(drawn)
-        return drawn[: shape[0]].astype(float) * engine.settings.disturbance
+        return drawn[: shape[0]].astype(float) * engine.terms.limits.disturbance
     if pushes is None:
         return np.zeros(shape)
     pushes = pushes if is_traced(pushes) else floats("pushes", pushes)
@@ -93,34 +95,14 @@ def _compiled_scan(engine: Engine, x0: np.ndarray, pushes: np.ndarray) -> Trajec
     return Trajectory(x, u, Readings(rest[:, 0], rest[:, 1]), rest[:, 2])
 
 
-def _traced_scan(engine: Engine, x0: Array, pushes: Array, nominal: Nominal | None) -> Trajectory:
-    settings = engine.settings
-
+def _traced_scan(
+    engine: Engine, x0: Array, pushes: Array, nominal: Nominal | None, t0: float
+) -> Trajectory:
     def wish(x: Array, clock: Array) -> Array:
         assert nominal
-        u = nominal(x, settings.start_time + settings.dt * clock)
-        return jnp.asarray(engine.vector("The nominal", u, settings.inputs), x.dtype)
+        u = nominal(x, t0 + engine.dt * clock)
+        return jnp.asarray(engine.vector("The nominal", u, engine.terms.inputs), x.dtype)
 
     padded = jnp.pad(jnp.asarray(pushes, x0.dtype), ((0, 1), (0, 0)))
     plans = engine.plans_as(x0.dtype)
     return rollout(engine.kernel, plans, x0, padded, None, wish if nominal else None)
-
-
-def _python_loop(
-    engine: Engine, x: Array, pushes: Array, nominal: Nominal, wish: Array
-) -> Trajectory:
-    """The nominal is called once a step on real numbers, so it may be any Python code."""
-    settings, memory = engine.settings, engine.init(x)
-    model = engine.designs[int(engine.unpack(memory).plan)].model
-    rows = []
-    for sample in range(engine.steps + 1):
-        if 0 < sample < engine.steps:
-            wish = nominal(x.copy(), settings.start_time + sample * settings.dt)
-        u, memory, readings = engine.step(memory, x, wish)
-        rows.append((x, u, *readings, memory[0]))
-        if sample < engine.steps:
-            with precision():
-                x = np.array(model.advance(x, u), float)
-            x[: pushes.shape[1]] += settings.dt * pushes[sample]
-    states, inputs, primary, secondary, status = map(np.array, zip(*rows, strict=True))
-    return Trajectory(states, inputs, Readings(primary, secondary), status)

@@ -8,14 +8,7 @@ import numpy as np
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.gate import Gate
 from stlcbf._numerics import Array
-from stlcbf._reductions import (
-    dot,
-    largest,
-    norm,
-    smallest,
-    total,
-    unit,
-)
+from stlcbf._reductions import dot, largest, norm, smallest, total, unit
 
 
 class Planes(NamedTuple):
@@ -86,6 +79,18 @@ class GateArrays(NamedTuple):
         weights = total(planes.normals[:, None] * self.axes[None])
         ends = jnp.where(weights > 0, self.high[None], jnp.where(weights < 0, self.low[None], 0))
         return total(weights * ends) + self.radius - planes.offsets
+
+
+class Program(NamedTuple):
+    """Minimise |d - target| over d in `sets` and in `gate`. Lengths should be about 1."""
+
+    target: Array
+    sets: Sets
+    gate: GateArrays
+
+    def violations(self, d: Array) -> Array:
+        gate = -self.gate.signed_distance(d)[None]
+        return jnp.concatenate([*(part.excesses(d) for part in self.sets), gate])
 
 
 def lower_sets(

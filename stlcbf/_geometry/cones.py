@@ -1,18 +1,19 @@
 """Second-order cone programs, handed straight to Clarabel: a modelling layer costs far more."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
+_ROUNDING = 1e-13  # of the terms of a sum
 
-@dataclass(frozen=True)
-class Outcome:
-    """`point` is None unless solved. `infeasible` is set only on the solver's firm certificate."""
+
+class Solution(NamedTuple):
+    """`point` is the solver's word, or None. `floor` is proved: no feasible point costs less."""
 
     point: np.ndarray | None
-    infeasible: bool = False
+    floor: float
 
 
 class ConeProgram:
@@ -41,8 +42,12 @@ class ConeProgram:
             self._conic.append((columns, -matrices, shifts))
             self._cone_sizes += [shifts.shape[1]] * len(shifts)
 
-    def minimise(self, cost: np.ndarray) -> Outcome:
-        """Minimise `cost @ v`. Callers check the point before they rest a guarantee on it."""
+    def minimise(self, cost: np.ndarray, extent: np.ndarray | float = 1e3) -> Solution:
+        """Minimise `cost @ v`. The floor speaks of the points with `abs(v) <= extent`.
+
+        It is worked out here from the solver's multipliers, so it holds however good they are. It
+        is infinite if there is no such point.
+        """
         rows, columns, values, height = [], [], [], 0
         blocks = self._equal + self._linear + self._conic
         for block_columns, matrices, bounds in blocks:
@@ -56,17 +61,28 @@ class ConeProgram:
         inequalities = height - equalities - sum(self._cone_sizes)
         cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(inequalities)]
         cones += [clarabel.SecondOrderConeT(size) for size in self._cone_sizes]
-        solution = clarabel.DefaultSolver(
-            sparse.csc_matrix((self.size, self.size)),
-            cost,
-            sparse.csc_matrix(entries, shape=(height, self.size)),
-            np.concatenate([bounds.ravel() for _, _, bounds in blocks]),
-            cones,
-            _settings(),
-        ).solve()
+        matrix = sparse.csc_matrix(entries, shape=(height, self.size))
+        bounds = np.concatenate([bounds.ravel() for _, _, bounds in blocks])
+        flat = sparse.csc_matrix((self.size, self.size))
+        solution = clarabel.DefaultSolver(flat, cost, matrix, bounds, cones, _settings()).solve()
+
+        duals = self._in_dual_cones(np.array(solution.z), equalities)
+        pull = np.bincount(entries[1][1], entries[0] * duals[entries[1][0]], self.size)
+        value = -bounds @ duals - _ROUNDING * (np.abs(bounds) @ np.abs(duals))
         if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-            return Outcome(np.array(solution.x))
-        return Outcome(None, solution.status == clarabel.SolverStatus.PrimalInfeasible)
+            return Solution(np.array(solution.x), value - np.sum(extent * np.abs(cost + pull)))
+        return Solution(None, np.inf if value > np.sum(extent * np.abs(pull)) else -np.inf)
+
+    def _in_dual_cones(self, duals: np.ndarray, equalities: int) -> np.ndarray:
+        """Multipliers that are valid, and as near to the given ones as is easy."""
+        sizes = np.array(self._cone_sizes, int)
+        first = len(duals) - sizes.sum()
+        duals[equalities:first] = np.maximum(duals[equalities:first], 0)
+        heads = first + np.cumsum(sizes) - sizes
+        squares = duals**2
+        squares[heads] = 0
+        duals[heads] = np.maximum(duals[heads], np.sqrt(np.add.reduceat(squares, heads)))
+        return duals
 
 
 def _settings() -> "clarabel.DefaultSettings":

@@ -10,7 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stlcbf._geometry.cones import ConeProgram
+from stlcbf._geometry.cones import ConeProgram, Solution
+
+Box = tuple[tuple[float, ...], tuple[float, ...]]  # its lowest and its highest corner
 
 _ALIGNED = 1e-12
 
@@ -33,6 +35,10 @@ class Ellipsoid:
 
     def excess(self, points: np.ndarray) -> np.ndarray:
         return np.linalg.norm((points - self.centre) @ self.matrix.T, axis=-1) - self.radius
+
+    def is_plainly_within(self, other: "Ellipsoid") -> bool:
+        alike = (self.centre == other.centre).all() and (self.matrix == other.matrix).all()
+        return bool(alike and self.radius <= other.radius)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +108,14 @@ class ConvexSet:
             worst = np.maximum(worst, ellipsoid.excess(points))
         return worst
 
+    def is_plainly_within(self, other: "ConvexSet") -> bool:
+        """Whether each constraint of the other set is one of this set's, or a looser copy."""
+        parallel = (other.normals[:, None] == self.normals).all(axis=-1)
+        return (parallel & (self.offsets <= other.offsets[:, None])).any(axis=1).all() and all(
+            any(own.is_plainly_within(ellipsoid) for own in self.ellipsoids)
+            for ellipsoid in other.ellipsoids
+        )
+
     def span(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fractions (enter, leave) of segments (B, n) inside; enter > leave if none."""
         # Faces come first, since NumPy reduces slowly along a short last axis.
@@ -156,15 +170,10 @@ class ConvexSet:
         return np.array([self._project_one(point) for point in points]).reshape(points.shape)
 
     def _project_one(self, point: np.ndarray) -> np.ndarray:
-        scale, dimension = float(self.excess(point)), self.dimension
-        if scale <= 0:
+        if (scale := float(self.excess(point))) <= 0:
             return point
-        program = ConeProgram(dimension + 1)
-        columns = np.arange(dimension + 1)[None]
-        self.constrain(program, columns[:, 1:], point, scale)
-        program.in_cones(columns, np.eye(dimension + 1)[None], np.zeros((1, dimension + 1)))
-        found = program.minimise(np.eye(dimension + 1)[0]).point
-        return np.full(dimension, np.nan) if found is None else point + scale * found[1:]
+        found = _closest(self, None, point, scale, scale).point
+        return point + scale * (np.nan if found is None else found[1:])
 
 
 def intersection(sets: Iterable[ConvexSet], dimension: int) -> ConvexSet:
@@ -179,10 +188,12 @@ def intersection(sets: Iterable[ConvexSet], dimension: int) -> ConvexSet:
     )
 
 
-def gap(first: ConvexSet, second: ConvexSet, origin: np.ndarray, scale: float) -> float:
-    """The distance between two sets, or less if the solver fails; infinite if one is empty.
+def gap(
+    first: ConvexSet, second: ConvexSet, origin: np.ndarray, scale: float, reach: float
+) -> float:
+    """At most the distance between the points of two sets that lie within `reach` of `origin`.
 
-    `origin` and `scale` say roughly where the sets are and how far apart, for conditioning.
+    It is infinite only if one has no such point. `scale` says roughly how far apart they are.
     """
     for ball, other in ((first, second), (second, first)):
         if ball.is_ball and (other.is_ball or other.as_box):
@@ -193,18 +204,22 @@ def gap(first: ConvexSet, second: ConvexSet, origin: np.ndarray, scale: float) -
         if any((low > high).any() for _, low, high in (first.as_box, second.as_box)):
             return np.inf
         return float(np.linalg.norm(np.maximum(both[1] - both[2], 0)))
-    dimension = first.dimension
-    program = ConeProgram(2 * dimension + 1)
-    columns = np.arange(2 * dimension + 1)[None]
-    first.constrain(program, columns[:, 1 : dimension + 1], origin, scale)
-    second.constrain(program, columns[:, dimension + 1 :], origin, scale)
-    identity = np.eye(dimension + 1)
-    difference = np.hstack([identity, -identity[:, 1:]])
-    program.in_cones(columns, difference[None], np.zeros((1, dimension + 1)))
-    outcome = program.minimise(np.eye(2 * dimension + 1)[0])
-    if outcome.point is None:
-        return np.inf if outcome.infeasible else 0.0
-    return max(0.0, scale * (float(outcome.point[0]) - 1e-7))
+    return max(0.0, scale * _closest(first, second, origin, scale, reach).floor)
+
+
+def _closest(
+    first: ConvexSet, second: ConvexSet | None, origin: np.ndarray, scale: float, reach: float
+) -> Solution:
+    """The distance, then the closest points, in units of `scale`. No second set means `origin`."""
+    sets = [first, second] if second else [first]
+    dimension, identity = first.dimension, np.eye(first.dimension + 1)
+    program = ConeProgram(1 + len(sets) * dimension)
+    columns = np.arange(program.size)[None]
+    for convex, own in zip(sets, np.split(columns[:, 1:], len(sets), axis=1), strict=True):
+        convex.constrain(program, own, origin, scale)
+    difference = np.hstack([identity, -identity[:, 1:]])[None, :, : program.size]
+    program.in_cones(columns, difference, np.zeros((1, dimension + 1)))
+    return program.minimise(np.eye(program.size)[0], 2 * reach / scale)
 
 
 def _repeat(array: np.ndarray, count: int) -> np.ndarray:

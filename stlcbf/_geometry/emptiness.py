@@ -28,7 +28,7 @@ def is_empty(convex: ConvexSet) -> bool:
         return False
     program = ConeProgram(convex.dimension)
     convex.constrain(program, np.arange(convex.dimension)[None], origin, scale)
-    return program.minimise(np.zeros(convex.dimension)).infeasible
+    return program.minimise(np.zeros(convex.dimension)).floor == np.inf
 
 
 def has_interior(convex: ConvexSet) -> bool:

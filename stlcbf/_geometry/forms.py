@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, product
-from math import prod
+from itertools import chain
 
 import numpy as np
 
-from stlcbf._errors import Span, SpecError
+from stlcbf._errors import Span
 from stlcbf._geometry.convex import ConvexSet, Ellipsoid
-from stlcbf._limits import MAX_DNF_PREDICATES, MAX_DNF_TERMS
+from stlcbf._passes.dnf import multiplied
 
 
 @dataclass(frozen=True)
@@ -36,8 +35,8 @@ class Outside:
 
 
 Room = tuple[Face | Ellipsoid, ...]  # their intersection
-Choice = tuple[Room | Outside, ...]  # their union
-Form = tuple[Choice, ...]  # their intersection
+Union = tuple[Room | Outside, ...]  # their union
+Form = tuple[Union, ...]  # their intersection
 
 TRUE: Form = ()
 FALSE: Form = ((),)
@@ -55,11 +54,11 @@ def split(form: Form) -> tuple[Room, Form]:
     """The convex conjuncts as one room, and the other conjuncts."""
     atoms: list[Face | Ellipsoid] = []
     others = []
-    for choice in form:
-        if len(choice) == 1 and not isinstance(choice[0], Outside):
-            atoms += choice[0]
+    for union in form:
+        if len(union) == 1 and not isinstance(union[0], Outside):
+            atoms += union[0]
         else:
-            others.append(choice)
+            others.append(union)
     return tuple(atoms), tuple(others)
 
 
@@ -72,30 +71,20 @@ def all_of(forms: Iterable[Form]) -> Form:
 
 
 def any_of(forms: Iterable[Form], span: Span | None = None) -> Form:
-    parts = list(dict.fromkeys(forms))
-    count = prod(map(len, parts))
-    widest = sum(max(map(len, part), default=0) for part in parts)
-    if count > MAX_DNF_TERMS or count * widest > MAX_DNF_PREDICATES:
-        raise SpecError(
-            f"Multiplied out, this region passes the limit of {MAX_DNF_TERMS:,} conditions or "
-            f"{MAX_DNF_PREDICATES:,} pieces. Join fewer non-convex sets with '|', or move what "
-            "they all avoid outside the brackets.",
-            span,
-        )
-    choices = (tuple(dict.fromkeys(chain.from_iterable(picks))) for picks in product(*parts))
-    return all_of((choice,) for choice in choices if tightened(obstacle_of(choice)) is not None)
+    unions = multiplied(forms, span)
+    return all_of((union,) for union in unions if tightened(obstacle_of(union)) is not None)
 
 
-def rooms_of(choice: Choice) -> list[Room]:
+def rooms_of(union: Union) -> list[Room]:
     """The convex options, but for single half-spaces."""
-    convex = (option for option in choice if not isinstance(option, Outside))
+    convex = (option for option in union if not isinstance(option, Outside))
     return [room for room in convex if len(room) > 1 or not isinstance(room[0], Face)]
 
 
-def obstacle_of(choice: Choice) -> Room:
-    """What is left of the space without the choice's half-spaces and exteriors."""
+def obstacle_of(union: Union) -> Room:
+    """What is left of the space without the union's half-spaces and exteriors."""
     atoms: list[Face | Ellipsoid] = []
-    for option in choice:
+    for option in union:
         match option:
             case Outside(room):
                 atoms += room
@@ -115,6 +104,11 @@ def tightened(room: Room) -> Room | None:
         if beyond.normal in faces and faces[beyond.normal].implies(beyond):
             return None
     return (*faces.values(), *dict.fromkeys(a for a in room if isinstance(a, Ellipsoid)))
+
+
+def room_of(polytope: ConvexSet, strict: bool) -> Room:
+    faces = zip(polytope.normals.tolist(), polytope.offsets.tolist(), strict=True)
+    return tuple(Face(tuple(normal), offset, strict) for normal, offset in faces)
 
 
 @lru_cache(maxsize=4096)

@@ -30,11 +30,19 @@ class Gate:
         return Gate(np.eye(len(centre)), centre, centre, radius)
 
     @staticmethod
+    def everything(dimension: int) -> "Gate":
+        return Gate(np.eye(dimension), np.full(dimension, -np.inf), np.full(dimension, np.inf))
+
+    @staticmethod
     def whole(convex: ConvexSet) -> "Gate | None":
         """The set itself, if it has the shape of a gate."""
         if convex.is_ball:
             return Gate.ball(convex.ellipsoids[0].centre, convex.ellipsoids[0].radius)
         return Gate(*convex.as_box) if convex.as_box else None
+
+    @property
+    def is_everything(self) -> bool:
+        return bool(np.isinf(self.low).all() and np.isinf(self.high).all())
 
     @cached_property
     def size(self) -> float:
@@ -57,7 +65,7 @@ class Gate:
 
     def distance_to(self, other: "Gate") -> float:
         """The ordered set distance: at least how far `other` is from the worst point of this."""
-        if np.isinf(other.low).all() and np.isinf(other.high).all():
+        if other.is_everything:
             return 0.0
         if self.size == np.inf:
             return np.inf
@@ -96,10 +104,8 @@ def gates_around(
 ) -> Iterator[Gate]:
     """Gates that contain `point` and lie in `common`, the intersection of `sets`, largest first.
 
-    The last one is the point itself. There are none if even that is outside.
+    The last one is the point itself.
     """
-    if common.excess(point) > tolerance:
-        return
     shapes = [gate for convex in dict.fromkeys([common, *sets]) if (gate := Gate.whole(convex))]
     shapes.sort(key=lambda gate: gate.size)
     for shape in shapes:

@@ -6,14 +6,12 @@ import numpy as np
 
 from stlcbf._geometry import forms
 from stlcbf._geometry.cells import ROUNDING, lengths
-from stlcbf._geometry.convex import ConvexSet, Ellipsoid
-from stlcbf._geometry.forms import Face, Form, Room
+from stlcbf._geometry.convex import Box, ConvexSet, Ellipsoid
+from stlcbf._geometry.forms import Form, Room
 from stlcbf._geometry.obstacles import obstacles_over
 from stlcbf._geometry.paving import Paving, Search, pave
 from stlcbf._geometry.rooms import rooms_within
 from stlcbf._syntax import nodes as n
-
-Box = tuple[tuple[float, ...], tuple[float, ...]]
 
 _NEAR = 0.01  # of the bounds' diagonal
 
@@ -102,5 +100,4 @@ def _lifted(polytope: ConvexSet, used: np.ndarray, strict: bool) -> Room:
     """The faces in the space of all the variables."""
     normals = np.zeros((len(polytope.offsets), len(used)))
     normals[:, used] = polytope.normals
-    faces = zip(normals.tolist(), polytope.offsets.tolist(), strict=True)
-    return tuple(Face(tuple(normal), offset, strict) for normal, offset in faces)
+    return forms.room_of(ConvexSet(normals, polytope.offsets), strict)

@@ -1,7 +1,6 @@
-"""From a state formula to the region that it describes."""
+"""From a place to the region that it describes, by way of its disjunctive normal form."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -9,93 +8,85 @@ import numpy as np
 from stlcbf._geometry import forms
 from stlcbf._geometry.algebra import exact_form
 from stlcbf._geometry.bridges import bridges
-from stlcbf._geometry.convex import ConvexSet
-from stlcbf._geometry.forms import Choice, Form, Outside, Room
+from stlcbf._geometry.convex import Box, ConvexSet
+from stlcbf._geometry.forms import Form, Outside, Room, Union
 from stlcbf._geometry.region import Clause, Region
+from stlcbf._passes.dnf import Term, dnf_factors
 from stlcbf._syntax import nodes as n
 
 
-def region_of(
-    formula: n.Formula,
-    variables: tuple[str, ...],
-    bounds: tuple[np.ndarray, np.ndarray],
-    outer: bool = False,
-) -> Region:
+@lru_cache(maxsize=4096)
+def region_of(place: n.Formula, variables: tuple[str, ...], focus: Box | None) -> Region:
     """The set of a formula made of Truth, Predicate, And and Or.
 
-    Within the box `bounds`, every point of negative excess satisfies the formula; or, if `outer`,
-    every point that satisfies it has an excess of at most 0. Exact shapes ignore `bounds`.
+    Every point of negative excess satisfies the formula. Where the set has to be approximated, only
+    its part within `focus` is kept. With no focus the approximation is from outside instead: every
+    point that satisfies the formula has an excess of at most 0.
     """
-    form = recognised(formula, variables)
+    form = recognised(place, variables)
     exact = form is not None
     if form is None:
-        form = _Approximation(variables, bounds, outer).form(formula, ())
+        form = _inner(place, variables, focus) if focus else _outer(place, variables)
     dimension = len(variables)
     if form == forms.FALSE:
         return Region(ConvexSet.nothing(dimension), (), exact)
-    room, choices = forms.split(form)
-    clauses = tuple(_clause(choice, dimension) for choice in choices)
+    room, unions = forms.split(form)
+    clauses = tuple(_clause(union, dimension) for union in unions)
     return Region(forms.convex_of(room, dimension), clauses, exact)
 
 
 @lru_cache(maxsize=4096)
-def recognised(formula: n.Formula, variables: tuple[str, ...]) -> Form | None:
+def recognised(place: n.Formula, variables: tuple[str, ...]) -> Form | None:
     """The formula's own set, or None if that takes more than half-spaces and ellipsoids."""
-    match formula:
-        case n.Truth(value):
-            return forms.TRUE if value else forms.FALSE
-        case n.Predicate():
-            return exact_form(formula, variables)
-        case n.And(operands) | n.Or(operands):
-            parts = [recognised(operand, variables) for operand in operands]
-            known = [part for part in parts if part is not None]
-            if isinstance(formula, n.And):
-                form, decisive = forms.all_of(known), forms.FALSE
-            else:
-                form, decisive = forms.any_of(known, formula.span), forms.TRUE
-            return form if len(known) == len(parts) or form == decisive else None
-    raise TypeError(f"{type(formula).__name__} has no place in a negation-free state formula.")
+    at_most = _outer(place, variables)
+    predicates = (p for factor in dnf_factors(place) for term in factor for p in term)
+    if all(exact_form(predicate, variables) is not None for predicate in predicates):
+        return at_most
+    at_least = _form(place, variables, lambda *_: forms.FALSE)
+    return at_most if at_most == at_least else None
 
 
-@dataclass(frozen=True)
-class _Approximation:
-    variables: tuple[str, ...]
-    bounds: tuple[np.ndarray, np.ndarray]
-    outer: bool
+def _form(
+    place: n.Formula, variables: tuple[str, ...], stand_in: Callable[[n.Predicate, Room], Form]
+) -> Form:
+    """A stand-in for a predicate of no known shape need only be right inside the given room."""
 
-    def form(self, formula: n.Formula, context: Room) -> Form:
-        """A stand-in for the formula that need only be right inside `context`."""
-        if (form := recognised(formula, self.variables)) is not None:
-            return form
-        match formula:
-            case n.Predicate() if not self.outer:
-                from stlcbf._geometry.general import inner_form  # few specs need its imports
+    def convex_part(term: Term) -> Room:
+        known = (exact_form(predicate, variables) for predicate in term)
+        return forms.split(forms.all_of(filter(None, known)))[0]
 
-                low, high = (tuple(np.asarray(end, float).tolist()) for end in self.bounds)
-                return inner_form(formula, self.variables, (low, high), context)
-            case n.Or(operands):
-                return forms.any_of((self.form(o, context) for o in operands), formula.span)
-            case n.And():
-                conjuncts = list(_conjuncts(formula))
-                known = (recognised(conjunct, self.variables) for conjunct in conjuncts)
-                context += forms.split(forms.all_of(filter(None, known)))[0]
-                return forms.all_of(self.form(conjunct, context) for conjunct in conjuncts)
-        return forms.TRUE
+    def of_predicate(predicate: n.Predicate, term: Term) -> Form:
+        form = exact_form(predicate, variables)
+        return stand_in(predicate, convex_part(shared + term)) if form is None else form
+
+    factors = dnf_factors(place)
+    shared = next((factor[0] for factor in factors if len(factor) == 1), ())
+    return forms.all_of(
+        forms.any_of((forms.all_of(of_predicate(p, t) for p in t) for t in factor), place.span)
+        for factor in factors
+    )
 
 
-def _conjuncts(formula: n.Formula) -> Iterator[n.Formula]:
-    if isinstance(formula, n.And):
-        for operand in formula.operands:
-            yield from _conjuncts(operand)
-    else:
-        yield formula
+def _outer(place: n.Formula, variables: tuple[str, ...]) -> Form:
+    return _form(place, variables, lambda *_: forms.TRUE)
+
+
+def _inner(place: n.Formula, variables: tuple[str, ...], focus: Box) -> Form:
+    from stlcbf._geometry.general import inner_form  # few specs need its imports
+
+    # Nothing is proved outside the focus, and a robot may start or be steered anywhere.
+    used = np.isin(variables, place.variables)
+    axes, (low, high) = np.eye(len(used))[used], np.array(focus)[:, used]
+    box = ConvexSet(np.vstack([axes, -axes]), np.concatenate([high, -low]))
+    within = _form(place, variables, lambda p, room: inner_form(p, variables, focus, room))
+    return forms.all_of([within, forms.inside(forms.room_of(box, strict=True))])
 
 
 @lru_cache(maxsize=4096)
-def _clause(choice: Choice, dimension: int) -> Clause:
-    if rooms := forms.rooms_of(choice):
-        rooms += bridges([o for o in choice if not isinstance(o, Outside)], dimension)
-    obstacle = forms.tightened(forms.obstacle_of(choice))
+def _clause(union: Union, dimension: int) -> Clause:
+    if rooms := forms.rooms_of(union):
+        rooms += bridges([o for o in union if not isinstance(o, Outside)], dimension)
+    obstacle = forms.tightened(forms.obstacle_of(union))
     return Clause(
         tuple(forms.convex_of(room, dimension) for room in rooms),
         forms.convex_of(obstacle, dimension) if obstacle else None,

@@ -1,10 +1,42 @@
 """Regions: any and/or mixture of convex sets and their complements, never multiplied out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """A half-space that is free of the obstacle's interior, whatever the multipliers are.
+
+    It adds up the obstacle's own constraints: its faces by `weights` (K,), and for each ellipsoid
+    the tangent that `pulls` (E, n) points to.
+    """
+
+    obstacle: ConvexSet
+    weights: np.ndarray
+    pulls: np.ndarray
+
+    @cached_property
+    def side(self) -> ConvexSet:
+        obstacle, weights = self.obstacle, np.maximum(self.weights, 0)
+        normal, offset = weights @ obstacle.normals, weights @ obstacle.offsets
+        for ellipsoid, pull in zip(obstacle.ellipsoids, self.pulls, strict=True):
+            gradient = pull @ ellipsoid.matrix
+            normal = normal + gradient
+            offset += gradient @ ellipsoid.centre + ellipsoid.radius * np.linalg.norm(pull)
+        length = np.linalg.norm(normal)
+        return ConvexSet.half_space(-normal / length, -offset / length)
+
+
+Part = ConvexSet | Wall  # one way to meet a clause: a room, or the far side of a wall
+
+
+def convex_part(part: Part) -> ConvexSet:
+    return part.side if isinstance(part, Wall) else part
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,55 +3,47 @@
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._geometry.region import Clause
+from stlcbf._geometry.region import Clause, Part, Wall, convex_part
 
 _PROBES = np.linspace(0.0, 1.0, 17)
 
 
-def wall_between(obstacle: ConvexSet, start: np.ndarray, end: np.ndarray) -> ConvexSet:
-    """A half-space free of the obstacle's interior, with the segment as deep in it as can be.
-
-    It blends two planes that each have the whole obstacle behind them, so it is free of the
-    obstacle wherever the segment lies.
-    """
-    normals, offsets = _planes_near(obstacle, start, end)
-    if not len(offsets):
-        return ConvexSet.nothing(obstacle.dimension)
+def wall_between(obstacle: ConvexSet, start: np.ndarray, end: np.ndarray) -> Wall:
+    """The wall that has the segment deepest on its free side: one plane, or a blend of two."""
+    normals, offsets, pulls = _planes_near(obstacle, start, end)
+    leaders = np.arange(len(offsets))
     at_start, at_end = normals @ start - offsets, normals @ end - offsets
+    slopes = at_end - at_start
     if len(offsets) > len(_PROBES):
         # Only planes that lead somewhere along the segment can be part of the best blend.
-        along = at_start + _PROBES[:, None] * (at_end - at_start)
-        leaders = np.unique(np.argsort(-along, axis=1)[:, :4])
-        normals, offsets, at_start, at_end = (
-            a[leaders] for a in (normals, offsets, at_start, at_end)
-        )
+        leaders = np.unique(np.argsort(-(at_start + _PROBES[:, None] * slopes), axis=1)[:, :4])
     clearances = np.minimum(at_start, at_end)
     best = int(clearances.argmax())
-    normal, offset = normals[best], offsets[best]
-    slopes = at_end - at_start
-    falling, rising = np.nonzero((slopes[:, None] < 0) & (slopes > 0))
+    chosen, shares = [best], [1.0]
+    pairs = np.nonzero((slopes[leaders, None] < 0) & (slopes[leaders] > 0))
+    falling, rising = (leaders[indices] for indices in pairs)
     if len(falling):
         share = slopes[rising] / (slopes[rising] - slopes[falling])
         blends = share[:, None] * normals[falling] + (1 - share[:, None]) * normals[rising]
         lengths = np.linalg.norm(blends, axis=1)
-        usable = lengths > 1e-6
-        lengths = np.where(usable, lengths, 1.0)
-        depths = (share * at_start[falling] + (1 - share) * at_start[rising]) / lengths
-        pair = int(np.where(usable, depths, -np.inf).argmax())
-        if usable[pair] and depths[pair] > clearances[best]:
-            normal = blends[pair] / lengths[pair]
-            offset = normal @ start - depths[pair]
-    return ConvexSet.half_space(-normal, -offset)
+        depths = share * at_start[falling] + (1 - share) * at_start[rising]
+        depths = np.where(lengths > 1e-6, depths / np.maximum(lengths, 1e-6), -np.inf)
+        if depths[pair := int(depths.argmax())] > clearances[best]:
+            chosen, shares = [falling[pair], rising[pair]], [share[pair], 1 - share[pair]]
+    weights, faces = np.zeros(len(offsets)), len(obstacle.offsets)
+    weights[chosen] = shares
+    return Wall(
+        obstacle, weights[:faces], (weights[faces:].reshape(*pulls.shape[:2], 1) * pulls).sum(1)
+    )
 
 
-def best_part(clause: Clause, start: np.ndarray, end: np.ndarray) -> tuple[ConvexSet, bool]:
-    """The room or wall that holds the segment deepest, and whether it is a wall."""
-    parts = [(room, False) for room in clause.rooms]
-    if clause.obstacle:
-        parts.append((wall_between(clause.obstacle, start, end), True))
+def best_part(clause: Clause, start: np.ndarray, end: np.ndarray) -> Part:
+    """The room or wall that holds the segment deepest."""
+    parts: list[Part] = [*clause.rooms]
+    parts += [wall_between(clause.obstacle, start, end)] if clause.obstacle else []
     if len(parts) == 1:
         return parts[0]
-    return min(parts, key=lambda part: part[0].excess(np.stack([start, end])).max())
+    return min(parts, key=lambda part: convex_part(part).excess(np.stack([start, end])).max())
 
 
 def is_clear(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -117,9 +109,9 @@ def _spans(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> tuple[np.nda
 
 def _planes_near(
     obstacle: ConvexSet, start: np.ndarray, end: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The obstacle's faces, and its ellipsoids' tangent planes that face the segment."""
-    normals, offsets = [obstacle.normals], [obstacle.offsets]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The obstacle's faces, then tangents that face the segment, and their pulls (E, T, n)."""
+    normals, offsets, pulls = [obstacle.normals], [obstacle.offsets], []
     mixed = len(obstacle.offsets) + len(obstacle.ellipsoids) > 1
     for ellipsoid in obstacle.ellipsoids:
         offset = ellipsoid.matrix @ (start - ellipsoid.centre)
@@ -134,4 +126,5 @@ def _planes_near(
         lengths = np.linalg.norm(gradients, axis=1)
         normals.append(gradients / lengths[:, None])
         offsets.append((gradients @ ellipsoid.centre + ellipsoid.radius) / lengths)
-    return np.vstack(normals), np.concatenate(offsets)
+        pulls.append(radial / lengths[:, None])
+    return np.vstack(normals), np.concatenate(offsets), np.array(pulls or np.zeros((0, 0, 0)))

@@ -2,18 +2,19 @@
 
 Accepts: the controller's fragment, in any spelling. Guarantees: a path that meets the goals
 satisfies the formula at the samples and between them. With `necessary=True` the implication
-runs the other way, which is what a proof of infeasibility needs.
+runs the other way, in dense time, which is what a proof of infeasibility needs. The goals' times
+may then fall between samples.
 """
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_MISSION_STEPS
-from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Subtask, Visit
+from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Subtask, Time, Visit
+from stlcbf._passes.grouping import all_of, conjuncts, disjuncts, share_windows
 from stlcbf._passes.negation import push_negations
-from stlcbf._passes.sampling import sample_after, sample_before, sample_range
+from stlcbf._passes.sampling import sample_after, sample_before, sample_range, snapped, steps_needed
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe, nodes
 
@@ -23,10 +24,10 @@ _ANYWHERE = n.Truth(True)
 def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Mission:
     """Split a formula into subtasks, or raise SpecError on the smallest part that will not do."""
     normal = push_negations(formula)
-    reader = _Reader(dt, necessary)
-    subtasks = tuple(Subtask(part, describe(part), reader.goals(part)) for part in _parts(normal))
-    steps = sample_after(n.look_ahead(normal) / dt)
-    if steps == 0 and (ends := _window_ends(normal)) and min(ends) == math.inf:
+    subtasks = tuple(subtask_of(part, describe(part), dt, necessary) for part in conjuncts(normal))
+    steps = steps_needed(normal, dt)
+    ends = (node.interval.end for node in nodes(normal) if isinstance(node, n.Temporal))
+    if steps == 0 and min(ends, default=0) == math.inf:
         raise SpecError(
             "Nothing says how long the mission lasts. Give a window an end, as in G[0,30].",
             formula.span,
@@ -40,34 +41,29 @@ def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Missio
     return Mission(subtasks, steps, dt)
 
 
-def _window_ends(formula: n.Formula) -> list[float]:
-    temporal = (n.UnaryTemporal, n.BinaryTemporal)
-    return [node.interval.end for node in nodes(formula) if isinstance(node, temporal)]
-
-
-def conjunction(places: Sequence[n.Formula]) -> n.Formula:
-    return _joined(n.And, places) if places else _ANYWHERE
+def subtask_of(formula: n.Formula, text: str, dt: float, necessary: bool) -> Subtask:
+    return Subtask(formula, text, _Fragment(dt, necessary).goals(formula))
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _Fragment:
     dt: float
     necessary: bool
 
     def goals(self, formula: n.Formula) -> tuple[Goal, ...]:
-        formula = _share_windows(formula)
+        formula = share_windows(formula)
         if not formula.is_temporal:
             return (Visit(formula, formula, 0, 0),)
         match formula:
             case n.And():
-                return tuple(goal for part in _parts(formula) for goal in self.goals(part))
+                return tuple(goal for part in conjuncts(formula) for goal in self.goals(part))
             case n.Or():
-                return (Choice(formula, tuple(map(self.goals, _options(formula)))),)
+                return (Choice(formula, tuple(map(self.goals, disjuncts(formula)))),)
             case n.Eventually(window, operand):
-                return (self._visit(formula, operand, *sample_range(window, self.dt)),)
+                return (self._visit(formula, operand, *self._samples(window)),)
             case n.Until(window, left, right):
                 guard = _place(left, "The left side of U")
-                return (self._visit(formula, right, *sample_range(window, self.dt), guard),)
+                return (self._visit(formula, right, *self._samples(window), guard),)
             case n.Always(window, operand):
                 return self._always(formula, operand, *self._extent(window))
             case n.Release(window, left, right):
@@ -80,40 +76,49 @@ class _Reader:
 
     def _extent(self, window: n.Interval) -> tuple[float, float]:
         """A window in samples, with fractions."""
-        first, last = sample_range(window, self.dt)
+        sample_range(window, self.dt)  # refuses a window that holds no sample
+        return snapped(window.start / self.dt), snapped(window.end / self.dt)
+
+    def _samples(self, window: n.Interval) -> tuple[Time, Time | None]:
+        """When something may happen, to be in a window."""
+        start, end = self._extent(window) if self.necessary else sample_range(window, self.dt)
+        return start, None if end == math.inf else end
+
+    def _cover(self, start: float, end: float) -> tuple[Time, Time | None]:
+        """When something must hold, to hold throughout a window."""
         if self.necessary:
-            return first, math.inf if last is None else last
-        return window.start / self.dt, window.end / self.dt
+            return start, None if end == math.inf else end
+        return sample_before(start), None if end == math.inf else sample_after(end)
 
     def _visit(
         self,
         source: n.Formula,
         operand: n.Formula,
-        first: int,
-        last: int | None,
+        first: Time,
+        last: Time | None,
         guard: n.Formula | None = None,
-        reserve: int = 0,
+        reserve: Time = 0,
     ) -> Goal:
         # The monitor ends an endless window one horizon of its whole operand before the trace.
         if last is None and not self.necessary:
-            reserve = max(reserve, sample_after(n.look_ahead(operand) / self.dt))
+            reserve = max(reserve, steps_needed(operand, self.dt))
         if not operand.is_temporal:
             return Visit(source, operand, first, last, guard=guard, reserve=reserve)
         match operand:
             case n.Or():
-                options = _options(operand)
+                options = disjuncts(operand)
                 each = (self._visit(source, o, first, last, guard, reserve) for o in options)
                 return Choice(source, tuple((goal,) for goal in each))
             case n.Eventually(window, inner) if not guard:
-                start, end = sample_range(window, self.dt)
+                start, end = self._samples(window)
                 latest = None if last is None or end is None else last + end
                 left = max(0, reserve - end) if end is not None else 0
                 return self._visit(source, inner, first + start, latest, reserve=left)
-        parts = list(_parts(operand))
-        place = conjunction([part for part in parts if not part.is_temporal])
+        parts = list(conjuncts(operand))
+        place = all_of([part for part in parts if not part.is_temporal])
         then = tuple(goal for part in parts if part.is_temporal for goal in self.goals(part))
         match then:
-            case (Hold() as hold,) if place is _ANYWHERE and not guard:
+            case (Hold() as hold,) if all(part.is_temporal for part in parts) and not guard:
                 # F G: the event that matters is the start of the stay.
                 wait = hold.first
                 stay = Hold(source, hold.place, 0, hold.last and hold.last - wait)
@@ -125,17 +130,16 @@ class _Reader:
     def _always(
         self, source: n.Formula, operand: n.Formula, start: float, end: float
     ) -> tuple[Goal, ...]:
-        # Rounding outward covers the ends of a window that fall between samples.
-        first, last = sample_before(start), None if end == math.inf else sample_after(end)
+        first, last = self._cover(start, end)
         if first == last:
             return (self._visit(source, operand, first, last),)
-        operand = _share_windows(operand)
+        operand = share_windows(operand)
         if not operand.is_temporal:
             return (Hold(source, operand, first, last),)
         match operand:
             case n.And():
                 goals: list[Goal] = []
-                for part in _parts(operand):
+                for part in conjuncts(operand):
                     # An endless window stops short by the longest part, which a proof must allow.
                     is_short = n.look_ahead(part) < n.look_ahead(operand)
                     stops = self.necessary and end == math.inf and is_short
@@ -148,28 +152,30 @@ class _Reader:
                 return (self._patrol(source, operand, first, last),)
         raise _outside(operand, "Under G, a temporal operator may stand only as G G, G F or in &")
 
-    def _patrol(self, source: n.Formula, operand: n.Formula, first: int, last: int | None) -> Goal:
-        near = far = 0
+    def _patrol(
+        self, source: n.Formula, operand: n.Formula, first: Time, last: Time | None
+    ) -> Goal:
+        near: Time = 0
+        far: Time = 0
         while isinstance(operand, n.Eventually):
-            start, end = sample_range(operand.interval, self.dt)
+            start, end = self._samples(operand.interval)
             if end is None:
                 raise SpecError(
                     "Under G, F needs a window with an end, as in F[0,10].", operand.span
                 )
-            near, far, operand = near + start, far + end, _share_windows(operand.operand)
+            near, far, operand = near + start, far + end, share_windows(operand.operand)
         place = _place(operand, "The operand of G F")
         until = None if last is None else last + near
-        if near == far and not self.necessary:
+        if near == far:
             return Hold(source, place, first + near, until)
-        # Visits one sample further apart would do on the samples, but not between them.
-        return Patrol(source, place, first + near, first + far, far - near + self.necessary, until)
+        return Patrol(source, place, first + near, first + far, far - near, until)
 
     def _release(
         self, source: n.Formula, window: n.Interval, left: n.Formula, right: n.Formula
     ) -> Goal:
         trigger, kept = (_place(side, "Each side of a release") for side in (left, right))
         start, end = self._extent(window)
-        first, last = sample_before(start), sample_range(window, self.dt)[1]
+        first, last = sample_before(start), self._samples(window)[1]
         throughout = self._always(source, kept, start, end)
         if self.necessary:
             return Choice(source, (throughout, (Visit(source, trigger, 0, last),)))
@@ -178,39 +184,6 @@ class _Reader:
             return Choice(source, (throughout, (Visit(source, trigger, 0, 0),), (released,)))
         inside = Visit(source, _ANYWHERE, first, first, (released,))
         return Choice(source, (throughout, (Visit(source, trigger, 0, first),), (inside,)))
-
-
-def _parts(formula: n.Formula) -> Iterator[n.Formula]:
-    """The conjuncts of a temporal formula. A place stays whole."""
-    if isinstance(formula, n.And) and formula.is_temporal:
-        for operand in formula.operands:
-            yield from _parts(operand)
-    else:
-        yield formula
-
-
-def _options(formula: n.Or) -> list[n.Formula]:
-    """The disjuncts of a temporal formula, with its places joined into one."""
-    places = [operand for operand in formula.operands if not operand.is_temporal]
-    options = [_joined(n.Or, places)] if places else []
-    for operand in formula.operands:
-        if operand.is_temporal:
-            options += _options(operand) if isinstance(operand, n.Or) else [operand]
-    return options
-
-
-def _share_windows(formula: n.Formula) -> n.Formula:
-    """Rewrite `F[a,b] A | F[a,b] B` as `F[a,b] (A | B)`, so that reaching either one counts."""
-    if isinstance(formula, n.Or) and formula.is_temporal:
-        visits = [option for option in _options(formula) if isinstance(option, n.Eventually)]
-        if len(visits) == len(_options(formula)) and len({v.interval for v in visits}) == 1:
-            either = _joined(n.Or, [visit.operand for visit in visits])
-            return n.Eventually(visits[0].interval, either, span=formula.span, label=formula.label)
-    return formula
-
-
-def _joined(kind: type[n.And] | type[n.Or], operands: Sequence[n.Formula]) -> n.Formula:
-    return operands[0] if len(operands) == 1 else kind(tuple(operands))
 
 
 def _place(formula: n.Formula, role: str) -> n.Formula:

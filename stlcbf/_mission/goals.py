@@ -5,9 +5,11 @@ A `place` is a formula without temporal operators; `source` is the formula that 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from stlcbf._syntax.nodes import Formula
+
+Time: TypeAlias = Any  # a whole number, but in a proof any number
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +22,14 @@ class Visit:
 
     source: Formula
     place: Formula
-    first: int
-    last: int | None
+    first: Time
+    last: Time | None
     then: tuple["Goal", ...] = ()
     guard: Formula | None = None
-    reserve: int = 0
+    reserve: Time = 0
 
     @property
-    def dwell(self) -> int | None:
+    def dwell(self) -> Time | None:
         """For F G, how long the stay lasts."""
         match self.then:
             case (Hold(place=place, first=0, last=last),) if place == self.place and not self.guard:
@@ -41,8 +43,8 @@ class Hold:
 
     source: Formula
     place: Formula
-    first: int
-    last: int | None
+    first: Time
+    last: Time | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +56,10 @@ class Patrol:
 
     source: Formula
     place: Formula
-    first: int
-    due: int
-    gap: int
-    until: int | None
+    first: Time
+    due: Time
+    gap: Time
+    until: Time | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,13 @@ class Mission:
     @property
     def goals(self) -> tuple[Goal, ...]:
         return tuple(goal for subtask in self.subtasks for goal in subtask.goals)
+
+    @property
+    def places(self) -> tuple[Formula, ...]:
+        """Every place that a goal speaks of, once."""
+        goals = list(leaves(self.goals))
+        guards = (goal.guard for goal in goals if isinstance(goal, Visit) and goal.guard)
+        return tuple(dict.fromkeys([*(goal.place for goal in goals), *guards]))
 
 
 def leaves(goals: Iterable[Goal]) -> Iterator[Visit | Hold | Patrol]:

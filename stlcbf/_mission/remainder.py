@@ -1,165 +1,149 @@
-"""What is left of a mission partway through a run, as a formula that counts from now."""
+"""What is left of a mission partway through a run, counted from now."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from stlcbf._barriers.tables import region_key, regions_of
-from stlcbf._certificate.itinerary import Certificate, Task
-from stlcbf._control.kernel import Memory
-from stlcbf._mission.fragment import conjunction
-from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
+import numpy as np
+
+from stlcbf._mission.fragment import subtask_of
+from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Time, Visit
+from stlcbf._passes.grouping import all_of, any_of
+from stlcbf._passes.sampling import sample_after, sample_before, steps_needed
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.nodes import look_ahead
 
-_NEVER = n.Truth(False)
+_MOST_PASSES = 4  # through a region, from which the rest of a chain may count
+
+Rest = list[n.Formula] | None  # what must all hold from now on; None if it is too late
 
 
-def remainder(certificate: Certificate, memory: Memory) -> n.Formula:
-    """A formula for the samples from `memory.clock` on which, with the past, implies the spec."""
-    history, mission = _History(certificate, memory), certificate.problem.mission
-    parts: list[n.Formula] = []
+class Past(NamedTuple):
+    """For each place, whether it held at each sample before now, and on the step after each.
+
+    `planned` lists the samples at which the plan counted something as done.
+    """
+
+    now: int
+    held: Mapping[n.Formula, np.ndarray]
+    kept: Mapping[n.Formula, np.ndarray]
+    planned: np.ndarray
+
+
+def remainder(mission: Mission, past: Past, necessary: bool) -> Mission:
+    """With the past, it implies the mission; or if `necessary`, the mission implies it."""
+    progress, subtasks = _Progress(mission, past, necessary), []
     for subtask in mission.subtasks:
-        rest = history.all_of(subtask.goals, 0, tracked=True)
-        # A subtask that can no longer be met keeps its words, for the refusal.
-        parts += [n.Truth(False, label=f"{subtask.text} (missed)")] if _NEVER in rest else rest
-    # The mission keeps its length, whichever subtasks are over.
-    whole = history.window(0, mission.steps)
-    return conjunction([*parts, n.Always(whole, n.Truth(True))])
+        rest = progress.all_of(subtask.goals, 0)
+        formula = n.Truth(False) if rest is None else all_of(rest)
+        text = subtask.text + " (missed)" * (rest is None)
+        subtasks.append(subtask_of(formula, text, mission.dt, necessary))
+    return Mission(tuple(subtasks), max(mission.steps - past.now, 0), mission.dt)
 
 
 @dataclass(frozen=True)
-class _History:
-    certificate: Certificate
-    memory: Memory
+class _Progress:
+    mission: Mission
+    past: Past
+    necessary: bool
+    _stays: dict[n.Formula, np.ndarray] = field(default_factory=dict)
 
-    @property
-    def now(self) -> int:
-        return int(self.memory.clock)
+    def all_of(self, goals: tuple[Goal, ...], since: int) -> Rest:
+        """What is left of goals that count from sample `since`."""
+        rests = [self._rest(goal, since) for goal in goals]
+        return None if None in rests else [part for rest in rests for part in rest or ()]
 
-    def window(self, first: int, last: int) -> n.Interval:
-        """Samples of the mission, as times from now."""
-        dt = self.certificate.problem.mission.dt
-        return n.Interval(max(first - self.now, 0) * dt, max(last - self.now, 0) * dt)
-
-    def all_of(self, goals: tuple[Goal, ...], since: int, tracked: bool) -> list[n.Formula]:
-        """What is left of goals that count from sample `since`.
-
-        They are `tracked` if the plan has followed them; otherwise nothing is known of the past.
-        """
-        return [part for goal in goals for part in self._rest(goal, since, tracked)]
-
-    def _rest(self, goal: Goal, since: int, tracked: bool) -> list[n.Formula]:
-        steps = self.certificate.problem.mission.steps
+    def _rest(self, goal: Goal, since: int) -> Rest:
         match goal:
             case Choice(options=options):
-                each = [self.all_of(o, since, tracked and self._follows(o)) for o in options]
-                ways = [conjunction(rest) for rest in each if _NEVER not in rest]
-                return (
-                    []
-                    if [] in each
-                    else [n.Or(tuple(ways)) if len(ways) > 1 else (ways or [_NEVER])[0]]
-                )
+                return _either([self.all_of(option, since) for option in options])
             case Hold(place=place, first=first, last=last):
-                end = steps if last is None else since + last
-                if not tracked and since + first < self.now:
-                    return [_NEVER]
-                return [n.Always(self.window(since + first, end), place)] if end >= self.now else []
+                now, end = self.past.now, self.mission.steps if last is None else since + last
+                if self._stay(place, sample_after(since + first)) < min(sample_before(end), now):
+                    return None
+                return [n.Always(self._window(since + first, end), place)] * (end >= now)
             case Patrol():
-                return self._patrol(goal, since, tracked)
+                return self._patrol(goal, since)
             case Visit():
-                return self._visit(goal, since, tracked)
+                return self._visit(goal, since)
 
-    def _met_at_start(self, goal: Goal) -> bool:
-        """The plan's word counts only for a start from which it was certified."""
-        return goal in self.certificate.met_at_start and self.now > 0 and self.memory.lost_at > 0
-
-    def _follows(self, option: tuple[Goal, ...]) -> bool:
-        return any(goal in self.certificate.goals for goal in leaves(option))
-
-    def _tasks(self, goal: Goal) -> list[tuple[int, Task]]:
-        return [(row, task) for row, task in enumerate(self.certificate.tasks) if task.goal is goal]
-
-    def _slots(self, task: Task, dwelling: bool) -> list[int]:
-        keys = [region_key(region) for region in regions_of(self.certificate)]
-        return [keys.index(region_key(w.region)) for w in task.ways if (w.dwell > 0) == dwelling]
-
-    def _visit(self, visit: Visit, since: int, tracked: bool) -> list[n.Formula]:
-        steps = self.certificate.problem.mission.steps
-        first = since + visit.first
-        last = steps - visit.reserve if visit.last is None else since + visit.last
-        done_at = 0 if self._met_at_start(visit) else -1
-        for row, _ in self._tasks(visit):
-            done_at = int(self.memory.done_at[row])
-
-        options: list[n.Formula] = []
+    def _visit(self, visit: Visit, since: int) -> Rest:
+        now, first = self.past.now, since + visit.first
+        last = self.mission.steps - visit.reserve if visit.last is None else since + visit.last
+        guarded = self._stay(visit.guard, since) if visit.guard else now
+        times = self._visits(visit.place, first, min(last, guarded))
         if visit.dwell is not None:
-            if any(self._has_dwelt(visit, row) for row, _ in self._tasks(visit.then[0])):
+            ends = np.minimum(times + sample_before(visit.dwell) - self.necessary, now)
+            times = times[self._stay(visit.place, times) >= ends][:1]
+        # Any moment of a pass may have been the one that counts, so a proof asks for no more.
+        if len(times) and (self.necessary or not visit.then):
+            return []
+        is_edge = ~np.isin(times - 1, times) | ~np.isin(times + 1, times)
+        chosen = np.union1d(
+            times[is_edge][-2 * _MOST_PASSES :], times[np.isin(times, self.past.planned)]
+        )
+        options = [self.all_of(visit.then, time) for time in chosen.tolist()]
+        if min(last, guarded) >= now:
+            options.append([self._attempt(visit, self._window(first, last))])
+        return _either(options)
+
+    def _patrol(self, patrol: Patrol, since: int) -> Rest:
+        now, first, due = self.past.now, since + patrol.first, since + patrol.due
+        until = self.mission.steps - patrol.gap if patrol.until is None else since + patrol.until
+        unseen = 2 * self.necessary  # a visit may have lasted for most of a step on each side
+        for time in self._visits(patrol.place, first - unseen / 2, now).tolist():
+            if time > due + unseen:
+                return None
+            if time + unseen / 2 >= until:
                 return []
-            for began in self._stay_began(visit, done_at, first, last):
-                if began + visit.dwell < self.now:
-                    return []
-                options.append(n.Always(self.window(0, began + visit.dwell), visit.place))
-        elif done_at >= 0:
-            return self.all_of(visit.then, done_at, tracked)
-        if last >= self.now and (tracked or not visit.guard or since >= self.now):
-            window = self.window(first, last)
-            then = conjunction([visit.place, *(self._fresh(goal) for goal in visit.then)])
-            options.append(
-                n.Until(window, visit.guard, then) if visit.guard else n.Eventually(window, then)
-            )
-        return [n.Or(tuple(options)) if len(options) > 1 else (options or [_NEVER])[0]]
+            due = time + patrol.gap + unseen / 2
+        if due < now:
+            return None
+        parts: list[n.Formula] = [n.Eventually(self._window(0, due), patrol.place)] * (first < now)
+        lap = n.Eventually(self._interval(0, patrol.gap), patrol.place)
+        return parts + [n.Always(self._window(first, until), lap)] * (until >= now)
 
-    def _has_dwelt(self, visit: Visit, end_row: int) -> bool:
-        """Whether the stay was seen through. A push out of it sets the status, which tells."""
-        done_at, task = self.memory.done_at[end_row], self.certificate.tasks[end_row]
-        return bool(done_at >= 0 and (done_at < task.deadline or self.memory.lost_at > done_at))
+    def _visits(self, place: n.Formula, first: Time, last: Time) -> np.ndarray:
+        times = np.flatnonzero(self.past.held[place])
+        return times[(times >= sample_after(first)) & (times <= sample_before(last))]
 
-    def _stay_began(self, visit: Visit, done_at: int, first: int, last: int) -> list[int]:
-        """When the present stay in an F G's region began, if it may count."""
-        if done_at >= 0 and self.memory.lost_at >= self.now:
-            return [done_at]
-        slots = [slot for _, task in self._tasks(visit) for slot in self._slots(task, True)]
-        streak = int(max((self.memory.streak[slot] for slot in slots), default=0))
-        began = max(self.now - streak, first)
-        return [began] if began < self.now and began <= last else []
+    def _stay(self, place: n.Formula, first: Time) -> Time:
+        """The last sample of a stay from `first` on: before it if there is none, at most now."""
+        if place not in self._stays:
+            now, held, kept = self.past.now, self.past.held[place], self.past.kept[place]
+            samples = np.arange(now)
+            ends = np.append(np.where(held, np.where(kept, now, samples), samples - 1), now)
+            self._stays[place] = np.minimum.accumulate(ends[::-1])[::-1]
+        return self._stays[place][np.minimum(first, self.past.now)]
 
-    def _patrol(self, patrol: Patrol, since: int, tracked: bool) -> list[n.Formula]:
-        steps, dt = self.certificate.problem.mission.steps, self.certificate.problem.mission.dt
-        first, due = since + patrol.first, since + patrol.due
-        until = steps - patrol.gap if patrol.until is None else since + patrol.until
-        slots = [slot for _, task in self._tasks(patrol) for slot in self._slots(task, False)]
-        seen_at = 0 if self._met_at_start(patrol) else -1
-        seen_at = int(max([seen_at, *(self.memory.seen_at[slot] for slot in slots)]))
-        if tracked and seen_at >= first:
-            if seen_at >= until:
-                return []
-            due = seen_at + patrol.gap
-        if due < self.now:
-            return [_NEVER]
-        parts: list[n.Formula] = []
-        if first < self.now:
-            parts.append(n.Eventually(self.window(0, due), patrol.place))
-        if until >= self.now:
-            lap = n.Eventually(n.Interval(0.0, patrol.gap * dt), patrol.place)
-            parts.append(n.Always(self.window(first, until), lap))
-        return parts
+    def _window(self, first: Time, last: Time) -> n.Interval:
+        """Samples of the mission, as times from now."""
+        return self._interval(max(first - self.past.now, 0), max(last - self.past.now, 0))
+
+    def _interval(self, first: Time, last: Time | None) -> n.Interval:
+        return n.Interval(
+            first * self.mission.dt, np.inf if last is None else last * self.mission.dt
+        )
+
+    def _attempt(self, visit: Visit, window: n.Interval) -> n.Formula:
+        then = all_of([visit.place, *map(self._fresh, visit.then)])
+        if window.end == np.inf and visit.reserve > steps_needed(then, self.mission.dt):
+            then = n.And((then, n.Always(self._interval(0, visit.reserve), n.Truth(True))))
+        return n.Until(window, visit.guard, then) if visit.guard else n.Eventually(window, then)
 
     def _fresh(self, goal: Goal) -> n.Formula:
         """A goal whose clock has not started, as a formula."""
-        dt = self.certificate.problem.mission.dt
-
-        def interval(first: int, last: int | None) -> n.Interval:
-            return n.Interval(first * dt, float("inf") if last is None else last * dt)
-
         match goal:
             case Choice(options=options):
-                return n.Or(tuple(conjunction([self._fresh(g) for g in o]) for o in options))
+                return any_of([all_of(list(map(self._fresh, option))) for option in options])
             case Hold(place=place, first=first, last=last):
-                return n.Always(interval(first, last), place)
+                return n.Always(self._interval(first, last), place)
             case Patrol(place=place, first=first, gap=gap, until=until):
-                return n.Always(interval(first, until), n.Eventually(interval(0, gap), place))
-            case Visit(place=place, first=first, last=last, guard=guard):
-                then = conjunction([place, *map(self._fresh, goal.then)])
-                if goal.reserve * dt > look_ahead(then) + dt / 2:
-                    then = n.And((then, n.Always(interval(0, goal.reserve), n.Truth(True))))
-                window = interval(first, last)
-                return n.Until(window, guard, then) if guard else n.Eventually(window, then)
+                lap = n.Eventually(self._interval(0, gap), place)
+                return n.Always(self._interval(first, until), lap)
+            case Visit(first=first, last=last):
+                return self._attempt(goal, self._interval(first, last))
+
+
+def _either(options: list[Rest]) -> Rest:
+    possible = list(dict.fromkeys(all_of(rest) for rest in options if rest is not None))
+    return [] if [] in options else [any_of(possible)] if possible else None

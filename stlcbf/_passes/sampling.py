@@ -45,6 +45,21 @@ def horizon_samples(formula: n.Formula, dt: float) -> int:
     return int(n.look_ahead(formula, length))
 
 
+def steps_needed(formula: n.Formula, dt: float) -> int:
+    """The steps that decide the formula on the samples, on any finer grid and in dense time."""
+
+    def length(window: n.Interval) -> float:
+        return window.end / dt if window.end < math.inf else sample_after(window.start / dt)
+
+    return sample_after(n.look_ahead(formula, length))
+
+
+def snapped(samples: float) -> float:
+    """The whole number that is meant, if one is within rounding."""
+    is_whole = math.isfinite(samples) and abs(samples - round(samples)) <= SAMPLE_ROUNDING
+    return round(samples) if is_whole else samples
+
+
 def sample_before(samples: float) -> int:
     return math.floor(samples + SAMPLE_ROUNDING)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from stlcbf._mission.goals import Patrol
-from stlcbf._planning.effort_bound import Window
-from stlcbf._planning.events import Errand, Pending
+from stlcbf._planning.effort_bound import Passage
+from stlcbf._planning.events import Alternatives, Pending
 from stlcbf._planning.sequence import Extender, Sequence
 from stlcbf._planning.travel import Measure, Travel
 
@@ -36,7 +36,7 @@ def search(
     Past `work` extensions the beam narrows to its best two. With `give_up`, the search ends as
     soon as it cannot be exhaustive.
     """
-    harvest = Harvest(exhaustive=extender.agenda.complete)
+    harvest = Harvest(exhaustive=extender.expander.complete)
     beam = extender.roots()
     while beam:
         harvest.sequences += [sequence for sequence in beam if not sequence.pending]
@@ -55,7 +55,7 @@ def search(
             harvest.sequences += [sequence for sequence in level if not sequence.pending]
             level = _select([sequence for sequence in level if sequence.pending], limit)
         beam = level
-    harvest.exhaustive &= extender.agenda.complete
+    harvest.exhaustive &= extender.expander.complete
     harvest.sequences.sort(key=lambda sequence: sequence.score)
     return harvest
 
@@ -67,7 +67,7 @@ def _select(level: list[Sequence], width: int) -> list[Sequence]:
     fresh: list[Sequence] = []
     repeats: list[Sequence] = []
     for sequence in level:
-        state = (frozenset(entry.errand for entry in sequence.pending), sequence.piece)
+        state = (frozenset(entry.alternatives for entry in sequence.pending), sequence.piece)
         seen[state] += 1
         (fresh if seen[state] <= 2 else repeats).append(sequence)
         if len(fresh) == width:
@@ -75,46 +75,54 @@ def _select(level: list[Sequence], width: int) -> list[Sequence]:
     return (fresh + repeats)[:width]
 
 
-def _entry_distances(parent: Sequence, travel: Travel) -> dict[Errand, float]:
-    """How far each pending errand is from the others that may come just before it."""
-    errands = [e.errand for e in sorted(parent.pending, key=lambda e: _due(parent, e))]
+def _entry_distances(parent: Sequence, travel: Travel) -> dict[Alternatives, float]:
+    """How far each of the pending alternatives is from those that may come just before it."""
+    by_due = [e.alternatives for e in sorted(parent.pending, key=lambda e: _due(parent, e))]
     bound, nearest = travel.measure is Measure.BOUND, travel.nearest
-    # Any errand may precede in a bound. In an estimate, the earlier ones span a tree.
+    # Any of them may precede in a bound. In an estimate, the earlier ones span a tree.
     return {
-        errand: min(
-            [nearest(o, errand) for o in (errands if bound else errands[:i]) if o is not errand],
+        alternatives: min(
+            [
+                nearest(o, alternatives)
+                for o in (by_due if bound else by_due[:i])
+                if o is not alternatives
+            ],
             default=math.inf,
         )
-        for i, errand in enumerate(errands)
+        for i, alternatives in enumerate(by_due)
     }
 
 
 def _due(sequence: Sequence, entry: Pending) -> float:
-    return entry.errand.last + (entry.clock and sequence.zone.latest(entry.clock))
+    return entry.alternatives.last + (entry.clock and sequence.times.latest(entry.clock))
 
 
-def _appraise(child: Sequence, entries: dict[Errand, float], travel: Travel, aim: Aim) -> bool:
+def _appraise(
+    child: Sequence, entries: dict[Alternatives, float], travel: Travel, aim: Aim
+) -> bool:
     """Set a sequence's effort and score. False if what is left cannot be done in time."""
-    now = child.zone.earliest(child.located)
+    now = child.times.earliest(child.located)
     bound = travel.measure is Measure.BOUND
-    opened = [entry.errand for entry in child.pending if entry.errand not in entries]
+    opened = [entry.alternatives for entry in child.pending if entry.alternatives not in entries]
     ahead, slack = [], child.slack
     for entry in child.pending:
-        errand = entry.errand
-        direct = travel.nearest(child.piece, errand)
-        if errand in entries:
+        alternatives = entry.alternatives
+        direct = travel.nearest(child.piece, alternatives)
+        if alternatives in entries:
             before = opened if bound else []
         else:
-            before = [other.errand for other in child.pending if other is not entry]
-        ways = (travel.nearest(other, errand) for other in before)
-        ahead.append((_due(child, entry), direct, min(direct, entries.get(errand, direct), *ways)))
-        if errand.is_subtask:
-            slack += errand.last - now - direct
+            before = [other.alternatives for other in child.pending if other is not entry]
+        ways = (travel.nearest(other, alternatives) for other in before)
+        ahead.append(
+            (_due(child, entry), direct, min(direct, entries.get(alternatives, direct), *ways))
+        )
+        if alternatives.is_subtask:
+            slack += alternatives.last - now - direct
     if not bound:
         ahead += _later_laps(child, travel)
     ahead.sort()
 
-    windows: list[Window] = []
+    windows: list[Passage] = []
     summed = furthest = late = 0.0
     for due, direct, entry_distance in ahead:
         summed += entry_distance
@@ -134,16 +142,20 @@ def _appraise(child: Sequence, entries: dict[Errand, float], travel: Travel, aim
 
 def _later_laps(child: Sequence, travel: Travel) -> list[tuple[float, float, float]]:
     """The distance that patrols will add after their next visits, going between each other."""
-    patrols = [e for e in child.pending if isinstance(e.errand.moves[0].goal, Patrol)]
+    patrols = [e for e in child.pending if isinstance(e.alternatives.events[0].goal, Patrol)]
     laps = []
     for entry in patrols if len(patrols) > 1 else []:
-        patrol = entry.errand.moves[0].goal
+        patrol = entry.alternatives.events[0].goal
         assert isinstance(patrol, Patrol)
-        steps = travel.atlas.problem.mission.steps
-        since = child.zone.earliest(entry.home)
+        steps = travel.places.problem.mission.steps
+        since = child.times.earliest(entry.home)
         end = steps - patrol.gap if patrol.until is None else since + patrol.until
         count = (end - _due(child, entry)) / patrol.gap
         if count > 0:
-            ways = [travel.nearest(o.errand, entry.errand) for o in patrols if o is not entry]
+            ways = [
+                travel.nearest(o.alternatives, entry.alternatives)
+                for o in patrols
+                if o is not entry
+            ]
             laps.append((end + patrol.gap / 2, 0.0, count * sum(ways) / len(ways)))
     return laps

@@ -6,7 +6,7 @@ In the plane of distance and time, that is the string pulled taut through the wi
 import math
 from typing import NamedTuple
 
-Window = tuple[float, float, float]  # distance from the start, earliest and latest time
+Passage = tuple[float, float, float]  # distance from the start, earliest and latest time
 
 
 class String(NamedTuple):
@@ -15,9 +15,9 @@ class String(NamedTuple):
     distance: float = 0.0
     time: float = 0.0
     effort: float = 0.0
-    windows: tuple[Window, ...] = ()
+    windows: tuple[Passage, ...] = ()
 
-    def through(self, *more: Window) -> "String":
+    def through(self, *more: Passage) -> "String":
         """The string with more windows, settled as far as they force it."""
         distance, time, effort, windows = self
         windows += more
@@ -27,7 +27,7 @@ class String(NamedTuple):
             distance, time, windows = windows[index][0], at, windows[index + 1 :]
         return String(distance, time, effort, windows)
 
-    def total(self, *more: Window) -> float:
+    def total(self, *more: Passage) -> float:
         """The effort when the string goes on through more windows and ends as late as it may."""
         windows = self.windows + more
         if not windows:
@@ -38,7 +38,7 @@ class String(NamedTuple):
 
 
 def _first_bend(
-    distance: float, time: float, windows: tuple[Window, ...]
+    distance: float, time: float, windows: tuple[Passage, ...]
 ) -> tuple[int, float] | None:
     """The window and time at which a straight line from the point has to bend, if it does."""
     slowest, fastest = math.inf, -math.inf  # in time per distance

@@ -8,14 +8,14 @@ from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.outline import nearest_outsides
 from stlcbf._geometry.region import Clause
 from stlcbf._geometry.separation import covered_length, is_clear, wall_between
-from stlcbf._planning.pieces import Atlas
+from stlcbf._planning.places import Places
 from stlcbf._planning.roadmap import Roadmap
 from stlcbf._planning.route import Route
 
 _MOST_POINTS = 900
 
 
-class Path(NamedTuple):
+class Polyline(NamedTuple):
     """For each stop after the first, the points (k, n) of the leg to it, both ends included.
 
     If there is no way, the legs end before the stop that could not be reached.
@@ -25,13 +25,15 @@ class Path(NamedTuple):
     complete: bool
 
 
-def find_path(atlas: Atlas, route: Route, sides: int, durations: np.ndarray, scatters: int) -> Path:
+def find_path(
+    places: Places, route: Route, sides: int, durations: np.ndarray, scatters: int
+) -> Polyline:
     """The path of least effort if each leg had the given duration. Waypoints may move.
 
     Where the turning points show no way, points are scattered at random, up to `scatters` times.
     """
-    roadmap = Roadmap(atlas, route, sides)
-    path = Path([route.points[i : i + 2] for i in range(len(route.stops) - 1)], True)
+    roadmap = Roadmap(places, route, sides)
+    path = Polyline([route.points[i : i + 2] for i in range(len(route.stops) - 1)], True)
     opened: set[int] = set()
     for index in range(len(route.stops)):
         _add_escapes(roadmap, route, index)
@@ -44,16 +46,16 @@ def find_path(atlas: Atlas, route: Route, sides: int, durations: np.ndarray, sca
         if not blocked and all(_is_allowed(roadmap, route, i, leg) for i, leg in _ends(path)):
             break
         if len(roadmap.points) > _MOST_POINTS:
-            return Path([], False)
+            return Polyline([], False)
         for index in sorted(blocked - opened):
             if event := route.stops[index].event:
-                roadmap.add(atlas.samples(event.move.piece))
+                roadmap.add(places.samples(event.piece))
         opened |= blocked
         path = _cheapest(roadmap, route, durations)
     return path
 
 
-def _ends(path: Path) -> list[tuple[int, np.ndarray]]:
+def _ends(path: Polyline) -> list[tuple[int, np.ndarray]]:
     return [(index + 1, leg[-1]) for index, leg in enumerate(path.legs)]
 
 
@@ -62,7 +64,7 @@ def _is_allowed(roadmap: Roadmap, route: Route, index: int, point: np.ndarray) -
     return all(roadmap.passable(clause).excess(point) <= 0 for clause in clauses)
 
 
-def _meet_obstructions(roadmap: Roadmap, route: Route, path: Path) -> set[int]:
+def _meet_obstructions(roadmap: Roadmap, route: Route, path: Polyline) -> set[int]:
     """Tell the roadmap of each clause that the path breaks. Returns the stops beside those legs."""
     crossings: dict[Clause, list[tuple[int, np.ndarray, np.ndarray]]] = {}
     for index, (stop, leg) in enumerate(zip(route.stops[1:], path.legs, strict=True)):
@@ -89,21 +91,21 @@ def _meet_obstructions(roadmap: Roadmap, route: Route, path: Path) -> set[int]:
 
 def _add_escapes(roadmap: Roadmap, route: Route, index: int) -> None:
     """If a waypoint breaks a clause, add the nearest points of its sets that do not."""
-    atlas, point = roadmap.atlas, route.points[index]
+    places, point = roadmap.places, route.points[index]
     beside = route.stops[index : index + 2]
     clauses = [*beside[0].target_clauses, *(clause for stop in beside for clause in stop.clauses)]
     broken = [c for c in dict.fromkeys(clauses) if roadmap.passable(c).excess(point) > 0]
     if not broken:
         return
     sets = [*beside[0].target, *(convex for stop in beside for convex in stop.cell)]
-    allowed = intersection(sets, len(point)).eroded(atlas.depth)
-    allowed = allowed & atlas.start.safe if index == 0 else allowed
+    allowed = intersection(sets, len(point)).eroded(places.depth)
+    allowed = allowed & places.start.safe if index == 0 else allowed
     exits = [_exits(roadmap.roomy(clause), point, roadmap.sides) for clause in broken]
     nearest = (min(ways, key=lambda way: way.excess(point), default=allowed) for ways in exits)
     options = [intersection(nearest, len(point)), *(way for ways in exits for way in ways)]
     roadmap.add(np.vstack([(allowed & way).project(point[None]) for way in options]))
     if event := beside[0].event:
-        roadmap.add(atlas.samples(event.move.piece))
+        roadmap.add(places.samples(event.piece))
 
 
 def _exits(clause: Clause, point: np.ndarray, sides: int) -> list[ConvexSet]:
@@ -117,24 +119,24 @@ def _exits(clause: Clause, point: np.ndarray, sides: int) -> list[ConvexSet]:
             turns = np.linspace(0, 1, sides // 8 + 1)[:-1, None, None]
             directions = (1 - turns) * axes + turns * np.roll(axes, 1, axis=0)
             around = ellipsoid.centre + ellipsoid.radius * directions.reshape(-1, len(point))
-            exits += [wall_between(round_part, p, p) for p in (point, *around)]
+            exits += [wall_between(round_part, p, p).side for p in (point, *around)]
     return exits
 
 
-def _cheapest(roadmap: Roadmap, route: Route, durations: np.ndarray) -> Path:
+def _cheapest(roadmap: Roadmap, route: Route, durations: np.ndarray) -> Polyline:
     """Choose a roadmap point for every stop by dynamic programming over the legs."""
     stops, points = route.stops, roadmap.points
     inside = {kept: roadmap.within(kept, points) for kept in {stop.kept for stop in stops}}
-    pace = roadmap.atlas.problem.envelope.planned_pace
+    pace = roadmap.places.problem.envelope.planned_pace
 
     def allowed(index: int) -> np.ndarray:
         event = stops[index].event
-        mask = roadmap.within([event.move.piece] if event else [], points)
+        mask = roadmap.within([event.piece] if event else [], points)
         for stop in stops[index : index + 2]:
             mask &= inside[stop.kept]
         return mask
 
-    cost = np.where(allowed(0) & roadmap.within([roadmap.atlas.start], points), 0.0, np.inf)
+    cost = np.where(allowed(0) & roadmap.within([roadmap.places.start], points), 0.0, np.inf)
     choices: list[np.ndarray | None] = []
     for index, stop in enumerate(stops[1:], 1):
         sources = np.flatnonzero(cost < np.inf)
@@ -145,9 +147,9 @@ def _cheapest(roadmap: Roadmap, route: Route, durations: np.ndarray) -> Path:
             cost, trail = totals.min(axis=0), predecessors[totals.argmin(axis=0)]
         cost = np.where(allowed(index), cost, np.inf)
         if cost.min() == np.inf:
-            return Path(_unwind(roadmap, choices, int(before.argmin())), False)
+            return Polyline(_unwind(roadmap, choices, int(before.argmin())), False)
         choices.append(trail)
-    return Path(_unwind(roadmap, choices, int(cost.argmin())), True)
+    return Polyline(_unwind(roadmap, choices, int(cost.argmin())), True)
 
 
 def _unwind(roadmap: Roadmap, choices: list[np.ndarray | None], end: int) -> list[np.ndarray]:

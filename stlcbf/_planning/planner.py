@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import count
 
-from stlcbf._certificate.itinerary import Certificate
 from stlcbf._mission.goals import Hold, Mission, Patrol, leaves
 from stlcbf._planning.beam import Aim, Harvest, search
-from stlcbf._planning.events import Agenda
-from stlcbf._planning.pieces import Atlas
-from stlcbf._planning.problem import Problem
-from stlcbf._planning.proposal import certify
-from stlcbf._planning.route import Route, stops_of
-from stlcbf._planning.schedule import schedule
+from stlcbf._planning.events import Expander
+from stlcbf._planning.places import Places
+from stlcbf._planning.problem import NoPlan, Problem
+from stlcbf._planning.proposal import Proposal, propose
+from stlcbf._planning.route import Route
+from stlcbf._planning.schedule import Solved, schedule
 from stlcbf._planning.sequence import Extender, Sequence
 from stlcbf._planning.steering import steer
 from stlcbf._planning.timing import on_samples
@@ -45,16 +44,18 @@ class _Stage(IntEnum):
     FOUND = 2
 
 
-def find_plan(problem: Problem, hurry: bool = False) -> Certificate | None:
-    """The best certificate within the budget. In a `hurry`, the first one, and less is tried."""
+def find_plan(problem: Problem, hurry: bool = False) -> Proposal:
+    """The best proposal within the budget. In a `hurry`, the first one, and less is tried."""
     planner = _Planner(problem, first_will_do=hurry or problem.lazy, thorough=not hurry)
-    if problem.lazy:
-        for measure in (Measure.WORST, Measure.ESTIMATE):
-            if planner.run(measure, Aim.SLACK, planner.width, _TO_IMPROVE):
-                return planner.best
-    if hurry and planner.run(Measure.ESTIMATE, Aim.EFFORT, 3, _TO_IMPROVE):
-        return planner.best
-    return planner.least_effort()
+    quick = [
+        (Measure.WORST, Aim.SLACK, planner.width),
+        (Measure.ESTIMATE, Aim.SLACK, planner.width),
+    ]
+    quick = quick * problem.lazy + [(Measure.ESTIMATE, Aim.EFFORT, 3)] * hurry
+    is_found = any(planner.run(*attempt, _TO_IMPROVE) for attempt in quick)
+    if proposal := planner.best if is_found else planner.least_effort():
+        return proposal
+    raise NoPlan(planner.setback)
 
 
 def count_events(mission: Mission) -> int:
@@ -73,29 +74,32 @@ def count_events(mission: Mission) -> int:
 
 class _Planner:
     def __init__(self, problem: Problem, first_will_do: bool, thorough: bool) -> None:
-        self.atlas = Atlas(problem)
-        self.agenda = Agenda(self.atlas)
-        self.starts = self.agenda.at_start()
+        self.places = Places(problem)
+        self.expander = Expander(self.places)
+        self.starts = self.expander.at_start()
         self.first_will_do, self.thorough = first_will_do, thorough
-        self.best: Certificate | None = None
+        self.best: Proposal | None = None
+        self.effort = math.inf  # of the best
+        self.setback = "no order of the events that it tried meets their windows"
         self.detours: Detours = {}
         self.events = count_events(problem.mission)
-        errands = max((len(way.errands) for way in self.starts), default=0)
+        alternatives = max((len(way.alternatives) for way in self.starts), default=0)
         # A patrol stays pending to the end, and each visit may or may not be its last.
-        branches = errands + 3 * sum(isinstance(g, Patrol) for g in leaves(problem.mission.goals))
+        branches = alternatives + 3 * sum(
+            isinstance(g, Patrol) for g in leaves(problem.mission.goals)
+        )
         self.width = max(4, min(48, 2 * _EXTENSIONS // (1 + self.events * branches)))
-        self._travels = {measure: Travel(self.atlas, measure, self.detours) for measure in Measure}
-        self._scheduled: dict[object, Route | None] = {}
+        self._travels = {measure: Travel(self.places, measure, self.detours) for measure in Measure}
+        self._scheduled: dict[object, Solved] = {}
         self._finished: set[object] = set()
         self._best_signature: object = None
-        self._ruled_out: set[object] = set()
         self._exhausted = False
 
     @property
     def ceiling(self) -> float:
-        return _TIE * self.best.effort if self.best else math.inf
+        return _TIE * self.effort
 
-    def least_effort(self) -> Certificate | None:
+    def least_effort(self) -> Proposal | None:
         small = self.events <= _FEW_EVENTS
         if small and not self.first_will_do and self._prove(width=64):
             return self._result()
@@ -135,7 +139,7 @@ class _Planner:
     def _search(
         self, measure: Measure, aim: Aim, width: int, widening: int, give_up: bool = False
     ) -> Harvest:
-        extender = Extender(self.agenda, self._travels[measure], self.starts)
+        extender = Extender(self.expander, self._travels[measure], self.starts)
         ceiling = self.ceiling if measure is Measure.BOUND else self.ceiling / _TRUST
         work = 2 * widening * max(_EXTENSIONS, 8 * self.events)
         return search(extender, aim, width, work, ceiling, give_up)
@@ -152,20 +156,18 @@ class _Planner:
         return self._exhausted
 
     def _is_settled(self, signature: object) -> bool:
-        if signature == self._best_signature or signature in self._ruled_out:
-            return True
-        route = self._scheduled.get(signature)
-        return route is not None and (route.effort >= self.ceiling or signature in self._finished)
+        route, floor = self._scheduled.get(signature, (None, -math.inf))
+        return floor >= self.ceiling or (route is not None and signature in self._finished)
 
-    def _result(self) -> Certificate | None:
-        if self.best is None or self.atlas.problem.lazy or self.atlas.problem.ranks:
+    def _result(self) -> Proposal | None:
+        if self.best is None or self.places.problem.lazy or self.places.problem.ranks:
             return self.best
         # A rival that was steered or rounded might have done better by another way round.
-        rivals = (r for s, r in self._scheduled.items() if r and s != self._best_signature)
-        own = self._scheduled[self._best_signature]
+        rivals = (floor for s, (_, floor) in self._scheduled.items() if s != self._best_signature)
+        own = self._scheduled[self._best_signature].route
         assert own
-        floor = self.ceiling if _is_obstructed(own) else min(self.ceiling, _TIE * own.effort)
-        proved = self.atlas.exact and all(rival.effort >= floor - 1e-9 for rival in rivals)
+        bar = self.ceiling if _is_obstructed(own) else min(self.ceiling, _TIE * own.effort)
+        proved = self.places.exact and all(max(floor, 0) >= bar - 1e-9 for floor in rivals)
         return replace(self.best, optimal=proved)
 
     def _try(self, sequences: list[Sequence], keys: list[float], budget: Budget) -> None:
@@ -187,14 +189,13 @@ class _Planner:
                     if schedules >= budget.schedules * (1 if self.best else 3):
                         continue
                     schedules += 1
-                    self._schedule(sequence)
-                route, stage = self._scheduled[signature], _Stage.SCHEDULED
+                    self._scheduled[signature] = schedule(self.places, sequence.chain)
+                route, stage = self._scheduled[signature].route, _Stage.SCHEDULED
             elif route and stage is _Stage.SCHEDULED and _is_obstructed(route):
                 if steerings >= budget.steerings or self._is_walled_off(route):
                     continue
                 steerings += 1
-                thorough = self.thorough and not self.best and len(self._finished) < 3
-                route, stage = steer(self.atlas, route, self.detours, thorough), _Stage.STEERED
+                route, stage = self._steered(route), _Stage.STEERED
                 if route is None or route.effort >= self.ceiling:
                     self._finished.add(signature)
             elif route:
@@ -204,18 +205,20 @@ class _Planner:
                 key = key if self.first_will_do else route.effort
                 heapq.heappush(queue, (key, stage, next(ticket), sequence, route))
 
-    def _schedule(self, sequence: Sequence) -> None:
-        solved = schedule(self.atlas, stops_of(sequence))
-        self._scheduled[sequence.signature] = solved.route
-        if solved.impossible:
-            self._ruled_out.add(sequence.signature)
+    def _steered(self, route: Route) -> Route | None:
+        thorough = self.thorough and not self.best and len(self._finished) < 3
+        try:
+            return steer(self.places, route, self.detours, thorough)
+        except NoPlan as setback:
+            self.setback = str(setback)
+            return None
 
     def _is_walled_off(self, route: Route) -> bool:
         """Whether the route has a leg for which the router already found no way."""
-        source = self.atlas.start
+        source = self.places.start
         for stop in route.stops:
-            if stop.event and not stop.event.move.piece.convex.is_everything:
-                target = stop.event.move.piece
+            if stop.event and not stop.event.piece.convex.is_everything:
+                target = stop.event.piece
                 obstructions = tuple(piece for piece in stop.kept if piece.clauses)
                 if self.detours.get((source, target, obstructions)) == math.inf:
                     return True
@@ -224,11 +227,12 @@ class _Planner:
 
     def _finish(self, sequence: Sequence, route: Route) -> None:
         self._finished.add(sequence.signature)
-        rounded = on_samples(self.atlas, route)
-        if rounded is None or (self.best and rounded.effort >= self.best.effort):
-            return
-        if certificate := certify(self.atlas, sequence, rounded):
-            self.best, self._best_signature = certificate, sequence.signature
+        try:
+            if (rounded := on_samples(self.places, route)).effort < self.effort:
+                self.best = propose(self.places, sequence, rounded)
+                self.effort, self._best_signature = rounded.effort, sequence.signature
+        except NoPlan as setback:
+            self.setback = str(setback)
 
 
 def _is_obstructed(route: Route) -> bool:

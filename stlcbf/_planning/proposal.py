@@ -1,202 +1,175 @@
-"""From a route on whole samples to a certificate, checking everything that the promise rests on.
+"""From a route on whole samples to an itinerary, for the checker to decide on."""
 
-No solver's word is taken: gates are checked against their sets, travel times are computed from
-the gates, and the deadlines are checked against the windows.
-"""
-
-import math
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from stlcbf._certificate.itinerary import Certificate, Leg
+from stlcbf._certificate.claims import Claim
+from stlcbf._certificate.itinerary import Itinerary, Leg, Target, Task
 from stlcbf._geometry.convex import ConvexSet, intersection
-from stlcbf._geometry.gate import Gate, gates_around
+from stlcbf._geometry.gate import Gate
+from stlcbf._geometry.region import Clause, Part, Wall
 from stlcbf._geometry.separation import best_part
-from stlcbf._mission.goals import Goal
-from stlcbf._planning.pieces import Atlas
-from stlcbf._planning.problem import Envelope
-from stlcbf._planning.route import Gap, Route, Stop, gaps_of
+from stlcbf._mission.goals import Goal, Visit
+from stlcbf._planning.events import Event, Kind
+from stlcbf._planning.gates import GateChooser
+from stlcbf._planning.places import Piece, Places
+from stlcbf._planning.problem import NoPlan, Problem
+from stlcbf._planning.route import Route, gaps_of
 from stlcbf._planning.sequence import Sequence
-from stlcbf._planning.tasks import tasks_of
-from stlcbf._planning.timing import latest_times
+from stlcbf._planning.tasks import TaskWindow, windows_of
+from stlcbf._planning.time_bounds import Gap
 
-_WIDEST = 1 / 8  # of the problem's scale, for the gate of a target that has no bound
+_MOST_ALTERNATIVES = 3
+
+Claims = tuple[Claim, ...]
 
 
-def certify(atlas: Atlas, sequence: Sequence, route: Route) -> Certificate | None:
-    """The certificate of a route, or None if any check fails."""
-    problem, stops = atlas.problem, route.stops
-    # Stops at the same sample share a leg. Those at sample 0 belong to the start, as leg -1.
-    legs = (np.cumsum(np.diff(route.times, prepend=0) > 0) - 1).tolist()
-    legs[-1] = legs[-2] + 1
-    heads = [legs.index(leg) for leg in range(legs[-1] + 1)]
-    start_set = _start_set(atlas, sequence, route, heads[0])
-    if start_set is None:
-        return None
-    arrivals = [int(route.times[head]) for head in heads[:-1]]
-    chooser = _Gates(atlas, route, legs, heads)
-    chosen = chooser.widest() if problem.lazy else chooser.along_schedule(arrivals)
-    if chosen is None:
-        return None
-    gates, times = chosen
-    elapsed = np.cumsum([0, *(_travel(problem.envelope, a, b) for a, b in pairwise(gates))])
-    ends = [*times, problem.mission.steps]
-    at_start = [stop.event.move.goal for stop in stops[: heads[0]] if stop.event]
-    return Certificate(
-        problem,
-        tuple(
-            Leg(
-                intersection(stops[head].cell, len(problem.anchor)),
-                stops[head].walls,
-                gate,
-                route.points[head],
-                end,
-                int(steps),
-            )
-            for head, gate, end, steps in zip(
-                heads,
-                [*gates, chooser.anywhere],
-                ends,
-                [*elapsed[: len(gates)], elapsed[-1]],
-                strict=True,
-            )
-        ),
-        tuple(tasks_of(atlas, stops, legs, [ends[leg] if leg >= 0 else 0 for leg in legs])),
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A certificate, and what people may want to know of how it came about.
+
+    Attributes:
+        events: what each of its tasks is for.
+        goals: all goals that it commits to.
+        optimal: no other order or alternative can take less effort.
+    """
+
+    certificate: Itinerary
+    problem: Problem
+    events: tuple[Event, ...]
+    goals: frozenset[Goal]
+    optimal: bool = False
+
+
+def propose(places: Places, sequence: Sequence, route: Route) -> Proposal:
+    problem, draft = places.problem, _Draft(places, route)
+    steps, heads = problem.mission.steps, draft.heads
+    facts = (filter(None, (fact.place, fact.guard)) for fact in sequence.start.facts)
+    at_start = [draft.claim(places.whole(place), {}, 0, 0) for each in facts for place in each]
+    at_start += [c for i in range(heads[0]) for c in draft.targets[i] + draft.cells[i]]
+    _require_start(places, at_start, draft.cells[heads[0]], route.points[0])
+
+    gates, times = draft.gates()
+    elapsed = [0, *accumulate(int(problem.envelope.travel(*way)) for way in pairwise(gates))]
+    gates.append(Gate.everything(len(problem.anchor)))
+    rows = zip(heads, gates, [*elapsed, elapsed[-1]], [*times, steps], strict=False)
+    legs = [Leg(draft.cells[i], gate, since, route.points[i], end) for i, gate, since, end in rows]
+    assert problem.model
+    certificate = Itinerary(
+        problem.model,
+        problem.envelope,
+        steps,
+        problem.start,
         route.points[0],
-        start_set,
-        (*sequence.start.facts, *at_start),
-        _committed_goals(sequence),
-        route.effort,
+        tuple(at_start),
+        tuple(legs),
+        tuple(draft.tasks(times)),
+        route.effort * problem.envelope.planned_pace**2,
     )
+    events = [stop.event for stop in route.stops if stop.event]
+    goals: list[Goal] = [*sequence.start.facts, *(event.goal for event in events)]
+    goals += [kept.goal for kept in sequence.kept]
+    return Proposal(certificate, problem, tuple(events[heads[0] - 1 :]), frozenset(goals))
 
 
-def _committed_goals(sequence: Sequence) -> frozenset[Goal]:
-    kept = [*sequence.kept, *(one for event in sequence.events for one in event.kept)]
-    moves = (event.move.goal for event in sequence.events)
-    return frozenset([*sequence.start.facts, *moves, *(one.goal for one in kept)])
+def _require_start(places: Places, met: list[Claim], cell: Claims, entry: np.ndarray) -> None:
+    """The search lets the anchor begin a leash away, but the start itself must be in its sets."""
+    problem = places.problem
+    walled = intersection((claim.walled for claim in cell), len(entry))
+    rounding = 8 * np.finfo(float).eps * np.abs(problem.position).max()
+    is_in_places = all(places.holds_at_start(claim.place) for claim in (*met, *cell))
+    if not is_in_places or walled.excess(problem.position) > rounding:
+        raise NoPlan("the start is just outside a region that it must be in")
+    is_deep = walled.excess(entry) <= -problem.envelope.gate_depth
+    if not is_deep or np.linalg.norm(entry - problem.anchor) > problem.envelope.leash:
+        raise NoPlan("the start is too near a boundary for the clearance")
 
 
-def _start_set(atlas: Atlas, sequence: Sequence, route: Route, head: int) -> ConvexSet | None:
-    """The sets that stand for what holds at sample 0; None if the start does not meet them."""
-    problem, envelope, position = atlas.problem, atlas.problem.envelope, atlas.problem.position
-    events = [stop.event for stop in route.stops[:head] if stop.event]
-    following = sequence.events[len(events) : len(events) + 1]
-    kept = [one for event in (*events, *following) for one in event.kept]
-    kept += [] if following else sequence.kept
-    places = [*(event.move.goal.place for event in events), *(one.place for one in kept)]
-    first_cell = intersection(route.stops[head].walled_cell, len(position))
-    rounding = 8 * np.finfo(float).eps * np.abs(position).max()
-    if not (
-        all(map(atlas.holds_at_start, places))
-        and first_cell.excess(position) <= rounding
-        and first_cell.excess(route.points[0]) <= -envelope.gate_depth
-        and np.linalg.norm(route.points[0] - problem.anchor) <= envelope.leash
-    ):
-        return None
-    sets = [convex for stop in route.stops[:head] for convex in (*stop.target, *stop.walled_cell)]
-    for fact in sequence.start.facts:
-        for region in map(atlas.region, filter(None, (fact.place, fact.guard))):
-            parts = (best_part(clause, position, position)[0] for clause in region.clauses)
-            sets += [region.convex, *parts]
-    return intersection(sets, len(position))
+class _Draft:
+    """A route's stops in legs. Stops at one sample share a leg; those at sample 0 have leg -1."""
 
-
-def _travel(envelope: Envelope, source: Gate, target: Gate) -> float:
-    """The steps that suffice from anywhere in one gate to the next."""
-    distance = source.distance_to(target) + envelope.tolerance / 2
-    return (
-        math.ceil(distance / envelope.pace) + envelope.settle if distance < math.inf else distance
-    )
-
-
-class _Gates:
-    """Chooses a gate for each leg but the last, and times that work for them."""
-
-    def __init__(self, atlas: Atlas, route: Route, legs: list[int], heads: list[int]) -> None:
-        self.atlas, self.route, self.legs, self.heads = atlas, route, legs, heads
-        self.envelope, self.steps = atlas.problem.envelope, atlas.problem.mission.steps
-        self.count = len(heads) - 1
-        unbounded = np.full(len(atlas.problem.anchor), np.inf)
-        self.anywhere = Gate(np.eye(len(unbounded)), -unbounded, unbounded)
-        # Between legs, counted from 1 so that 0 is the start.
-        self.gaps = [
-            Gap(legs[gap.earlier] + 1, legs[gap.later] + 1, gap.least, gap.most)
-            for gap in gaps_of(route.stops)
+    def __init__(self, places: Places, route: Route) -> None:
+        self.places, self.route, self.steps = places, route, places.problem.mission.steps
+        self.legs = (np.cumsum(np.diff(route.times, prepend=0) > 0) - 1).tolist()
+        self.legs[-1] = self.legs[-2] + 1
+        self.heads = [self.legs.index(leg) for leg in range(self.legs[-1] + 1)]
+        self.cells: list[Claims] = [
+            tuple(self.claim(piece, stop.parts, i - 1, i) for piece in stop.kept)
+            for i, stop in enumerate(route.stops)
+        ]
+        self.targets: list[Claims] = [
+            (self.claim(stop.event.piece, stop.narrowing, i, i),) if stop.event else ()
+            for i, stop in enumerate(route.stops)
         ]
 
-    def along_schedule(self, arrivals: list[int]) -> tuple[list[Gate], list[int]] | None:
-        """The largest gates that cost no deadline anything, and keep the least-effort times."""
-        times = [arrivals[leg] if 0 <= leg < self.count else 0 for leg in self.legs]
-        tasks = tasks_of(self.atlas, self.route.stops, self.legs, times)
-        gates: list[Gate] = []
-        later: float = self.steps
-        for leg in reversed(range(self.count)):
-            own = min([self.steps, *(task.deadline for task in tasks if task.leg == leg)])
-            point = Gate.ball(self.route.points[self.heads[leg]])
-            deadline = min(own, later - _travel(self.envelope, point, gates[0])) if gates else own
-            fits = (
-                gate
-                for gate in self._options(leg)
-                if not gates or later - _travel(self.envelope, gate, gates[0]) >= deadline
-            )
-            gate = next(fits, None)
-            if gate is None or deadline < arrivals[leg]:
-                return None
-            gates.insert(0, gate)
-            later = deadline
-        # Legs may end later than the schedule has it, so its own travel times are checked apart.
-        points = [Gate.ball(self.route.points[head]) for head in self.heads[:-1]]
-        times_from_start = [0, *arrivals]
-        meets = all(
-            gap.least <= times_from_start[gap.later] - times_from_start[gap.earlier] <= gap.most
-            for gap in self._with_travel(points)
+    def claim(self, piece: Piece, parts: Mapping[Clause, Part], first: int, last: int) -> Claim:
+        """The piece on the way between two stops, with a room or a wall for each of its clauses."""
+        points = self.route.points
+        return self._claim_along(piece, parts, points[first], points[last])
+
+    def gates(self) -> tuple[list[Gate], list[int]]:
+        route, legs, heads = self.route, self.legs, self.heads
+        # A gate lies in its leg's targets and cell, in the next cell, and in instant ones between.
+        claims = (sum(self.targets[a:b] + self.cells[a : b + 1], ()) for a, b in pairwise(heads))
+        arrivals = [int(route.times[head]) for head in heads[:-1]]
+        chooser = GateChooser(
+            self.places,
+            route.points[0],
+            route.points[heads[:-1]],
+            arrivals,
+            [[s for claim in each for s in (claim.convex, claim.walled)] for each in claims],
+            [Gap(legs[a] + 1, legs[b] + 1, *bounds) for a, b, *bounds in gaps_of(route.stops)],
         )
-        return (gates, arrivals) if meets else None
+        if self.places.problem.lazy:
+            return chooser.widest()
+        windows = self._windows(arrivals)
+        deadlines = [min(window.deadline for window in windows[a:b]) for a, b in pairwise(heads)]
+        return chooser.along_schedule(deadlines), arrivals
 
-    def widest(self) -> tuple[list[Gate], list[int]] | None:
-        """Whole targets if a sequence through them is feasible, else as much of them as is."""
-        options = [list(self._options(leg)) for leg in range(self.count)]
-        if not all(options):
-            return None
-        for leg, gates in enumerate(options[:-1]):
-            if gates[0].size == math.inf:
-                options[leg] = [g for g in gates if g.size <= _WIDEST * self.atlas.scale]
-        if self.atlas.problem.soft:
-            arrivals = [int(self.route.times[head]) for head in self.heads[:-1]]
-            whole = [gates[0] for gates in options]
-            return whole, self._latest(whole) or arrivals
-        for level in range(max(map(len, options), default=1)):
-            chosen = [gates[min(level, len(gates) - 1)] for gates in options]
-            if (times := self._latest(chosen)) is not None:
-                break
-        else:
-            return None
-        for leg in reversed(range(self.count) if level else []):
-            for gate in options[leg][:level]:
-                wider = [*chosen[:leg], gate, *chosen[leg + 1 :]]
-                if (later := self._latest(wider)) is not None:
-                    chosen, times = wider, later
-                    break
-        return chosen, times
+    def tasks(self, times: list[int]) -> Iterator[Task]:
+        stays: dict[Goal, list[Target]] = {}
+        for index, window in enumerate(self._windows(times)):
+            if not (event := self.route.stops[index].event):
+                continue
+            goal, leg, own = event.goal, self.legs[index], self.targets[index]
+            if window.exact and leg >= 0:  # it also answers for cells that last only its instant
+                own += sum(self.cells[self.heads[leg] + 1 : self.heads[leg + 1]], ())
+            targets = [Target(own, window.opens)]
+            if isinstance(goal, Visit) and goal.dwell is not None:
+                # A stay that began by itself counts too.
+                opens, regions = window.allowed + goal.dwell, [own, *self._others(event, index)]
+                stays[goal.then[0]] = [Target(claims, opens, goal.dwell) for claims in regions]
+                targets += stays[goal.then[0]]
+            elif event.kind is Kind.END:
+                targets += stays.get(goal, [])
+            elif not window.exact:
+                targets += [Target(claims, window.opens) for claims in self._others(event, index)]
+            if leg >= 0:
+                yield Task(leg, window.deadline, tuple(targets))
 
-    def _options(self, leg: int) -> Iterator[Gate]:
-        """Gates in a leg's targets, its cell, the next cell, and any instant cells between."""
-        stops: tuple[Stop, ...] = self.route.stops[self.heads[leg] : self.heads[leg + 1] + 1]
-        sets = [convex for stop in stops[:-1] for convex in stop.target]
-        sets += [convex for stop in stops for convex in stop.cell]
-        walls = [wall.side for stop in stops for wall in stop.walls]
-        depth, point = self.envelope.gate_depth, self.route.points[self.heads[leg]]
-        common = intersection(sets + walls, len(point)).eroded(depth)
-        shapes = [self.atlas.eroded(convex, depth) for convex in sets]
-        return gates_around(point, shapes, common, self.atlas.scale, self.envelope.tolerance / 100)
+    def _windows(self, times: list[int]) -> list[TaskWindow]:
+        ends = [*times, self.steps, 0]
+        return windows_of(self.route.stops, self.legs, [ends[i] for i in self.legs], self.steps)
 
-    def _with_travel(self, gates: list[Gate]) -> list[Gap]:
-        ways = pairwise([Gate.ball(self.route.points[0]), *gates])
-        travels = (_travel(self.envelope, source, target) for source, target in ways)
-        return self.gaps + [Gap(i, i + 1, steps, math.inf) for i, steps in enumerate(travels)]
+    def _others(self, event: Event, index: int) -> Iterator[Claims]:
+        """Other convex parts of the same place."""
+        pieces = self.places.pieces(event.goal.place)
+        others = [piece for piece in pieces if piece is not event.piece and not piece.clauses]
+        for piece in others[:_MOST_ALTERNATIVES]:
+            point = self.places.samples(piece)[0] if piece.cleared else self.route.points[index]
+            yield (self._claim_along(piece, {}, point, point),)
 
-    def _latest(self, gates: list[Gate]) -> list[int] | None:
-        times = latest_times(self.count + 1, self._with_travel(gates), self.steps)
-        return None if times is None else [int(time) for time in times[1:]]
+    def _claim_along(
+        self, piece: Piece, parts: Mapping[Clause, Part], start: np.ndarray, end: np.ndarray
+    ) -> Claim:
+        chosen = [
+            parts.get(clause) or best_part(clause, start, end)
+            for clause in piece.clauses + piece.cleared
+        ]
+        rooms = [part for part in chosen if isinstance(part, ConvexSet)]
+        walls = tuple(part for part in chosen if isinstance(part, Wall))
+        convex = intersection([piece.convex, *rooms], len(start))
+        return Claim(piece.place, convex, walls, self.places.focus)

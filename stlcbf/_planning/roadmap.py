@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from stlcbf._geometry.outline import turning_points
 from stlcbf._geometry.region import Clause
 from stlcbf._geometry.separation import is_clear, plainly_clear
-from stlcbf._planning.pieces import Atlas, Piece, spread
+from stlcbf._planning.places import Piece, Places, spread
 from stlcbf._planning.route import Route
 
 _MOST_MEETINGS = 3  # with one clause, each of which adds turning points
@@ -19,10 +19,10 @@ _TRIES, _SCATTERED = 6_000, 60
 class Roadmap:
     """Points, and which straight lines between them are free of the clauses met so far."""
 
-    def __init__(self, atlas: Atlas, route: Route, sides: int) -> None:
-        self.atlas, self.points, self.sides = atlas, route.points, sides
+    def __init__(self, places: Places, route: Route, sides: int) -> None:
+        self.places, self.points, self.sides = places, route.points, sides
         self._cells = list(dict.fromkeys(stop.kept for stop in route.stops[1:]))
-        self.tolerance = atlas.problem.envelope.tolerance
+        self.tolerance = places.problem.envelope.tolerance
         self._meetings: dict[Clause, int] = {}
         self._passable: dict[Clause, Clause] = {}
         self._free: dict[Clause, np.ndarray] = {}
@@ -31,12 +31,12 @@ class Roadmap:
     def passable(self, clause: Clause) -> Clause:
         """The clause as a path must meet it, give or take the solver's accuracy."""
         if clause not in self._passable:
-            self._passable[clause] = clause.eroded(self.atlas.depth - self.tolerance)
+            self._passable[clause] = clause.eroded(self.places.depth - self.tolerance)
         return self._passable[clause]
 
     def roomy(self, clause: Clause) -> Clause:
         """The clause with a little to spare, so that lines between its corners pass."""
-        return clause.eroded(self.atlas.depth + self.tolerance)
+        return clause.eroded(self.places.depth + self.tolerance)
 
     def meet(self, clause: Clause, near: np.ndarray, heading: np.ndarray) -> None:
         """Take a clause into account from now on, with ways around it near a point."""
@@ -60,7 +60,7 @@ class Roadmap:
         """Add spread-out points round the present ones, for ways that no single clause suggests."""
         rng = np.random.default_rng(round_number)
         centres = self.points[rng.integers(len(self.points), size=_TRIES)]
-        radii = self.atlas.scale * 10 ** rng.uniform(-2.5, -0.3, (_TRIES, 1))
+        radii = self.places.scale * 10 ** rng.uniform(-2.5, -0.3, (_TRIES, 1))
         tries = self._usable(centres + radii * rng.normal(size=centres.shape))
         # Where a point is hard to place the way is narrow, so the most hemmed-in cells go first.
         each = (tries[self.within(kept, tries)] for kept in self._cells)
@@ -70,8 +70,8 @@ class Roadmap:
 
     def _usable(self, points: np.ndarray) -> np.ndarray:
         points = points[np.isfinite(points).all(axis=1)]
-        reach = self.atlas.problem.envelope.stride * self.atlas.problem.mission.steps
-        points = points[np.linalg.norm(points - self.atlas.problem.anchor, axis=1) <= reach]
+        reach = self.places.problem.envelope.stride * self.places.problem.mission.steps
+        points = points[np.linalg.norm(points - self.places.problem.anchor, axis=1) <= reach]
         return points[np.any([self.within(kept, points) for kept in self._cells], axis=0)]
 
     def within(self, pieces: Iterable[Piece], points: np.ndarray) -> np.ndarray:
@@ -95,7 +95,7 @@ class Roadmap:
             first, second = np.nonzero(free)
             lengths = np.linalg.norm(self.points[first] - self.points[second], axis=1)
             # A turn costs a little, which also keeps an edge of no length in the graph.
-            weights = lengths + 1e-3 * self.atlas.problem.envelope.stride
+            weights = lengths + 1e-3 * self.places.problem.envelope.stride
             self._graphs[kept] = sparse.csr_matrix((weights, (first, second)), shape=free.shape)
         return dijkstra(self._graphs[kept], indices=sources, return_predecessors=True)
 

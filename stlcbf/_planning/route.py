@@ -1,46 +1,47 @@
-"""A sequence as a chain of stops, each reached in a straight line through a convex cell."""
+"""A chain of stops, each reached in a straight line through a convex cell."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._geometry.region import Clause
-from stlcbf._planning.pieces import Piece
-from stlcbf._planning.sequence import Event, Sequence
+from stlcbf._geometry.region import Clause, Part, Wall, convex_part
+from stlcbf._planning.events import Event
+from stlcbf._planning.places import Piece
+from stlcbf._planning.time_bounds import Gap
 
 
-class Wall(NamedTuple):
-    """The half-space `side`, which keeps a leg off an obstacle."""
+class Bound(NamedTuple):
+    """An event comes between `first` and `last` samples after event number `clock`."""
 
-    obstacle: ConvexSet
-    side: ConvexSet
-
-
-class Gap(NamedTuple):
-    """Stop `later` comes between `least` and `most` samples after stop `earlier`."""
-
-    earlier: int
-    later: int
-    least: float
-    most: float
+    clock: int
+    first: float
+    last: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Stop:
-    """A waypoint and the leg that leads to it. The start, a turn and the end have no event.
+    """An event in its turn, and the leg that leads to it. The start, a turn and the end have none.
 
-    `rooms` and `walls` stand in for the clauses of what is `kept`, and `narrowing` for the
-    clauses of the event's own piece. They are empty until the route has been steered.
+    Attributes:
+        kept: what the path must stay in on its way here.
+        instant: the bounds force the stop to coincide with the one before it.
+        stays: a patrol's visit that has not left the region since the visit before.
+        opens_hold: something must be kept from this stop on.
+        parts, narrowing: what stands in for each clause of `kept`, and of the event's own piece.
+            They are empty until the route has been steered.
     """
 
     event: Event | None
     kept: tuple[Piece, ...]
+    bounds: tuple[Bound, ...] = ()
     instant: bool = False
-    rooms: tuple[ConvexSet, ...] = ()
-    walls: tuple[Wall, ...] = ()
-    narrowing: tuple[ConvexSet, ...] = ()
+    stays: bool = False
+    opens_hold: bool = False
+    parts: Mapping[Clause, Part] = field(default_factory=dict)
+    narrowing: Mapping[Clause, Part] = field(default_factory=dict)
 
     @property
     def clauses(self) -> tuple[Clause, ...]:
@@ -48,24 +49,26 @@ class Stop:
 
     @property
     def target_clauses(self) -> tuple[Clause, ...]:
-        return self.event.move.piece.clauses if self.event else ()
+        return self.event.piece.clauses if self.event else ()
 
     @property
     def target(self) -> tuple[ConvexSet, ...]:
-        return (self.event.move.piece.convex, *self.narrowing) if self.event else ()
+        own = (self.event.piece.convex,) if self.event else ()
+        return (*own, *map(convex_part, self.narrowing.values()))
 
     @property
     def cell(self) -> tuple[ConvexSet, ...]:
         """The sets that the leg stays in, its walls apart."""
-        return (*(piece.convex for piece in self.kept), *self.rooms)
+        rooms = (part for part in self.parts.values() if isinstance(part, ConvexSet))
+        return (*(piece.convex for piece in self.kept), *rooms)
 
     @property
-    def walled_cell(self) -> tuple[ConvexSet, ...]:
-        return (*self.cell, *(wall.side for wall in self.walls))
+    def walls(self) -> list[Wall]:
+        return [part for part in self.parts.values() if isinstance(part, Wall)]
 
     def turn(self) -> "Stop":
         """A stop on the way to this one."""
-        return replace(self, event=None, instant=False, narrowing=())
+        return replace(self, event=None, bounds=(), instant=False, narrowing={})
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,20 +86,11 @@ class Route:
     overspeed: float = 0.0
 
 
-def stops_of(sequence: Sequence) -> tuple[Stop, ...]:
-    stops = [Stop(None, ())]
-    for event in sequence.events:
-        kept = tuple(one.piece for one in event.kept)
-        stops.append(Stop(event, (*kept, event.move.piece) if event.stays else kept, event.instant))
-    return (*stops, Stop(None, tuple(one.piece for one in sequence.kept), instant=True))
-
-
 def gaps_of(stops: tuple[Stop, ...]) -> list[Gap]:
     """The bounds of the events, between the indices of their stops."""
     clocks = [0, *(index for index, stop in enumerate(stops) if stop.event)]
     return [
         Gap(clocks[bound.clock], index, bound.first, bound.last)
         for index, stop in enumerate(stops)
-        if stop.event
-        for bound in stop.event.bounds
+        for bound in stop.bounds
     ]

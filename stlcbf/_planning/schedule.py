@@ -12,29 +12,30 @@ import numpy as np
 
 from stlcbf._geometry.cones import ConeProgram
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._planning.pieces import Atlas
-from stlcbf._planning.route import Gap, Route, Stop, gaps_of
+from stlcbf._planning.places import Places
+from stlcbf._planning.route import Route, Stop, gaps_of
+from stlcbf._planning.time_bounds import Gap
 
 _OVERSPEED_PRICE = 300.0
 
 
 class Solved(NamedTuple):
-    """`impossible` is the solver's certificate that there is no route, not just its failure."""
+    """`floor` is proved to be at most any route's effort. It is infinite if there is no route."""
 
     route: Route | None
-    impossible: bool = False
+    floor: float
 
 
 def schedule(
-    atlas: Atlas,
+    places: Places,
     stops: tuple[Stop, ...],
     fixed: Mapping[int, float] | None = None,
     elastic: bool = False,
 ) -> Solved:
     """Solve for a route, with some stops' times `fixed`. An `elastic` one may speed, at a price."""
-    problem, fixed = atlas.problem, {0: 0.0, **(fixed or {})}
+    problem, fixed = places.problem, {0: 0.0, **(fixed or {})}
     count, dimension = len(stops), len(problem.anchor)
-    length, duration = atlas.scale, max(problem.mission.steps, 1)
+    length, duration = places.scale, max(problem.mission.steps, 1)
     still = np.array(
         [stops[i].instant or fixed.get(i, -1) == fixed.get(i - 1, -2) for i in range(1, count)]
     )
@@ -45,7 +46,7 @@ def schedule(
     excesses = efforts + len(moving) if elastic else efforts[:0]
     program = ConeProgram(columns.size + len(efforts) + len(excesses))
 
-    _keep_in_sets(program, atlas, stops, points)
+    _keep_in_sets(program, places, stops, points)
     _keep_windows(program, stops, fixed, still, times, duration)
     identity = np.eye(dimension)
     resting = np.flatnonzero(still)
@@ -78,9 +79,12 @@ def schedule(
 
     cost = np.zeros(program.size)
     cost[efforts], cost[excesses] = 1.0, _OVERSPEED_PRICE * speed**2
-    outcome = program.minimise(cost)
-    if (found := outcome.point) is None:
-        return Solved(None, outcome.infeasible)
+    # No route goes further than full speed takes it, nor costs more than that does.
+    extent = np.full(program.size, 2 * speed * max(speed, 1))
+    extent[points], extent[times] = speed + problem.envelope.leash / length, 1
+    found, floor = program.minimise(cost, extent)
+    if found is None:
+        return Solved(None, floor)
     route = Route(
         stops,
         problem.anchor + length * found[points],
@@ -88,14 +92,14 @@ def schedule(
         max(0.0, float(found[efforts].sum())) * duration / speed**2,
         float(found[excesses].sum()) * duration,
     )
-    return Solved(route)
+    return Solved(route, floor * duration / speed**2)
 
 
 def _keep_in_sets(
-    program: ConeProgram, atlas: Atlas, stops: tuple[Stop, ...], points: np.ndarray
+    program: ConeProgram, places: Places, stops: tuple[Stop, ...], points: np.ndarray
 ) -> None:
     """Each waypoint lies in its target and in the cells on both sides of it."""
-    origin, length = atlas.problem.anchor, atlas.scale
+    origin, length = places.problem.anchor, places.scale
     members: defaultdict[ConvexSet, set[int]] = defaultdict(set)
     sides: list[tuple[ConvexSet, int]] = []
     for index, stop in enumerate(stops):
@@ -103,18 +107,14 @@ def _keep_in_sets(
             members[convex].add(index)
         for convex in stop.cell:
             members[convex].update((index - 1, index))
-        for wall in stop.walls:
-            if wall.side.ellipsoids:
-                members[wall.side].add(index)
-            else:
-                sides += [(wall.side, index - 1), (wall.side, index)]
-    atlas.start.safe.constrain(program, points[:1], origin, length)
+        sides += [(wall.side, end) for wall in stop.walls for end in (index - 1, index)]
+    places.start.safe.constrain(program, points[:1], origin, length)
     for convex, indices in members.items():
         if not convex.is_everything:
-            convex.eroded(atlas.depth).constrain(program, points[sorted(indices)], origin, length)
+            convex.eroded(places.depth).constrain(program, points[sorted(indices)], origin, length)
     if sides:
         normals = np.array([side.normals for side, _ in sides])
-        offsets = np.array([side.offsets for side, _ in sides]) - atlas.depth - normals @ origin
+        offsets = np.array([side.offsets for side, _ in sides]) - places.depth - normals @ origin
         program.at_most(points[[index for _, index in sides]], normals, offsets / length)
 
 

@@ -5,10 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from stlcbf._geometry.region import Wall
 from stlcbf._geometry.separation import best_part, handovers, wall_between
-from stlcbf._planning.pathfinder import Path, find_path
-from stlcbf._planning.pieces import Atlas
-from stlcbf._planning.route import Route, Stop, Wall
+from stlcbf._planning.pathfinder import Polyline, find_path
+from stlcbf._planning.places import Places
+from stlcbf._planning.problem import NoPlan
+from stlcbf._planning.route import Route, Stop
 from stlcbf._planning.schedule import schedule
 from stlcbf._planning.travel import Detours
 
@@ -18,25 +20,30 @@ _REFINEMENTS = 5
 _CONVERGED = 0.998
 
 
-def steer(atlas: Atlas, route: Route, detours: Detours, thorough: bool) -> Route | None:
-    """A route that meets every clause, or None. What the way costs is noted in `detours`."""
+def steer(places: Places, route: Route, detours: Detours, thorough: bool) -> Route:
+    """A route that meets every clause. What the way costs is noted in `detours`."""
     durations = np.diff(route.times)
     guesses = [(_COARSE, np.maximum(durations, durations.mean() / 4 + 1))]
     if thorough:
         guesses += [(_COARSE, np.ones_like(durations)), (_FINE, guesses[0][1])]
     for sides, guess in guesses:
-        path = find_path(atlas, route, sides, guess, _SCATTERS * thorough)
-        if path.complete and (steered := _refine(atlas, *_with_turns(atlas, route, path))):
+        path = find_path(places, route, sides, guess, _SCATTERS * thorough)
+        if path.complete and (steered := _refine(places, *_with_turns(places, route, path))):
             break
     else:
         steered = None
-    _note_detours(atlas, route, path, detours)
+    _note_detours(places, route, path, detours)
+    if steered is None:
+        late = "the way round the obstacles takes too long"
+        raise NoPlan(late if path.complete else "it found no way round the obstacles")
     return steered
 
 
-def _with_turns(atlas: Atlas, route: Route, path: Path) -> tuple[tuple[Stop, ...], np.ndarray]:
+def _with_turns(
+    places: Places, route: Route, path: Polyline
+) -> tuple[tuple[Stop, ...], np.ndarray]:
     """Stops and points, with a turn at each corner of the path and each change of room."""
-    depth = atlas.depth - atlas.problem.envelope.tolerance
+    depth = places.depth - places.problem.envelope.tolerance
     stops, points = [route.stops[0]], [path.legs[0][0]]
     for stop, leg in zip(route.stops[1:], path.legs, strict=True):
         with_rooms = [clause.eroded(depth) for clause in stop.clauses if clause.rooms]
@@ -50,13 +57,13 @@ def _with_turns(atlas: Atlas, route: Route, path: Path) -> tuple[tuple[Stop, ...
     return tuple(stops), np.array(points)
 
 
-def _refine(atlas: Atlas, stops: tuple[Stop, ...], points: np.ndarray) -> Route | None:
+def _refine(places: Places, stops: tuple[Stop, ...], points: np.ndarray) -> Route | None:
     """Fit cells to the points and points to the cells, in turn. Each round can only improve."""
     best, price = None, np.inf
     for _ in range(_REFINEMENTS):
-        stops = _fit_cells(atlas, stops, points)
-        route = schedule(atlas, stops).route if best else None
-        route = route or schedule(atlas, stops, elastic=True).route
+        stops = _fit_cells(places, stops, points)
+        route = schedule(places, stops).route if best else None
+        route = route or schedule(places, stops, elastic=True).route
         if route is None:
             break
         on_time = route.overspeed < 1e-4
@@ -68,34 +75,29 @@ def _refine(atlas: Atlas, stops: tuple[Stop, ...], points: np.ndarray) -> Route 
     return best
 
 
-def _fit_cells(atlas: Atlas, stops: tuple[Stop, ...], points: np.ndarray) -> tuple[Stop, ...]:
-    position = atlas.problem.position
+def _fit_cells(places: Places, stops: tuple[Stop, ...], points: np.ndarray) -> tuple[Stop, ...]:
+    position = places.problem.position
     fitted, at_start = [stops[0]], True
     for stop, start, end in zip(stops[1:], points[:-1], points[1:], strict=True):
-        rooms, walls = [], []
-        for clause in stop.clauses:
-            part, is_wall = best_part(clause, start, end)
-            if not (is_wall and clause.obstacle):
-                rooms.append(part)
-                continue
-            if at_start and part.excess(position) > 0:
-                part = wall_between(clause.obstacle, position, position)
-            walls.append(Wall(clause.obstacle, part))
+        parts = {clause: best_part(clause, start, end) for clause in stop.clauses}
+        for clause, part in parts.items():
+            if at_start and isinstance(part, Wall) and part.side.excess(position) > 0:
+                parts[clause] = wall_between(part.obstacle, position, position)
         at_start &= stop.instant
-        narrowing = tuple(best_part(clause, end, end)[0] for clause in stop.target_clauses)
-        fitted.append(replace(stop, rooms=tuple(rooms), walls=tuple(walls), narrowing=narrowing))
+        narrowing = {clause: best_part(clause, end, end) for clause in stop.target_clauses}
+        fitted.append(replace(stop, parts=parts, narrowing=narrowing))
     return tuple(fitted)
 
 
-def _note_detours(atlas: Atlas, route: Route, path: Path, detours: Detours) -> None:
+def _note_detours(places: Places, route: Route, path: Polyline, detours: Detours) -> None:
     """Record by how much the way between two pieces is longer than the straight line."""
-    source, walked, since = atlas.start, 0.0, 0
+    source, walked, since = places.start, 0.0, 0
     for index, stop in enumerate(route.stops[1:], 1):
         reached = index <= len(path.legs)
         if reached:
             walked += float(np.linalg.norm(np.diff(path.legs[index - 1], axis=0), axis=1).sum())
-        if stop.event and not stop.event.move.piece.convex.is_everything:
-            target = stop.event.move.piece
+        if stop.event and not stop.event.piece.convex.is_everything:
+            target = stop.event.piece
             straight = float(np.linalg.norm(route.points[index] - route.points[since]))
             key = (source, target, tuple(piece for piece in stop.kept if piece.clauses))
             detours[key] = max(0.0, walked - straight) if reached else np.inf

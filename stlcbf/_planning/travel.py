@@ -5,8 +5,8 @@ from enum import Enum
 import numpy as np
 
 from stlcbf._geometry.gate import Gate
-from stlcbf._planning.events import Errand, Kept, Kind, Move
-from stlcbf._planning.pieces import Atlas, Piece
+from stlcbf._planning.events import Alternatives, Event, Kept, Kind
+from stlcbf._planning.places import Piece, Places
 
 Detours = dict[tuple[Piece, Piece, tuple[Piece, ...]], float]
 
@@ -20,40 +20,44 @@ class Measure(Enum):
 class Travel:
     """Travel under one measure. `detours` is shared with the router, which fills it in."""
 
-    def __init__(self, atlas: Atlas, measure: Measure, detours: Detours) -> None:
-        self.atlas, self.measure, self.detours = atlas, measure, detours
-        self._pace = atlas.problem.envelope.planned_pace
-        self._settle = atlas.problem.envelope.settle
-        self._nearest: dict[tuple[Piece | Errand, Errand], float] = {}
+    def __init__(self, places: Places, measure: Measure, detours: Detours) -> None:
+        self.places, self.measure, self.detours = places, measure, detours
+        self._pace = places.problem.envelope.planned_pace
+        self._settle = places.problem.envelope.settle
+        self._nearest: dict[tuple[Piece | Alternatives, Alternatives], float] = {}
         self._apart: dict[Piece, bool] = {}
         self._admits: dict[tuple[Piece, tuple[Kept, ...]], bool] = {}
         self._worst: dict[tuple[Piece, Piece], float] = {}
 
     def soonest(self, first: Piece, second: Piece) -> float:
         """At most the time from one piece to another."""
-        gap = self.atlas.gap(first, second)
+        gap = self.places.gap(first, second)
         return gap / self._pace + self._settle if gap else 0.0
 
-    def nearest(self, source: Piece | Errand, errand: Errand) -> float:
-        """At most the distance to an errand from a piece, or from another errand."""
-        known = self._nearest.get((source, errand))
+    def nearest(self, source: Piece | Alternatives, alternatives: Alternatives) -> float:
+        """At most the distance to one of the alternatives, from a piece or from others."""
+        known = self._nearest.get((source, alternatives))
         if known is None:
-            pieces = [source] if isinstance(source, Piece) else [m.piece for m in source.moves]
-            gaps = (self.atlas.gap(piece, move.piece) for piece in pieces for move in errand.moves)
-            known = self._nearest[source, errand] = min(gaps) / self._pace
+            pieces = [source] if isinstance(source, Piece) else [m.piece for m in source.events]
+            gaps = (
+                self.places.gap(piece, event.piece)
+                for piece in pieces
+                for event in alternatives.events
+            )
+            known = self._nearest[source, alternatives] = min(gaps) / self._pace
         return known
 
     def leg(
-        self, source: Piece, lengths: np.ndarray, move: Move, kept: tuple[Kept, ...]
+        self, source: Piece, lengths: np.ndarray, event: Event, kept: tuple[Kept, ...]
     ) -> tuple[np.ndarray, float, float]:
-        """The path lengths to the samples of the move's piece, the distance, and the time."""
-        target = move.piece
-        distance = gap = self.atlas.gap(source, target)
+        """The path lengths to the samples of the event's piece, the distance, and the time."""
+        target = event.piece
+        distance = gap = self.places.gap(source, target)
         if self.measure is Measure.ESTIMATE:
             if target is source:
                 lengths = lengths / 2  # a stay gives time to cross the piece, at some cost
             else:
-                lengths = (lengths[:, None] + self.atlas.distances(source, target)).min(axis=0)
+                lengths = (lengths[:, None] + self.places.distances(source, target)).min(axis=0)
                 distance = float(lengths.min())
                 lengths = lengths - distance
         elif self.measure is Measure.WORST and gap:
@@ -65,21 +69,21 @@ class Travel:
             return lengths, distance, distance
         return lengths, distance, distance + self._settle if gap else 0.0
 
-    def locates(self, source: Piece, move: Move) -> bool:
-        """Whether a move says more about where the robot is than the piece before it did.
+    def locates(self, source: Piece, event: Event) -> bool:
+        """Whether a event says more about where the robot is than the piece before it did.
 
         Counting the way through a room that holds everything would make every leg look free.
         """
-        piece = move.piece
+        piece = event.piece
         if piece.convex.is_everything:
             return False
-        if move.kind in (Kind.VISIT, Kind.PATROL) or piece is source:
+        if event.kind in (Kind.VISIT, Kind.PATROL) or piece is source:
             return True
         if piece not in self._apart:
-            others = [other for other in self.atlas.targets if other is not piece]
-            apart = sum(self.atlas.gap(piece, other) > 0 for other in others)
+            others = [other for other in self.places.targets if other is not piece]
+            apart = sum(self.places.gap(piece, other) > 0 for other in others)
             self._apart[piece] = 2 * apart >= len(others)
-        return self._apart[piece] or self.atlas.gap(source, piece) > 0
+        return self._apart[piece] or self.places.gap(source, piece) > 0
 
     def admits(self, piece: Piece, kept: tuple[Kept, ...]) -> bool:
         """False if a piece lies wholly in what must be avoided; in an estimate, if it seems to."""
@@ -87,10 +91,10 @@ class Travel:
             return True
         if (piece, kept) not in self._admits:
             clauses = [clause for one in kept for clause in one.piece.clauses]
-            broken = [clause.excess(self.atlas.samples(piece)) > 0 for clause in clauses]
+            broken = [clause.excess(self.places.samples(piece)) > 0 for clause in clauses]
             if self.measure is Measure.BOUND:
                 suspects = (c for c, samples in zip(clauses, broken, strict=True) if samples.all())
-                admits = not any(self.atlas.excludes(clause, piece) for clause in suspects)
+                admits = not any(self.places.excludes(clause, piece) for clause in suspects)
             else:
                 admits = not (broken and np.any(broken, axis=0).all())
             self._admits[piece, kept] = admits
@@ -101,7 +105,7 @@ class Travel:
             first, second = Gate.whole(source.safe), Gate.whole(target.safe)
             distance = first.distance_to(second) if first and second else np.inf
             if distance == np.inf:
-                distance = float(self.atlas.distances(source, target).min(axis=1).max())
+                distance = float(self.places.distances(source, target).min(axis=1).max())
             self._worst[source, target] = distance
         return self._worst[source, target]
 

@@ -3,61 +3,52 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stlcbf._certificate.itinerary import Certificate
-from stlcbf._errors import SpecError
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._geometry.recognise import recognised, region_of
-from stlcbf._mission.fragment import conjunction
+from stlcbf._geometry.recognise import region_of
 from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
-from stlcbf._monitor.judge import evaluate
-from stlcbf._numerics import is_traced
+from stlcbf._monitor.judge import at_points
+from stlcbf._passes.grouping import all_of
 from stlcbf._passes.negation import push_negations
+from stlcbf._planning.proposal import Proposal
 from stlcbf._plots.scene import Area, Role, Scene, Window, stretches
-from stlcbf._robots.models import Unicycle
-from stlcbf._status import Status
+from stlcbf._robots.models import headings
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe
 
-if TYPE_CHECKING:
-    from stlcbf._api.run import Run
 
-
-def scene_of(run: "Run") -> Scene:
-    if is_traced(run.x) or run.x.ndim != 2:
-        raise SpecError(
-            "Only one run can be drawn, outside jit and vmap. Call simulate(x0) for it."
-        )
-    engine, states = run.controller._engine, np.asarray(run.x, float)
-    settings, status = engine.settings, Status(int(run.status))
-    certificate, model, _ = engine.designs[int(engine.unpack(engine.init(states[0])).plan)]
-    dimension = len(settings.positions)
-    reader = _Reader(certificate, states[:, :dimension])
-    verdict = "satisfied" if run.satisfied else "violated"
+def read_scene(
+    proposal: Proposal,
+    title: str,
+    times: np.ndarray,
+    states: np.ndarray,
+    primary: np.ndarray,
+    secondary: np.ndarray,
+) -> Scene:
+    terms, model = proposal.problem.terms, proposal.certificate.model
+    reader = _PathReader(proposal, states[:, : len(terms.variables)])
     return Scene(
-        title=f"{verdict}, robustness {run.robustness:.3g}, effort {run.effort:.4g}"
-        + f", status {status}" * (status != Status.OK),
-        names=settings.state,
-        dimension=dimension,
-        times=np.asarray(run.t, float),
+        title=title,
+        names=terms.state,
+        dimension=len(terms.variables),
+        times=times,
         states=states,
-        headings=states[:, 2] if isinstance(model, Unicycle) else None,
+        headings=headings(model, states),
         speed=model.speed,
-        primary=np.asarray(run.primary, float),
-        secondary=np.asarray(run.secondary, float),
-        windows=_with_obstacles_merged(reader.windows(certificate.problem.mission.goals, 0, True)),
+        primary=primary,
+        secondary=secondary,
+        windows=_with_obstacles_merged(reader.windows(proposal.problem.mission.goals, 0, True)),
     )
 
 
-class _Reader:
+class _PathReader:
     """Reads a mission's goals along a path."""
 
-    def __init__(self, certificate: Certificate, path: np.ndarray) -> None:
-        self.certificate, self.path, self.end = certificate, path, len(path) - 1
-        self.variables = certificate.problem.variables
+    def __init__(self, proposal: Proposal, path: np.ndarray) -> None:
+        self.proposal, self.path, self.end = proposal, path, len(path) - 1
+        self.variables = proposal.problem.terms.variables
         self.known: dict[tuple[n.Formula, Role], Area] = {}
 
     def windows(self, goals: Iterable[Goal], since: int, required: bool) -> Iterator[Window]:
@@ -66,7 +57,7 @@ class _Reader:
             match goal:
                 case Choice(options=options):
                     for option in options:
-                        is_taken = not self.certificate.goals.isdisjoint(leaves(option))
+                        is_taken = not self.proposal.goals.isdisjoint(leaves(option))
                         yield from self.windows(option, since, required and is_taken)
                 case Hold(place=place, first=first, last=last):
                     end = self.end if last is None else since + last
@@ -91,8 +82,9 @@ class _Reader:
         visits = arrivals[(arrivals <= last) & (arrivals + (goal.dwell or 0) <= stays[:, 1])][:1]
         if goal.then and goal.dwell is None:
             # An earlier pass through the region may not be the one that the rest follows in time.
-            tasks = (task for task in self.certificate.tasks if task.goal is goal)
-            planned = [self.certificate.legs[task.leg].arrival for task in tasks]
+            certificate = self.proposal.certificate
+            tasks = zip(certificate.tasks, self.proposal.events, strict=True)
+            planned = [certificate.legs[task.leg].arrival for task, e in tasks if e.goal is goal]
             visits = [sample for sample in planned if window.holds[sample]][:1] or visits
         when = int(visits[0]) if len(visits) else window.last
         if goal.guard:
@@ -125,7 +117,7 @@ class _Reader:
         return replace(window, text=f"{verb} {_name(place)}", areas=self._areas(place, "target"))
 
     def _window(self, place: n.Formula, first: int, last: int, required: bool) -> Window:
-        holds = _evaluated(place, self.variables, self.path)[1]
+        holds = at_points(place, self.variables, self.path)[1]
         first, last = min(first, self.end), min(last, self.end)
         return Window("", (), first, last, False, holds, required=required)
 
@@ -150,11 +142,8 @@ class _Reader:
         return (self.known.setdefault((place, role), area),)
 
     def _convex(self, place: n.Formula) -> ConvexSet | None:
-        if recognised(place, self.variables) is None:
-            return None
-        start = self.certificate.entry  # any bounds will do for a shape that is recognised
-        region = region_of(place, self.variables, (start - 1, start + 1))
-        return None if region.clauses else region.convex
+        region = region_of(place, self.variables, None)
+        return region.convex if region.exact and not region.clauses else None
 
 
 def _constraints(place: n.Formula) -> Iterator[n.Formula]:
@@ -166,7 +155,7 @@ def _constraints(place: n.Formula) -> Iterator[n.Formula]:
     if len(plain) == len(operands) or (place.label and not all(o.label for o in operands)):
         yield place
         return
-    yield from [conjunction(plain)] if plain else []
+    yield from [all_of(plain)] if plain else []
     for operand in operands:
         yield from () if operand in plain else _constraints(operand)
 
@@ -192,13 +181,5 @@ def _name(place: n.Formula) -> str:
     return inner if text == f"({inner})" and inner.find("(") <= inner.find(")") else text
 
 
-def _evaluated(
-    place: n.Formula, variables: tuple[str, ...], points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    signals = {name: points[..., column, None] for column, name in enumerate(variables)}
-    depth, holds = (np.broadcast_to(v, points.shape[:-1]) for v in evaluate(place, signals, 1.0))
-    return depth, holds
-
-
 def _depth(place: n.Formula, variables: tuple[str, ...], points: np.ndarray) -> np.ndarray:
-    return _evaluated(place, variables, points)[0]
+    return at_points(place, variables, points)[0]

@@ -11,9 +11,7 @@ import numpy as np
 from stlcbf._errors import SpecError
 from stlcbf._geometry.arrays import Planes, Quadrics, Sets
 from stlcbf._numerics import Array, namespace
-from stlcbf._reductions import (
-    norm,
-)
+from stlcbf._reductions import norm
 from stlcbf._robots.dynamics import Dynamics, Limits
 
 
@@ -163,6 +161,10 @@ BUILT_IN: dict[str, type[Dynamics]] = {
     "double_integrator": DoubleIntegrator,
     "unicycle": Unicycle,
 }
+
+
+def headings(model: Dynamics, states: np.ndarray) -> np.ndarray | None:
+    return states[:, 2] if isinstance(model, Unicycle) else None
 
 
 def saturated(model: Dynamics, u: Array) -> Array:

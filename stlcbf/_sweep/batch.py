@@ -10,28 +10,29 @@ from typing import Any
 import jax
 import numpy as np
 
-from stlcbf._api.sweep import Sweep
+from stlcbf._arguments import floats
 from stlcbf._barriers.tables import covering
-from stlcbf._control.engine import Engine
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_ROLLOUTS
 from stlcbf._numerics import is_traced
+from stlcbf._planning.problem import NoPlan
 from stlcbf._status import Status
 from stlcbf._sweep.blocks import run_rows
 from stlcbf._sweep.grid import axes_of, settings_at
 from stlcbf._sweep.rollouts import Outcome, Rows, Shape, Shared
 from stlcbf._sweep.verdict import lift
-from stlcbf._syntax.nodes import BinaryTemporal, UnaryTemporal
+from stlcbf._syntax.nodes import Temporal
 from stlcbf._syntax.walk import nodes
-from stlcbf._synthesis.coverage import designs_for
-from stlcbf._synthesis.settings import Settings, floats
+from stlcbf._synthesis.coverage import design_for
+from stlcbf._synthesis.design import Design
+from stlcbf._synthesis.settings import Settings
 from stlcbf._synthesis.synthesis import Synthesis
 
 CHUNK = 65_536
 
 
 @dataclass(frozen=True, eq=False)
-class Campaign:
+class Batch:
     """Rollouts are numbered through the rows of one grid point, then those of the next."""
 
     settings: Settings
@@ -41,8 +42,8 @@ class Campaign:
     alpha: np.ndarray | None
     dtype: np.dtype
     trajectories: bool = False
-    engine: Engine | None = None  # for `settings`, if it has been built
-    _planned: dict[int, Engine | None] = field(default_factory=dict, init=False)
+    design: Design | None = None  # for `settings`, if it has been built
+    _planned: dict[int, Design | None] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,13 +57,15 @@ class Campaign:
     def points(self) -> list[Settings]:
         return list(settings_at(self.axes, self.settings)) if self.axes else [self.settings]
 
-    def engine_at(self, point: int) -> Engine | None:
+    def design_at(self, point: int) -> Design | None:
         """Plans a point, once. None if it has no plan."""
-        if self.engine and not self.axes:
-            return self.engine
+        if self.design and not self.axes:
+            return self.design
         if point not in self._planned:
-            designs = designs_for(Synthesis(self.points[point]))
-            self._planned[point] = Engine(self.points[point], designs) if designs else None
+            try:
+                self._planned[point] = design_for(Synthesis(self.points[point]))
+            except NoPlan:
+                self._planned[point] = None
         return self._planned[point]
 
     def blank(self, count: int) -> Outcome:
@@ -71,7 +74,7 @@ class Campaign:
         results.append(np.full(count, Status.NO_PLAN, np.int8))
         if not self.trajectories:
             return Outcome._make([*results, None, None])
-        steps = max(Synthesis(point).mission.steps for point in self.points)
+        steps = max(point.terms.steps for point in self.points)
         shapes = (steps + 1, len(self.settings.state)), (steps, len(self.settings.inputs))
         return Outcome._make(
             [*results, *(np.full((count, *s), np.nan, self.dtype) for s in shapes)]
@@ -81,33 +84,29 @@ class Campaign:
         """Fill a blank outcome with the rollouts from number `first` on."""
         for point, span, place in self._stretches(first, len(into.status)):
             part, starts = section(into, place), self.starts[span]
-            if (engine := self.engine_at(point)) is None:
+            if (design := self.design_at(point)) is None:
                 part.status[~np.isfinite(starts).all(axis=1)] = Status.BAD_STATE
                 continue
-            alpha = engine.settings.alpha if self.alpha is None else self.alpha[span]
-            decay = np.full(len(starts), engine.decay(alpha), self.dtype)
+            settings, steps = design.settings, design.engine.steps
+            alpha = settings.alpha if self.alpha is None else self.alpha[span]
+            decay = np.full(len(starts), settings.decay(alpha), self.dtype)
             seed = None if self.seed is None else self.seed[span]
             if part.x is not None and part.u is not None:
-                part = part._replace(x=part.x[:, : engine.steps + 1], u=part.u[:, : engine.steps])
+                part = part._replace(x=part.x[:, : steps + 1], u=part.u[:, :steps])
             with np.errstate(over="ignore"):
                 rows = Rows(starts.astype(self.dtype), decay, seed)
             run_rows(*self.lowered[point], rows, part)
 
-    def result(self, outcome: Outcome) -> Sweep:
-        shaped = jax.tree.map(lambda rows: rows.reshape(self.shape + rows.shape[1:]), outcome)
-        rows: dict[str, Any] = {"starts": self.starts, "seed": self.seed, "alpha": self.alpha}
-        return Sweep(**shaped._asdict(), state=self.settings.state, grid=self.axes, **rows)
-
     @cached_property
     def lowered(self) -> dict[int, tuple[Shape, list[Shared]]]:
         """The plans of each point that has any, padded alike so that they share their code."""
-        engines = {p: engine for p in range(len(self.points)) if (engine := self.engine_at(p))}
-        sizes = covering(engine.least_sizes for engine in engines.values())
-        samples = 1 + max(engine.steps for engine in engines.values())
-        with_windows = len({_windows(engine.settings) for engine in engines.values()}) > 1
+        designs = {p: design for p in range(len(self.points)) if (design := self.design_at(p))}
+        sizes = covering(design.engine.least_sizes for design in designs.values())
+        samples = 1 + max(design.engine.steps for design in designs.values())
+        with_windows = len({_windows(design.settings) for design in designs.values()}) > 1
         lowered = {}
-        for point, engine in engines.items():
-            own, steps = engine.settings, engine.steps
+        for point, design in designs.items():
+            own, engine, steps = design.settings, design.engine, design.engine.steps
             template, blanks = lift(own.formula, own.dt, own.positions, steps, with_windows)
             blanks = blanks._replace(numbers=blanks.numbers.astype(self.dtype))
             rest = np.int32(steps), self.dtype.type(own.disturbance), blanks
@@ -130,10 +129,8 @@ def section(outcome: Outcome, rows: slice) -> Outcome:
     return jax.tree.map(lambda column: column[rows], outcome)
 
 
-def prepare(
-    settings: Settings, starts: Any, seed: Any, alpha: Any, grid: Any, dtype: Any
-) -> Campaign:
-    """A campaign from what a user passed, or a SpecError that names the argument at fault."""
+def prepare(settings: Settings, starts: Any, seed: Any, alpha: Any, grid: Any, dtype: Any) -> Batch:
+    """A batch from what a user passed, or a SpecError that names the argument at fault."""
     if is_traced(starts, seed, alpha):
         raise SpecError("sweep sorts rows on the host. Under jit or grad, vmap simulate instead.")
     axes = axes_of(grid, settings)
@@ -154,7 +151,7 @@ def prepare(
     starts, seed, alpha = jax.tree.map(
         lambda rows: np.broadcast_to(rows, (count, *rows.shape[1:])).copy(), (starts, seed, alpha)
     )
-    return Campaign(settings, axes, starts, seed, alpha, _precision(dtype))
+    return Batch(settings, axes, starts, seed, alpha, _precision(dtype))
 
 
 def check_size(rollouts: int) -> None:
@@ -164,18 +161,17 @@ def check_size(rollouts: int) -> None:
         )
 
 
-def run_all(campaign: Campaign, chunk: Any) -> Sweep:
+def run_all(batch: Batch, chunk: Any) -> Outcome:
     if isinstance(chunk, bool) or not isinstance(chunk, Integral) or int(chunk) < 1:
         raise SpecError(f"chunk must be a whole number of rows, at least 1; got {chunk!r}.")
-    outcome = campaign.blank(campaign.size)
-    for first in range(0, campaign.size, chunk):
-        campaign.run(first, section(outcome, slice(first, first + int(chunk))))
-    return campaign.result(outcome)
+    outcome = batch.blank(batch.size)
+    for first in range(0, batch.size, chunk):
+        batch.run(first, section(outcome, slice(first, first + int(chunk))))
+    return outcome
 
 
 def _windows(settings: Settings) -> tuple[Any, ...]:
-    temporal = UnaryTemporal | BinaryTemporal
-    return tuple(node.interval for node in nodes(settings.formula) if isinstance(node, temporal))
+    return tuple(node.interval for node in nodes(settings.formula) if isinstance(node, Temporal))
 
 
 def _starts(given: Any, state: Sequence[str]) -> np.ndarray:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from stlcbf._arguments import floats
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_GRID_POINTS
 from stlcbf._syntax.parser import parse
-from stlcbf._synthesis.settings import Settings, checked, floats
+from stlcbf._synthesis.settings import Settings, checked
 
 _KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
 _UNCHANGED = ("state", "x0", "dt", "policy", "beta", "order", "solver", "dynamics")
@@ -49,7 +50,7 @@ def settings_at(axes: Mapping[str, np.ndarray], settings: Settings) -> Iterator[
         for name, value in zip(axes, values, strict=True):
             (given if name in _KEYWORDS else define)[name.removeprefix(_DEFINED)] = value
         point = checked(settings.spec, define, relax=settings.relax or False, **given)
-        yield replace(point, x0=settings.x0, start_time=settings.start_time)
+        yield replace(point, x0=settings.x0, start_time=settings.start_time, rest=settings.rest)
 
 
 def _check_name(name: object, settings: Settings) -> None:

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 
+from stlcbf._barriers.kernel import Kernel, Memory
 from stlcbf._barriers.tables import unpack_tables
 from stlcbf._control import loop
-from stlcbf._control.kernel import Kernel, Memory
 from stlcbf._control.step import step
 from stlcbf._numerics import Array
 from stlcbf._sweep.verdict import Blanks, Template, judge

@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stlcbf._barriers.kernel import Kernel
 from stlcbf._control.choice import expected_efforts
-from stlcbf._control.engine import Engine
-from stlcbf._control.kernel import Kernel
 from stlcbf._limits import MAX_CONSTANT, MAX_PLANS, MAX_UNSOLVED_STARTS
-from stlcbf._synthesis.synthesis import Design, Synthesis
+from stlcbf._planning.problem import NoPlan
+from stlcbf._planning.proposal import Proposal
+from stlcbf._synthesis.design import Design
+from stlcbf._synthesis.synthesis import Synthesis
 
 _MISSED = 0.01  # the share of solvable starts that may be left without a plan
 _DOUBT = 0.005  # the chance that one test wrongly takes that for reached
@@ -25,27 +27,28 @@ _SMALLEST_ROUND, _LARGEST_ROUND = 256, 65_536
 _NEIGHBOURHOOD = 4_096  # starts among which a hopeless one's radius is chosen, at least
 
 
-def designs_for(synthesis: Synthesis) -> list[Design]:
-    """The plans of a controller; none if no start has one."""
+def design_for(synthesis: Synthesis) -> Design:
+    """The plans of a controller. Raises NoPlan if no start has one."""
     settings = synthesis.settings
     starts, first = settings.x0, first_start(settings.x0)
-    designs = (
-        cover(synthesis, starts) if len(starts) > 1 else list(filter(None, [synthesis.plan(first)]))
-    )
-    if not designs and settings.relax:
-        designs = list(filter(None, [synthesis.plan_for_stronger_robot(first)]))
-    return designs
+    try:
+        proposals = cover(synthesis, starts) if len(starts) > 1 else [synthesis.plan(first)]
+    except NoPlan:
+        if not settings.relax:
+            raise
+        proposals = [synthesis.plan_for_stronger_robot(first)]
+    return Design(settings, tuple(proposals))
 
 
 def first_start(starts: np.ndarray) -> np.ndarray:
     return starts[_is_usable(starts).argmax()]
 
 
-def cover(synthesis: Synthesis, starts: np.ndarray) -> list[Design]:
+def cover(synthesis: Synthesis, starts: np.ndarray) -> list[Proposal]:
     """Plans for at least 99% of the starts that have one alone, beginning with the first's."""
     starts = starts[_is_usable(starts)]
     starts = starts[np.append(0, 1 + np.random.default_rng(0).permutation(len(starts) - 1))]
-    search, rounds = _Search(synthesis), _rounds(len(starts))
+    search, rounds = _Coverage(synthesis), _rounds(len(starts))
     tallies, covered = [], []
     for span in rounds:
         known = len(search.plans)
@@ -58,11 +61,13 @@ def cover(synthesis: Synthesis, starts: np.ndarray) -> list[Design]:
     for span in rounds:
         if not search.is_spent:
             search.settle(starts, span)
-    return [plan.design for plan in search.plans]
+    if not search.plans:
+        raise NoPlan("none of the starts has a plan")
+    return [plan.proposal for plan in search.plans]
 
 
-class _Plan(NamedTuple):
-    design: Design
+class _Lowered(NamedTuple):
+    proposal: Proposal
     kernel: Kernel
     tables: np.ndarray
 
@@ -71,11 +76,11 @@ class _Plan(NamedTuple):
 
 
 @dataclass
-class _Search:
+class _Coverage:
     """The plans so far, and balls of positions from which there is proved to be no path."""
 
     synthesis: Synthesis
-    plans: list[_Plan] = field(default_factory=list)
+    plans: list[_Lowered] = field(default_factory=list)
     hopeless: list[tuple[np.ndarray, float]] = field(default_factory=list)
     failures: int = 0
     tries_left: float = np.inf
@@ -102,16 +107,19 @@ class _Search:
                 radius = self._hopeless_radius(start, neighbours)
                 waiting = waiting[self._distances(starts[waiting], start) > radius]
                 self.hopeless += [(start, radius)] if radius else []
-            elif design := self.synthesis.plan(start.copy()):
-                engine = Engine(self.synthesis.settings, [design])
-                plan = _Plan(design, engine.kernel, *engine.lowered(engine.kernel.sizes))
-                self.plans.append(plan)
-                is_covered[index], is_covered[waiting] = True, plan.covers(starts[waiting])
-                waiting = waiting[~is_covered[waiting]]
-            else:
+                continue
+            try:
+                proposal = self.synthesis.plan(start.copy())
+            except NoPlan:
                 self.failures += 1
                 self.tries_left -= _FAILURE_COST
                 waiting = waiting[(starts[waiting] != start[None]).any(axis=1)]
+                continue
+            engine = Design(self.synthesis.settings, (proposal,)).engine
+            plan = _Lowered(proposal, engine.kernel, *engine.lowered(engine.kernel.sizes))
+            self.plans.append(plan)
+            is_covered[index], is_covered[waiting] = True, plan.covers(starts[waiting])
+            waiting = waiting[~is_covered[waiting]]
         return starts[is_covered]
 
     def drop_redundant(self, starts: np.ndarray) -> None:
@@ -156,12 +164,7 @@ def _rounds(count: int) -> Iterator[slice]:
 
 def _misses_few(tallies: list[tuple[int, int]]) -> bool:
     """Whether the last rounds needed so few plans for their solvable starts that it is no luck."""
+    from scipy.special import pdtr  # only here, since importing it adds a warning filter
+
     new_plans, solvable = np.cumsum(tallies[::-1], axis=0).T
-    chances = map(_poisson_at_most, new_plans, _MISSED * solvable)
-    return any(chance < _DOUBT for chance in chances)
-
-
-def _poisson_at_most(count: int, mean: float) -> float:
-    # SciPy has this, but importing it adds a warning filter.
-    logs = np.cumsum(np.log(max(mean, 1e-300) / np.arange(1, count + 1)))
-    return float(np.exp(np.append(0, logs) - mean).sum())
+    return bool((pdtr(new_plans, _MISSED * solvable) < _DOUBT).any())

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from stlcbf._errors import Infeasible
+from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.goals import Visit, leaves
 from stlcbf._synthesis.synthesis import Synthesis
 
@@ -14,9 +15,10 @@ _SUBSETS = 1_500  # that are put to the proof, smallest first
 _SEARCHES = 40  # for a plan, while shrinking a conflict
 _FACTORS = (1.25, 2, 4, 16, 64, 1024)
 _CLOSE = 1.01
+_PARTS = (2, 4, 5, 10, 20, 100)  # into which a step is cut, to see if the samples are the cause
 
 
-def refusal(synthesis: Synthesis, start: np.ndarray) -> Infeasible:
+def refusal(synthesis: Synthesis, start: np.ndarray, setback: str) -> Infeasible:
     subtasks = synthesis.mission.subtasks
     conflict, proven = _conflict(synthesis, start)
     texts = tuple(subtasks[index].text for index in conflict)
@@ -34,7 +36,9 @@ def refusal(synthesis: Synthesis, start: np.ndarray) -> Infeasible:
         lines.append(f"There is a plan with u_max = {shown if len(bounds) == 1 else f'[{shown}]'}.")
     else:
         lines.append("A larger u_max alone does not help.")
-    lines += _on_semantics(synthesis, conflict) + ([] if proven else _hints(synthesis, start))
+    lines += _on_semantics(synthesis, conflict) + (
+        [] if proven else _hints(synthesis, start, conflict, setback)
+    )
     u_max = bounds and (bounds[0] if len(bounds) == 1 else bounds)
     return Infeasible("\n".join(lines), texts, proven, u_max or None)
 
@@ -57,10 +61,15 @@ def _on_semantics(synthesis: Synthesis, conflict: tuple[int, ...]) -> list[str]:
     return notes
 
 
-def _hints(synthesis: Synthesis, start: np.ndarray) -> list[str]:
+def _hints(
+    synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, ...], setback: str
+) -> list[str]:
     settings = synthesis.settings
-    hints = ["The given order may be the cause."] if settings.order else []
-    models = list(settings.dynamics.designs(settings.limits))
+    if dt := _sufficient_step(synthesis, start, conflict):
+        return [f"The samples are too far apart for this: there is a plan with dt = {dt:g}."]
+    hints = [f"The search gave up because {setback}."]
+    hints += ["The given order may be the cause."] if settings.order else []
+    models = list(settings.dynamics.designs(settings.terms.limits))
     if not any(model.speed > settings.disturbance for model in models):
         hints.append(f"The disturbance of {settings.disturbance:g} is as fast as the robot.")
     elif not any(model.admits(start, np.zeros(len(settings.inputs))) for model in models):
@@ -83,7 +92,7 @@ def _conflict(synthesis: Synthesis, start: np.ndarray) -> tuple[tuple[int, ...],
         return synthesis.only(subset).is_impossible(start)
 
     def has_no_plan(subset: tuple[int, ...]) -> bool:
-        return synthesis.only(subset).plan(start, hurry=True) is None
+        return not synthesis.only(subset).has_plan(start)
 
     if smallest := _smallest(everything, is_impossible, _SUBSETS):
         return smallest, True
@@ -123,6 +132,18 @@ def _shrunk(
     return subtasks
 
 
+def _sufficient_step(
+    synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, ...]
+) -> float | None:
+    """The longest of a few shorter steps with which a plan was found."""
+    settings = synthesis.settings
+    parts = [part for part in _PARTS if part * settings.terms.steps <= MAX_MISSION_STEPS]
+    finer = [synthesis.changed(dt=float(f"{settings.dt / part:.6g}")) for part in parts]
+    if settings.rest or not finer or not finer[-1].only(conflict).has_plan(start):
+        return None
+    return next((one.settings.dt for one in finer if one.has_plan(start)), None)
+
+
 def _sufficient_bound(
     synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, ...]
 ) -> tuple[float, ...] | None:
@@ -132,12 +153,10 @@ def _sufficient_bound(
         return tuple(float(f"{factor * bound:.3g}") for bound in synthesis.settings.u_max)
 
     def works(factor: float) -> bool:
-        faster = synthesis.faster(scaled(factor))
-        return not faster.only(conflict).is_impossible(start) and bool(
-            faster.plan(start, hurry=True)
-        )
+        faster = synthesis.changed(u_max=scaled(factor))
+        return not faster.only(conflict).is_impossible(start) and faster.has_plan(start)
 
-    if synthesis.faster(scaled(_FACTORS[-1])).only(conflict).is_impossible(start):
+    if synthesis.changed(u_max=scaled(_FACTORS[-1])).only(conflict).is_impossible(start):
         return None
     low = 1.0
     for high in _FACTORS:

@@ -1,25 +1,33 @@
 """The arguments of `compile`, checked and in one canonical form."""
 
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from stlcbf._arguments import floats, number, one_of, short
+from stlcbf._barriers.tables import Tuning
+from stlcbf._certificate.terms import Terms
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_CONSTANT, MAX_DIMENSION
+from stlcbf._mission.fragment import mission_of
+from stlcbf._mission.goals import Mission
+from stlcbf._numerics import Array
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.models import BUILT_IN
 from stlcbf._syntax.nodes import Formula, Variable, look_ahead
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.walk import nodes
 
+_LAZY_DECAYS = 10  # how many times the lazy policy's barriers may fall by e over the mission
+
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """`x0` is always a batch. `start_time` is when a replanned mission was taken up."""
+    """`x0` is always a batch. A replanned mission has a `start_time`, and its goals as `rest`."""
 
     spec: str | Formula
     define: Mapping[str, object]
@@ -41,11 +49,34 @@ class Settings:
     dynamics: type[Dynamics]
     v_max: float | None
     start_time: float = 0.0
+    rest: tuple[Mission, Mission] | None = None
+
+    @cached_property
+    def missions(self) -> tuple[Mission, Mission]:
+        """Goals that imply the spec, and goals that it implies."""
+        return self.rest or (
+            mission_of(self.formula, self.dt),
+            mission_of(self.formula, self.dt, True),
+        )
+
+    @cached_property
+    def terms(self) -> Terms:
+        limits = Limits(self.u_max, self.v_max, self.disturbance, self.dt, look_ahead(self.formula))
+        names = self.state, self.positions, self.inputs
+        return Terms(
+            self.formula, self.missions[0].steps, *names, self.margin, self.dynamics, limits
+        )
 
     @property
-    def limits(self) -> Limits:
-        horizon = look_ahead(self.formula)
-        return Limits(self.u_max, self.v_max, self.disturbance, self.dt, horizon)
+    def tuning(self) -> Tuning:
+        softness = 1 / (1 + self.relax) if self.relax else 0.0
+        return Tuning(self.decay(self.alpha), self.policy == "efficient", softness)
+
+    def decay(self, alpha: Array | None) -> Array:
+        """The share of a barrier's value that one step may use up, at the gain `alpha`."""
+        if alpha is not None:
+            return np.minimum(1.0, alpha * self.dt)
+        return min(1.0, _LAZY_DECAYS / max(self.terms.steps, 1)) if self.policy == "lazy" else 1.0
 
 
 def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: Any) -> Settings:
@@ -54,7 +85,7 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
     state = _names(given["state"], define or {})
     dynamics = given["dynamics"]
     if not (isinstance(dynamics, type) and issubclass(dynamics, Dynamics)):
-        dynamics = BUILT_IN[_one_of("dynamics", dynamics, BUILT_IN)]
+        dynamics = BUILT_IN[one_of("dynamics", dynamics, BUILT_IN)]
     dimension, inputs = dynamics.layout(state)
     _check_variables(formula, state, dimension, define or {})
     bounds = given["u_max"]
@@ -70,7 +101,7 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
         x0=_starts(given["x0"], state),
         u_max=tuple(number("u_max", bound) for bound in bounds),
         dt=number("dt", given["dt"]),
-        policy=_one_of("policy", given["policy"], ("efficient", "lazy")),
+        policy=one_of("policy", given["policy"], ("efficient", "lazy")),
         alpha=None if given["alpha"] is None else number("alpha", given["alpha"]),
         beta=number("beta", given["beta"]),
         margin=number("margin", given["margin"], zero=True),
@@ -79,45 +110,16 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
         relax=100.0 * bool(relax)
         if relax is None or isinstance(relax, bool)
         else number("relax", relax),
-        solver=_one_of("solver", given["solver"], ("exact", "jaxopt")),
+        solver=one_of("solver", given["solver"], ("exact", "jaxopt")),
         dynamics=dynamics,
         v_max=None if given["v_max"] is None else number("v_max", given["v_max"]),
     )
 
 
-def number(name: str, value: Any, zero: bool = False) -> float:
-    """A finite number above 0, or from 0 on."""
-    value = value.item() if getattr(value, "shape", None) == () else value
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and (1 / MAX_CONSTANT <= value <= MAX_CONSTANT or (zero and value == 0))):
-        kind = "a finite number of at least 0" if zero else "a positive, finite number"
-        raise SpecError(f"{name} must be {kind}; got {_short(value)}.")
-    return float(value)
-
-
-def floats(name: str, value: Any) -> np.ndarray:
-    """An array of float64, from numbers only."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "iuf":
-        raise SpecError(f"{name} must be numbers, in rows of equal length; got {_short(value)}.")
-    return array.astype(float, copy=False)
-
-
-def _one_of(name: str, value: object, options: Collection[str]) -> str:
-    if not (isinstance(value, str) and value in options):
-        listed = ", ".join(f'"{option}"' for option in options)
-        hint = did_you_mean(str(value), options)
-        raise SpecError(f"{name} must be one of {listed}; got {_short(value)}.{hint}")
-    return value
-
-
 def _names(state: object, define: Mapping[str, object]) -> tuple[str, ...]:
     names = tuple(state) if isinstance(state, list | tuple | np.ndarray) else ()
     if not names or not all(isinstance(name, str) and name for name in names):
-        raise SpecError(f'state must list names, as in ["x", "y"]; got {_short(state)}.')
+        raise SpecError(f'state must list names, as in ["x", "y"]; got {short(state)}.')
     for name in names:
         if names.count(name) > 1:
             raise SpecError(f"state lists '{name}' twice. Give each entry a name of its own.")
@@ -158,7 +160,7 @@ def _starts(x0: object, state: tuple[str, ...]) -> np.ndarray:
             f"or be rows of such starts; got shape {given.shape}."
         )
     if not (np.abs(starts) <= MAX_CONSTANT).all(axis=1).any():
-        raise SpecError(f"x0 must be finite; got {_short(x0)}.")
+        raise SpecError(f"x0 must be finite; got {short(x0)}.")
     starts.flags.writeable = False
     return starts
 
@@ -172,12 +174,5 @@ def _order(order: object) -> tuple[int | str, ...]:
             return tuple(entries)
     raise SpecError(
         "order must list subtasks by their position in the spec, from 0, or by the name of their "
-        f"region; got {_short(order)}."
+        f"region; got {short(order)}."
     )
-
-
-def _short(value: object) -> str:
-    if isinstance(value, int) and abs(value) > MAX_CONSTANT:
-        return f"a number of {math.floor(math.log10(abs(value))) + 1} digits"
-    text = repr(value)
-    return text if len(text) <= 80 else text[:77] + "..."

@@ -1,22 +1,27 @@
-"""From settings and one start to a certificate, trying a robot model's designs in turn."""
+"""From settings and one start to a checked certificate, trying a robot model's designs in turn."""
 
+import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import islice, product
+from typing import Any
 
 import numpy as np
 
-from stlcbf._certificate.itinerary import Certificate
+from stlcbf._certificate.checker import check
+from stlcbf._certificate.itinerary import Envelope
+from stlcbf._certificate.terms import Refused, Terms
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_EVENTS
-from stlcbf._mission.fragment import mission_of
 from stlcbf._mission.goals import Goal, Mission
 from stlcbf._numerics import precision
+from stlcbf._passes.grouping import all_of
 from stlcbf._planning.planner import count_events, find_plan
-from stlcbf._planning.problem import Envelope, Problem
+from stlcbf._planning.problem import NoPlan, Problem
 from stlcbf._planning.proof import is_impossible
-from stlcbf._robots.dynamics import Dynamics
+from stlcbf._planning.proposal import Proposal
 from stlcbf._syntax.nodes import Formula
 from stlcbf._syntax.walk import nodes
 from stlcbf._synthesis.settings import Settings
@@ -26,13 +31,7 @@ from stlcbf._synthesis.settings import Settings
 _GRAIN, _FINE_GRAIN = 5e-4, 1e-5
 _SPEED_UPS = (1.1, 1.3, 2, 4, 16, 128)
 
-
-class Design(NamedTuple):
-    """A certificate, the robot model that it is for, and the state that it was planned from."""
-
-    certificate: Certificate
-    model: Dynamics
-    start: np.ndarray
+_log = logging.getLogger("stlcbf.checker")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class Synthesis:
 
     @cached_property
     def mission(self) -> Mission:
-        mission = mission_of(self.settings.formula, self.settings.dt)
+        mission = self.settings.missions[0]
         if (events := count_events(mission)) > MAX_EVENTS:
             raise SpecError(
                 f"The mission has about {events:,} visits, holds and patrol laps, and the limit is "
@@ -53,83 +52,95 @@ class Synthesis:
             )
         return mission
 
-    @cached_property
-    def necessary(self) -> Mission:
-        return mission_of(self.settings.formula, self.settings.dt, necessary=True)
-
     def only(self, subset: tuple[int, ...]) -> "Synthesis":
-        narrowed = replace(self, subset=subset)
-        vars(narrowed).update(mission=self.mission, necessary=self.necessary)
-        return narrowed
+        return replace(self, subset=subset)
 
-    def faster(self, u_max: tuple[float, ...]) -> "Synthesis":
-        return replace(self, settings=replace(self.settings, u_max=u_max))
+    def changed(self, **changes: Any) -> "Synthesis":
+        return replace(self, settings=replace(self.settings, **changes))
 
-    def plan(self, start: np.ndarray, hurry: bool = False) -> Design | None:
-        """The best certificate from a start, or in a `hurry` any."""
-        for attempt, (model, problem) in enumerate(self._problems(start)):
+    def plan(self, start: np.ndarray, hurry: bool = False) -> Proposal:
+        """The best certificate from a start, or in a `hurry` any. Raises NoPlan."""
+        setbacks = []
+        for attempt, problem in enumerate(self._problems(start)):
             if attempt == 1 and self.is_impossible(start):
                 break
-            certificate = None if attempt or hurry else find_plan(problem)
-            if certificate is None and (certificate := find_plan(problem, hurry=True)):
-                certificate = (attempt and not hurry and find_plan(problem)) or certificate
-            if certificate:
-                return Design(certificate, model, start)
-        return None
+            # A later design is searched in full only once a quick search shows that it can work.
+            is_first = not (attempt or hurry)
+            for in_haste in (False, True) if is_first else (True,):
+                try:
+                    proposal = self._checked(problem, in_haste)
+                except NoPlan as setback:
+                    setbacks.append(setback)
+                    continue
+                if attempt and not hurry:
+                    with suppress(NoPlan):
+                        return self._checked(problem, False)
+                return proposal
+        raise next(iter(setbacks), NoPlan("the robot cannot be steered from this start"))
 
-    def plan_for_stronger_robot(self, start: np.ndarray) -> Design | None:
+    def has_plan(self, start: np.ndarray) -> bool:
+        with suppress(NoPlan):
+            return bool(self.plan(start, hurry=True))
+        return False
+
+    def plan_for_stronger_robot(self, start: np.ndarray) -> Proposal:
         """A sequence to follow, late, where `relax` is set and none is feasible."""
-        own = next(self._problems(start), None)
-        for factor in _SPEED_UPS if own else ():
-            assert own
-            model, problem = own
+        for problem, factor in product(islice(self._problems(start), 1), _SPEED_UPS):
             envelope = replace(problem.envelope, stride=factor * problem.envelope.stride)
-            if certificate := find_plan(replace(problem, envelope=envelope)):
-                return Design(replace(certificate, problem=problem, optimal=False), model, start)
-        return None
+            with suppress(NoPlan):
+                found = find_plan(replace(problem, envelope=envelope))
+                effort = found.certificate.effort * (problem.envelope.pace / envelope.pace) ** 2
+                late = replace(found.certificate, envelope=problem.envelope, effort=effort)
+                return replace(found, certificate=late, problem=problem, optimal=False)
+        raise NoPlan("not even a much faster robot has a plan")
 
     def is_impossible(self, start: np.ndarray, radius: float = 0.0) -> bool:
         """True only if no path satisfies the subtasks, from any position within `radius`."""
-        settings = self.settings
-        speed = settings.dynamics.top_speed(settings.limits)
-        position = start[: len(settings.positions)]
-        mission = self._narrowed(self.necessary)
-        return is_impossible(mission, settings.positions, position, speed, radius)
+        position = start[: len(self.settings.positions)]
+        return is_impossible(
+            self._narrowed(self.settings.missions[1]), self._terms, position, radius
+        )
+
+    def _checked(self, problem: Problem, hurry: bool) -> Proposal:
+        """The one way from the search to a controller whose status can be OK."""
+        proposal = find_plan(problem, hurry)
+        try:
+            if not self.settings.relax:
+                check(proposal.certificate, self._terms)
+        except Refused as reason:
+            _log.info("%s", reason)
+            raise NoPlan(f"the checker refused its certificate, as {reason}") from None
+        return proposal
+
+    @cached_property
+    def _terms(self) -> Terms:
+        if self.subset is None:
+            return self.settings.terms
+        parts = [subtask.formula for subtask in self._narrowed(self.mission).subtasks]
+        return replace(self.settings.terms, formula=all_of(parts))
 
     def _narrowed(self, mission: Mission) -> Mission:
         if self.subset is None:
             return mission
         return replace(mission, subtasks=tuple(mission.subtasks[i] for i in self.subset))
 
-    def _problems(self, start: np.ndarray) -> Iterator[tuple[Dynamics, Problem]]:
+    def _problems(self, start: np.ndarray) -> Iterator[Problem]:
         settings, mission, ranks = self.settings, self._narrowed(self.mission), self._ranks
-        models = list(settings.dynamics.designs(settings.limits))
+        models = list(settings.dynamics.designs(self._terms.limits))
         grains = (_GRAIN, _FINE_GRAIN) if len(models) == 1 else (_GRAIN,)
-        for model, grain in ((model, grain) for model in models for grain in grains):
-            stride = model.speed * settings.dt
-            push = settings.disturbance * settings.dt
-            # Far from the origin, float64 itself needs room.
-            rounding = 64 * np.finfo(float).eps * np.abs(start[: len(settings.positions)]).max()
-            envelope = Envelope(
-                stride, push, model.clearance, round(model.settle), max(grain * stride, rounding)
-            )
+        # Far from the origin, float64 itself needs room.
+        rounding = 64 * np.finfo(float).eps * np.abs(start[: len(settings.positions)]).max()
+        lazy, soft = settings.policy == "lazy", settings.relax > 0
+        for model, share in product(models, grains):
+            stride, push = model.speed * settings.dt, settings.disturbance * settings.dt
+            grain = max(share * stride, rounding)
+            envelope = Envelope(stride, push, model.clearance, round(model.settle), grain)
             with precision():
                 is_ready = bool(model.admits(start, np.zeros(len(settings.inputs))))
                 anchor = np.asarray(model.anchor(start), float)
             if is_ready and envelope.planned_pace > 0:
-                yield (
-                    model,
-                    Problem(
-                        mission,
-                        settings.positions,
-                        start[: len(anchor)],
-                        anchor,
-                        envelope,
-                        settings.margin,
-                        lazy=settings.policy == "lazy",
-                        soft=settings.relax > 0,
-                        ranks=ranks,
-                    ),
+                yield Problem(
+                    mission, self._terms, model, start, anchor, envelope, lazy, soft, ranks
                 )
 
     @cached_property

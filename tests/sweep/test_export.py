@@ -36,8 +36,8 @@ def test_the_step_lowers_for_cuda(controller, dtype):
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_the_sweep_lowers_for_cuda(controller, dtype):
-    campaign = prepare(controller._engine.settings, None, None, None, None, dtype)
-    shape, (shared,) = replace(campaign, engine=controller._engine).lowered[0]
+    batch = prepare(controller._design.settings, None, None, None, None, dtype)
+    shape, (shared,) = replace(batch, design=controller._design).lowered[0]
     rows = Rows(np.zeros((4096, 2), dtype), np.ones(4096, dtype), np.zeros(4096, np.uint32))
     function = compiled(shape, Mesh(np.array(jax.devices()[:1]), (DEVICES,)))
     text = lowered_for_cuda(function, dtype, *jax.tree.map(lambda a: a[None], (shared, rows)))

@@ -1,20 +1,21 @@
 """A problem's places as convex pieces, and the distances between them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
+from stlcbf._certificate.claims import holds_at
 from stlcbf._geometry.convex import ConvexSet, gap
 from stlcbf._geometry.gate import Gate
 from stlcbf._geometry.recognise import region_of
 from stlcbf._geometry.region import Clause, Region
 from stlcbf._mission.goals import Hold, Patrol, Visit, leaves
-from stlcbf._monitor.judge import evaluate
 from stlcbf._planning.problem import Problem
-from stlcbf._syntax.nodes import Formula
+from stlcbf._syntax.nodes import Formula, Truth
 
 _MOST_PIECES = 64  # past this, a clause is left to the router instead of being multiplied out
 _MOST_FACE_PIECES = 16
@@ -23,11 +24,16 @@ _SAMPLES = 12
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A convex part of a place, less its clauses. The user's margin is already taken off."""
+    """A convex part of a place, less its clauses. The user's margin is already taken off.
 
+    The `cleared` clauses are met wherever a waypoint may lie, so the search can ignore them.
+    """
+
+    place: Formula
     convex: ConvexSet
-    clauses: tuple[Clause, ...]
     depth: float
+    clauses: tuple[Clause, ...] = ()
+    cleared: tuple[Clause, ...] = ()
 
     @cached_property
     def safe(self) -> ConvexSet:
@@ -35,14 +41,14 @@ class Piece:
         return self.convex.eroded(self.depth)
 
 
-class Atlas:
+class Places:
     """Caches all geometry of one problem."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.depth = problem.envelope.waypoint_depth
         leash = problem.envelope.leash - problem.envelope.tolerance
-        self.start = Piece(ConvexSet.ball(problem.anchor, leash), (), 0.0)
+        self.start = Piece(Truth(True), ConvexSet.ball(problem.anchor, leash), 0.0)
         self.exact = True
         self._regions: dict[Formula, Region] = {}
         self._pieces: dict[Formula, tuple[Piece, ...]] = {}
@@ -54,6 +60,9 @@ class Atlas:
         self._eroded: dict[tuple[ConvexSet, float], ConvexSet] = {}
         self._reach = problem.envelope.stride * (problem.mission.steps + 1)
         self.scale = self._reach
+        # A power of two, so that problems which differ a little share approximations.
+        half = 2.0 ** math.ceil(math.log2(2 * self._reach + problem.envelope.clearance))
+        self.focus = tuple(problem.position - half), tuple(problem.position + half)
         self.targets = [
             piece for goal in leaves(problem.mission.goals) for piece in self._stops_for(goal)
         ]
@@ -63,23 +72,16 @@ class Atlas:
 
     def region(self, place: Formula) -> Region:
         if place not in self._regions:
-            problem = self.problem
-            # A power of two, so that problems which differ a little share approximations.
-            reach = 2.0 ** math.ceil(math.log2(2 * self._reach + problem.envelope.clearance))
-            bounds = (problem.position - reach, problem.position + reach)
-            region = region_of(place, problem.variables, bounds, outer=problem.outer)
+            terms, focus = self.problem.terms, self.problem.model and self.focus
+            region = region_of(place, terms.variables, focus)
             self.exact &= region.exact
-            self._regions[place] = region.eroded(problem.margin) if problem.margin else region
+            self._regions[place] = region.eroded(terms.margin) if terms.margin else region
         return self._regions[place]
 
     def holds_at_start(self, place: Formula) -> bool:
-        """Judged by the exact monitor, so that a start on a boundary counts as the spec says."""
         if place not in self._at_start:
             problem = self.problem
-            signals = dict(zip(problem.variables, problem.position[:, None], strict=True))
-            holds = bool(evaluate(place, signals, 1.0)[1])
-            if holds and problem.margin:
-                holds = bool(self.region(place).excess(problem.position) <= 1e-12 * problem.margin)
+            holds = holds_at(place, problem.position, problem.terms, self.focus)
             if not holds and problem.spread:
                 holds = bool(self.region(place).excess(problem.position) <= problem.envelope.leash)
             self._at_start[place] = holds
@@ -90,11 +92,15 @@ class Atlas:
             self._eroded[convex, depth] = convex.eroded(depth)
         return self._eroded[convex, depth]
 
+    def whole(self, place: Formula) -> Piece:
+        region = self.region(place)
+        return Piece(place, region.convex, self.depth, region.clauses)
+
     def pieces(self, place: Formula) -> tuple[Piece, ...]:
         """The alternatives for being in a place at one instant."""
         if place not in self._pieces:
             region = self.region(place)
-            pieces = self._non_empty([Piece(region.convex, (), self.depth)])
+            pieces = self._non_empty([Piece(place, region.convex, self.depth)])
             for clause in sorted(region.clauses, key=lambda clause: not clause.rooms):
                 pieces = self._split(pieces, clause)
             self._pieces[place] = tuple(pieces)
@@ -104,7 +110,7 @@ class Atlas:
         """The alternatives for staying in a place: a path cannot jump between them."""
         if place not in self._components:
             region = self.region(place)
-            pieces = self._non_empty([Piece(region.convex, (), self.depth)])
+            pieces = self._non_empty([Piece(place, region.convex, self.depth)])
             for clause in region.clauses:
                 groups = self._connected(clause) if len(pieces) < _MOST_PIECES else [clause]
                 pieces = self._non_empty([_with(p, group) for p in pieces for group in groups])
@@ -116,7 +122,7 @@ class Atlas:
         clause = next((c for c in component.clauses if c.rooms and not c.obstacle), None)
         if clause is None:
             return [component]
-        rooms = (Piece(component.convex & room, (), self.depth) for room in clause.rooms)
+        rooms = (Piece(Truth(True), component.convex & room, self.depth) for room in clause.rooms)
         return self._non_empty(list(rooms))
 
     def excludes(self, clause: Clause, piece: Piece) -> bool:
@@ -170,7 +176,7 @@ class Atlas:
         return _finite(marks, anchor[0])
 
     def _gap(self, first: ConvexSet, second: ConvexSet) -> float:
-        distance = gap(first, second, self.problem.anchor, self.scale)
+        distance = gap(first, second, self.problem.anchor, self.scale, self._reach)
         return distance if distance > 1e-9 * self.scale else 0.0
 
     def _non_empty(self, pieces: list[Piece]) -> list[Piece]:
@@ -183,6 +189,7 @@ class Atlas:
             grown = clause.obstacle.eroded(-self.depth)
             clear = [piece for piece in pieces if self._gap(piece.safe, grown) > 0]
             pieces = [piece for piece in pieces if piece not in clear]
+            clear = [replace(piece, cleared=(*piece.cleared, clause)) for piece in clear]
         parts = _parts(clause)
         most = _MOST_PIECES if clause.rooms else _MOST_FACE_PIECES
         if len(pieces) * len(parts) > most and (len(pieces) > 1 or clause.obstacle):
@@ -194,17 +201,15 @@ class Atlas:
         if clause.obstacle and (clause.obstacle.ellipsoids or len(clause.obstacle.offsets) > 2):
             return [clause]
         rooms = [room for part in _parts(clause) for room in part.rooms]
-        group = list(range(len(rooms)))
+        safe = [self.eroded(room, self.depth) for room in rooms]
+        touching, labels = np.zeros((len(rooms), len(rooms)), bool), np.arange(len(rooms))
         for i, j in combinations(range(len(rooms)), 2):
-            one, other = (self.eroded(rooms[index], self.depth) for index in (i, j))
-            if group[i] != group[j] and self._gap(one, other) == 0:
-                group = [group[i] if label == group[j] else label for label in group]
-        if len(set(group)) == 1 and len(rooms) > 1:
+            if labels[i] != labels[j] and self._gap(safe[i], safe[j]) == 0:
+                touching[i, j] = True
+                labels = connected_components(touching, directed=False)[1]
+        if len(rooms) > 1 and not labels.any():
             return [clause]
-        return [
-            Clause(tuple(room for room, own in zip(rooms, group, strict=True) if own == label))
-            for label in dict.fromkeys(group)
-        ]
+        return [Clause(tuple(compress(rooms, labels == label))) for label in np.unique(labels)]
 
 
 def _parts(clause: Clause) -> list[Clause]:
@@ -221,8 +226,8 @@ def _parts(clause: Clause) -> list[Clause]:
 
 def _with(piece: Piece, clause: Clause) -> Piece:
     if len(clause.rooms) == 1 and not clause.obstacle:
-        return Piece(piece.convex & clause.rooms[0], piece.clauses, piece.depth)
-    return Piece(piece.convex, (*piece.clauses, clause), piece.depth)
+        return replace(piece, convex=piece.convex & clause.rooms[0])
+    return replace(piece, clauses=(*piece.clauses, clause))
 
 
 def _finite(points: np.ndarray, otherwise: np.ndarray) -> np.ndarray:

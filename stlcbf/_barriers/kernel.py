@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -11,7 +11,6 @@ import numpy as np
 
 from stlcbf._barriers.packing import unpack
 from stlcbf._barriers.tables import LegRow, Sizes, Tables, unpack_leg
-from stlcbf._control.qp import Backend
 from stlcbf._geometry.arrays import Planes
 from stlcbf._numerics import Array
 from stlcbf._robots.dynamics import Dynamics
@@ -25,7 +24,7 @@ class Kernel:
 
     dynamics: type[Dynamics]
     sizes: Sizes
-    backend: Backend
+    solver: str
     batch_axis: str | None = None
 
     def model(self, tables: Tables) -> Dynamics:
@@ -49,20 +48,18 @@ class Memory(NamedTuple):
     clock: Array  # the number of the sample that the next step is given
     plan: Array
     leg: Array
-    lost_at: Array  # the first sample at which the position may have left its cell; else infinite
     sent: Array  # (n,): the certified point to which the anchor was last sent
     walls: Planes  # (O,)
     done_at: Array  # (T,): when each task was met, or -1
     streak: Array  # (R,): for how many samples in a row the position has been in each region
-    seen_at: Array  # (R,): when it last was, or -1
 
 
-@cache
+@lru_cache(maxsize=256)
 def blank_memory(sizes: Sizes) -> Memory:
     scalar, n = np.zeros(()), sizes.dimension
     walls = Planes(np.zeros((sizes.obstacles, n)), np.zeros(sizes.obstacles))
-    never = np.full(sizes.tasks, -1.0), np.zeros(sizes.regions), np.full(sizes.regions, -1.0)
-    return Memory(scalar, scalar, scalar, scalar, np.array(np.inf), np.zeros(n), walls, *never)
+    never = np.full(sizes.tasks, -1.0), np.zeros(sizes.regions)
+    return Memory(scalar, scalar, scalar, scalar, np.zeros(n), walls, *never)
 
 
 def unpack_memory(vector: Array, sizes: Sizes) -> Memory:

@@ -1,0 +1,225 @@
+"""One step on an itinerary: what its barriers ask of the next state, the QP's rows, and the backup.
+
+The barrier conditions are imposed on the next state, so there is no discretisation error.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from stlcbf._barriers.kernel import Kernel, Memory
+from stlcbf._barriers.progress import (
+    Place,
+    cell_excess,
+    is_inside,
+    is_sound,
+    locate,
+    move_on,
+    observe,
+    outlook,
+    reach,
+    time_to_spare,
+)
+from stlcbf._barriers.tables import LegRow, Tables
+from stlcbf._barriers.walls import facing, replaced
+from stlcbf._geometry.arrays import GateArrays, Planes, Program, Sets
+from stlcbf._numerics import Array
+from stlcbf._reductions import dot, largest, norm, unit
+from stlcbf._robots.dynamics import Dynamics
+from stlcbf._robots.models import anchor_velocities, saturated
+
+
+class Readings(NamedTuple):
+    """The barrier values at the state that a step was given, in units of time."""
+
+    primary: Array
+    secondary: Array
+
+
+class Command(NamedTuple):
+    """An input, where it sends the anchor, and whether that keeps the certificate."""
+
+    u: Array
+    sent: Array
+    certified: Array
+
+
+class Situation(NamedTuple):
+    """All that decides which inputs are admissible at one state."""
+
+    model: Dynamics
+    tables: Tables
+    memory: Memory  # with what this sample has shown
+    x: Array
+    place: Place
+    leg: LegRow
+    wish: Command  # the nominal's
+    wanted: Array  # the distance from the gate that the barrier conditions ask of the next anchor
+    limit: Array  # the one that the certificate allows
+    on_course: Array  # the robot is in its cell, and has missed nothing
+    readings: Readings
+
+    def passes(self) -> Array:
+        """Whether the wish may be granted as it is."""
+        is_allowed = self._allows(self.wish.sent, self.wanted, jnp.zeros_like(self.wanted))
+        return is_allowed & self.model.admits(self.x, self.wish.u)
+
+    def is_coarse(self) -> Array:
+        lengths = self.tables.lengths
+        magnitude = largest(jnp.abs(self.x[: len(self.place.anchor)])) + lengths.magnitude
+        return jnp.finfo(self.x.dtype).eps * magnitude > lengths.grain / 2
+
+    def program(self) -> Program:
+        """The QP over the anchor's move, in strides."""
+        model, anchor, cell, gate = self.model, self.place.anchor, self.leg.cell, self.leg.gate
+        stride, depth = self.tables.lengths.stride, self.tables.lengths.cell_depth
+        faces = _joined(cell.planes, self.memory.walls)
+        within = Sets(
+            Planes(faces.normals, (-faces.excesses(anchor) - depth) / stride),
+            cell.quadrics._replace(
+                centres=(cell.quadrics.centres - anchor[None]) / stride,
+                radii=(cell.quadrics.radii - depth) / stride,
+            ),
+        )
+        planes, balls = anchor_velocities(model, self.x, len(anchor))
+        inputs = Sets(
+            Planes(planes.normals, planes.offsets / model.speed),
+            balls._replace(centres=balls.centres / model.speed, radii=balls.radii / model.speed),
+        )
+        along = dot(gate.axes, anchor)
+        low, high = (_scaled(end - along, stride) for end in (gate.low, gate.high))
+        return Program(
+            (self.wish.sent - anchor) / stride,
+            _joined(within, inputs),
+            GateArrays(gate.axes, low, high, (gate.radius + self.wanted) / stride),
+        )
+
+    def checked(self, move: Array) -> tuple[Command, Array]:
+        """The command for the QP's answer, and whether the state that it leads to will do."""
+        lengths = self.tables.lengths
+        u, sent = self._towards(self.place.anchor + lengths.stride * move)
+        will_do = self._allows(sent, self.wanted, lengths.tolerance) & self.model.admits(self.x, u)
+        return Command(u, sent, self._allows(sent, self.limit, 1.25 * lengths.tolerance)), will_do
+
+    def backup(self) -> Command:
+        """Straight for the gate. After a push out of the cell, back to the last certified point."""
+        lengths, place, gate = self.tables.lengths, self.place, self.leg.gate
+        excess = cell_excess(self.leg, self.memory.walls, place.held)
+        is_deep = excess <= lengths.grain / 2 - lengths.cell_depth
+        base = jnp.where(is_deep, place.held, self.memory.sent)
+        progress = jnp.minimum(gate.distance(base), lengths.pace + lengths.grain / 2)
+        goal = base - jnp.where(is_deep, progress, 0) * unit(gate.offset(base))
+        share = lengths.stride / jnp.maximum(norm(goal - place.anchor), lengths.stride)
+        u, reached = self._towards(place.anchor + share * (goal - place.anchor))
+        arrives = norm(reached - goal) <= lengths.grain / 2
+        is_allowed = self._allows(goal, self.limit, 1.25 * lengths.tolerance)
+        return Command(u, jnp.where(arrives, goal, base), arrives & is_allowed)
+
+    def standstill(self) -> Array:
+        return self.model.steer(self.x, jnp.zeros_like(self.place.anchor))
+
+    def _allows(self, anchor: Array, distance: Array, tolerance: Array) -> Array:
+        depth = -cell_excess(self.leg, self.memory.walls, anchor)
+        near = self.leg.gate.distance(anchor) <= distance + tolerance
+        return near & (depth >= self.tables.lengths.cell_depth - tolerance)
+
+    def _towards(self, point: Array) -> tuple[Array, Array]:
+        u = self.model.steer(self.x, (point - self.place.anchor) / self.model.dt)
+        return u, _next_anchor(self.model, self.tables, self.x, u)
+
+
+def situate(
+    kernel: Kernel, tables: Tables, memory: Memory, x: Array, nominal: Array, has_nominal: Array
+) -> Situation:
+    lengths, clock, model = tables.lengths, memory.clock, kernel.model(tables)
+    place = locate(kernel, tables, memory, x)
+    current = kernel.leg(tables, memory.leg)
+    in_cell = is_inside(cell_excess(current, memory.walls, place.position), tables)
+    is_due = clock >= outlook(tables, memory.done_at, clock).spare + current.elapsed
+
+    after, missed = observe(tables, memory, place)
+    ahead = outlook(tables, after.done_at, clock + 1)
+    index, walls = kernel.when(
+        ahead.frontier > memory.leg,
+        lambda: move_on(kernel, tables, after, place, ahead),
+        (memory.leg, memory.walls),
+    )
+    has_end = index < tables.last_leg
+    overdue = is_due & (index == memory.leg) & has_end
+    leg = kernel.leg(tables, index)
+    deadlines = ahead.due, ahead.spare + leg.elapsed
+
+    steps_left = jnp.maximum(leg.arrival - clock - lengths.settle, 1)
+    follows = jnp.where(has_end, tables.tuning.scheduled, 0)
+    u = model.steer(x, follows * (leg.waypoint - place.anchor) / (steps_left * model.dt))
+    if nominal is not None:
+        u = jnp.where(has_nominal, saturated(model, nominal), u)
+    aim = _next_anchor(model, tables, x, u)
+    if kernel.sizes.obstacles:
+        walls = _pivot(tables, walls, index, leg, place, aim)
+    limit = jnp.maximum(reach(tables, deadlines[1], clock + 1), 0)
+    spare = (time_to_spare(tables, leg.gate, place.held, due, clock) for due in deadlines)
+    return Situation(
+        model,
+        tables,
+        after._replace(leg=index, walls=walls),
+        x,
+        place,
+        leg,
+        Command(u, aim, leg.gate.distance(aim) <= limit + lengths.tolerance),
+        _wanted_distance(tables, leg.gate, place, aim, deadlines, clock),
+        limit,
+        (in_cell | place.is_own_start) & ~missed & ~overdue,
+        Readings(*(model.dt * steps for steps in spare)),
+    )
+
+
+def _next_anchor(model: Dynamics, tables: Tables, x: Array, u: Array) -> Array:
+    return model.anchor(model.advance(x, u)) - tables.start[: len(tables.entry)]
+
+
+def _pivot(
+    tables: Tables, walls: Planes, index: Array, leg: LegRow, place: Place, aim: Array
+) -> Planes:
+    """The walls that leave most room for the aim, of those that are sound."""
+    for point in (place.anchor, aim):
+        fresh = facing(tables.obstacles, point)
+        roomier = fresh.excesses(aim) < walls.excesses(aim)
+        walls = replaced(walls, fresh, roomier & is_sound(fresh, tables, index, leg, place))
+    return walls
+
+
+def _wanted_distance(
+    tables: Tables,
+    gate: GateArrays,
+    place: Place,
+    aim: Array,
+    deadlines: tuple[Array, Array],
+    clock: Array,
+) -> Array:
+    """How near the gate the barrier conditions want the next anchor: h' >= (1 - decay) h."""
+    lengths, tuning = tables.lengths, tables.tuning
+    away = gate.distance(place.anchor)
+    worst = jnp.maximum(away, gate.distance(place.held))
+
+    def for_deadline(due: Array) -> Array:
+        barrier = jnp.maximum(reach(tables, due, clock) - worst, 0)
+        distance = reach(tables, due, clock + 1) - (1 - tuning.decay) * barrier
+        # No more can be asked than full speed.
+        return jnp.maximum(jnp.maximum(distance, away - lengths.stride + lengths.grain), 0)
+
+    primary, secondary = map(for_deadline, deadlines)
+    # Under `relax` the optimum leaves a fixed share of the secondary barrier's demand unmet.
+    unmet = tuning.softness * jnp.maximum(gate.distance(aim) - secondary, 0)
+    return jnp.where(tuning.softness > 0, jnp.minimum(secondary + unmet, primary), secondary)
+
+
+def _joined(first: Array, second: Array) -> Array:
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), first, second)
+
+
+def _scaled(lengths: Array, stride: Array) -> Array:
+    """Lengths in strides. Infinite ones are kept out of the division, which has a gradient."""
+    is_finite = jnp.isfinite(lengths)
+    return jnp.where(is_finite, jnp.where(is_finite, lengths, 0) / stride, lengths)
