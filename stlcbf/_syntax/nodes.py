@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from stlcbf._errors import Span
+from stlcbf._syntax.printer import to_latex, to_text
 
 Relation = Literal["<", "<=", ">", ">=", "==", "!="]
 
@@ -23,26 +24,28 @@ class Node:
         depth: int = field(init=False)
         size: int = field(init=False)  # nodes, a shared one counted at each use
         is_temporal: bool = field(init=False)  # it is, or contains, a temporal operator
-        _meaning: tuple[Any, ...] = field(init=False)
+        term: tuple[Any, ...] = field(init=False)  # the class's name, then the fields with meaning
         _hash: int = field(init=False)
 
     def __post_init__(self) -> None:
-        meaning = tuple(self._parts().values())
-        flat = (part for value in meaning for part in (value if type(value) is tuple else [value]))
+        term = type(self).__name__, *(getattr(self, name) for name in self.__match_args__)
+        flat = (part for value in term for part in (value if type(value) is tuple else [value]))
         children = tuple(part for part in flat if isinstance(part, Formula | Expression))
         vars(self).update(
             children=children,
             depth=1 + max((child.depth for child in children), default=0),
             size=1 + sum(child.size for child in children),
             is_temporal=isinstance(self, Temporal) or any(c.is_temporal for c in children),
-            _meaning=meaning,
-            _hash=hash((type(self).__name__, meaning)),
+            term=term,
+            _hash=hash(term),
         )
 
-    def _parts(self) -> dict[str, Any]:
-        """The fields that carry the meaning: all but the span and the label."""
-        names: tuple[str, ...] = self.__match_args__
-        return {name: getattr(self, name) for name in names}
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the signals that it reads, sorted."""
+        if isinstance(self, Variable):
+            return (self.name,)
+        return tuple(sorted({name for child in self.children for name in child.variables}))
 
     def __hash__(self) -> int:
         return self._hash
@@ -52,16 +55,13 @@ class Node:
             return True
         if not isinstance(other, Node):
             return NotImplemented
-        alike = type(self) is type(other) and self._hash == other._hash
-        return alike and self._meaning == other._meaning
+        return self._hash == other._hash and self.term == other.term
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()  # hashes of text differ from one process to the next
 
     def __str__(self) -> str:
-        from stlcbf._syntax.printer import to_text  # the printer imports this module
-
         return to_text(self)
 
     def __repr__(self) -> str:
@@ -122,17 +122,8 @@ class Formula(Node):
         """How far ahead the formula looks; inf if a future operator has no bound."""
         return look_ahead(self, lambda window: window.end)
 
-    @cached_property
-    def variables(self) -> tuple[str, ...]:
-        """The names of the signals that the formula reads, sorted."""
-        from stlcbf._syntax.walk import nodes
-
-        return tuple(sorted({node.name for node in nodes(self) if isinstance(node, Variable)}))
-
     def latex(self) -> str:
         """The formula as LaTeX for math mode."""
-        from stlcbf._syntax.printer import to_latex
-
         return to_latex(self)
 
     def _repr_latex_(self) -> str:

@@ -13,11 +13,6 @@ from stlcbf._syntax.tokens import one_line
 N = TypeVar("N", bound=Node)
 
 
-def children(node: Node) -> tuple[Node, ...]:
-    """The formulas and expressions directly inside `node`, left to right. Intervals are not."""
-    return node.children
-
-
 def nodes(node: Node) -> Iterator[Node]:
     """`node` and all that it contains, parents first and left to right."""
     pending = [node]
@@ -30,7 +25,7 @@ def nodes(node: Node) -> Iterator[Node]:
 def map_children(node: N, change: Callable[[Any], Node]) -> N:
     """`node` with `change` applied to each child. Its span and label stay."""
     changed: dict[str, Any] = {}
-    for name, value in node._parts().items():
+    for name, value in zip(node.__match_args__, node.term[1:], strict=True):
         if isinstance(value, tuple):
             changed[name] = tuple(map(change, value))
         elif isinstance(value, Formula | Expression):
@@ -48,18 +43,12 @@ def placed(node: N, **place: Span | str | None) -> N:
 def within_limits(node: N, expanded: str) -> N:
     """`node`, unless it is too deep or too large now that `expanded` are written out."""
     if node.depth > MAX_DEPTH:
-        raise SpecError(
-            f"With {expanded} written out, this is nested more than {MAX_DEPTH} deep, "
-            "which is the limit.",
-            node.span,
-        )
-    if node.size > MAX_NODES:
-        raise SpecError(
-            f"With {expanded} written out, this has more than {MAX_NODES:,} parts, "
-            "which is the limit.",
-            node.span,
-        )
-    return node
+        excess = f"is nested more than {MAX_DEPTH} deep"
+    elif node.size > MAX_NODES:
+        excess = f"has more than {MAX_NODES:,} parts"
+    else:
+        return node
+    raise SpecError(f"With {expanded} written out, this {excess}, which is the limit.", node.span)
 
 
 def describe(formula: Formula) -> str:
