@@ -24,6 +24,7 @@ from stlcbf._monitor.program import Program, build_program, cached_program
 from stlcbf._monitor.witness import Witness, descend
 from stlcbf._numerics import Array, is_traced
 from stlcbf._passes.negation import push_negations
+from stlcbf._syntax.definitions import named_definitions
 from stlcbf._syntax.nodes import Formula, Not, Predicate, Variable
 from stlcbf._syntax.parser import parse
 
@@ -187,8 +188,11 @@ def _prepare(
 
     if metric == "difference":
         formula, parameters = parse_with_parameters(spec, define)
-    elif is_traced(define):
-        raise SpecError("With metric='distance' definitions shape regions, so cannot be traced.")
+    elif names := [name for name, value in named_definitions(define).items() if is_traced(value)]:
+        raise SpecError(
+            f"With metric='distance' definitions shape regions, so cannot be traced; '{names[0]}' "
+            "is. Close over it, or leave metric out to get its gradient."
+        )
     else:
         formula, parameters = parse(spec, define), {}
     arrays = read_signals(formula, signals, parameters)

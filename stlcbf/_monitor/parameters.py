@@ -15,9 +15,7 @@ from stlcbf._syntax.nodes import Formula, Node
 from stlcbf._syntax.parser import parse
 
 _Items = tuple[tuple[str, Any], ...]
-
-# Left undefined, `pi` would be read as the constant rather than as a variable.
-_BUILT_IN = ("pi",)
+_Written = str | Node | bool | np.bool_ | None  # definitions that cannot be inputs
 
 
 def parse_with_parameters(
@@ -28,7 +26,10 @@ def parse_with_parameters(
     A number that sets the end of a window is written into the formula instead.
     """
     named = named_definitions(define)
-    numbers = {name: value for name, value in named.items() if _is_parameter(name, value)}
+    numbers = {name: value for name, value in named.items() if not isinstance(value, _Written)}
+    # Left undefined, `pi` would be read as the constant rather than as a variable.
+    if not _is_plain(numbers.pop("pi", 0)):
+        raise SpecError("'pi' is built in, so it cannot be traced or be an array. Rename it.")
     if not numbers or not isinstance(spec, str | Formula):
         return parse(spec, named), {}
     written = {name: value for name, value in named.items() if name not in numbers}
@@ -78,11 +79,6 @@ def _window_names(spec: str | Formula, written: _Items, numbers: _Candidates) ->
             if len(names) > 1:
                 pending += [names[::2], names[1::2]]
     return frozenset(needed)
-
-
-def _is_parameter(name: str, value: object) -> bool:
-    is_text = isinstance(value, str | Node | bool | np.bool_ | None)
-    return not is_text and not (name in _BUILT_IN and isinstance(value, int | float))
 
 
 def _is_plain(value: object) -> bool:

@@ -1,9 +1,10 @@
 """What `define` may hold."""
 
 import math
+import sys
 from collections.abc import Mapping
 from numbers import Real
-from typing import cast
+from typing import Any, cast
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_CONSTANT
@@ -38,6 +39,12 @@ def definition_body(name: str, value: object) -> str | Node:
     """A definition as text to parse, or as a tree."""
     if isinstance(value, str | Formula | Expression):
         return value
+    if _is_tracer(value):
+        raise SpecError(
+            f"The definition of {name} must be a concrete number here, but JAX is tracing it: "
+            f"written into a formula, it would lose its gradient. Leave {name} undefined in parse, "
+            "and pass define to robustness itself. To vary it in a controller, use sweep's grid."
+        )
     value = _scalar(value)
     if isinstance(value, bool):
         return Truth(value)
@@ -60,9 +67,10 @@ def is_infinity(value: object) -> bool:
 
 def _scalar(value: object) -> object:
     """A NumPy or JAX scalar as a Python one; anything else as it is."""
-    if getattr(value, "shape", None) == () and hasattr(value, "item"):
-        try:
-            return value.item()
-        except TypeError:  # a JAX tracer has no value yet
-            pass
-    return value
+    is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item")
+    return cast(Any, value).item() if is_scalar and not _is_tracer(value) else value
+
+
+def _is_tracer(value: object) -> bool:
+    jax = sys.modules.get("jax")  # slow to import, and until someone has, nothing is traced
+    return jax is not None and isinstance(value, jax.core.Tracer)

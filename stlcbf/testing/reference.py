@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from stlcbf._errors import SpecError
+from stlcbf._numerics import is_traced
 from stlcbf._syntax import nodes as ast
 from stlcbf._syntax.parser import parse
 
@@ -124,6 +125,8 @@ def _evaluate(
     truncate: bool,
     at: int,
 ) -> float:
+    if is_traced(dict(signals), dt, times):
+        raise SpecError("The reference takes concrete signals and times. Trace stlcbf.robustness.")
     rows = zip(*(map(float, column) for column in signals.values()), strict=True)
     samples = [dict(zip(signals, row, strict=True)) for row in rows]
     t = [i * dt for i in range(len(samples))] if times is None else [float(x) for x in times]

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from stlcbf._monitor.api import robustness, robustness_trace, satisfied
+from stlcbf import SpecError
+from stlcbf._monitor.api import robustness, robustness_trace, satisfied, witness
 from stlcbf._monitor.judge import evaluate
 from stlcbf._syntax.parser import parse
 from stlcbf.testing import formulas, reference_robustness, reference_satisfied, signals
@@ -160,3 +161,46 @@ def test_nan_survives_the_reductions_of_a_large_jitted_batch(spec, beta):
     x[1], x[2, 3] = np.nan, -1 if "sqrt" in spec else np.nan
     values = jax.jit(lambda x: robustness(spec, {"x": x}, beta=beta))(x)
     assert np.flatnonzero(np.isnan(values)).tolist() == [1, 2]
+
+
+TRANSFORMS = pytest.mark.parametrize(
+    "transform",
+    [jax.grad, jax.jit, lambda function: lambda value: jax.vmap(function)(jnp.array([value]))],
+    ids=["grad", "jit", "vmap"],
+)
+RAMP = {"x": np.arange(6.0)}
+
+
+@TRANSFORMS
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: robustness(parse("F x > r", {"r": r}), RAMP), "of r .* robustness itself"),
+        (lambda r: robustness(parse(parse("x > r"), {"r": r}), RAMP), "of r .* robustness itself"),
+        (lambda r: robustness("F[0,r] x > 0", RAMP, define={"r": r}), "'r' is traced"),
+        (lambda r: robustness("x > pi", RAMP, define={"pi": r}), "'pi' is built in"),
+        (lambda r: robustness("x > r", RAMP, define={"r": r}, metric="distance"), "'r' is"),
+        (lambda r: robustness("x > 0", RAMP, dt=r), "dt .* cannot be traced"),
+        (lambda r: robustness("x > 0", RAMP, times=r * RAMP["x"]), "times .* cannot be traced"),
+        (lambda r: witness("x > r", RAMP, define={"r": r}).value, "traced by JAX"),
+        (lambda r: reference_robustness("x > 0", {"x": r * RAMP["x"]}), "signals .*robustness"),
+    ],
+)
+def test_a_traced_value_is_never_made_concrete(transform, call, message):
+    with pytest.raises(SpecError, match=message):
+        transform(call)(2.0)
+
+
+@pytest.mark.parametrize("spec", ["F x > 2*r", parse("F x > 2*r")])
+def test_the_advised_way_follows_a_traced_definition(spec):
+    def value(r):
+        return robustness(spec, RAMP, define={"r": r})
+
+    assert jax.grad(value)(2.0) == -2
+    assert jax.jit(value)(2.0) == 1
+    assert jax.vmap(value)(jnp.array([1.0, 2])).tolist() == [3, 1]
+
+
+@pytest.mark.parametrize("three", [3, np.float32(3), np.array(3.0)])
+def test_pi_can_be_redefined_by_any_concrete_number(three):
+    assert robustness("F x > pi", RAMP, define={"pi": three}) == 2

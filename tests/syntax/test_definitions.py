@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 
 from stlcbf import SpecError
 from stlcbf._syntax.parser import parse
-from stlcbf._syntax.walk import children, describe, nodes
+from stlcbf._syntax.walk import describe, nodes
 
 
 def test_definitions_use_each_other_in_any_order():
@@ -48,7 +50,7 @@ def test_a_changed_definition_is_not_served_from_the_cache():
 
 def test_labels_and_spans():
     formula = parse("(F[0,1] goal) &\n  G x < 9", {"goal": "x > 1 & inner", "inner": "y > 2"})
-    visit, hold = children(formula)
+    visit, hold = formula.children
     goal = visit.operand
     first, inner = goal.operands
     assert visit.span.text == "(F[0,1] goal)"
@@ -96,3 +98,12 @@ def test_bad_definitions(define, message):
 def test_a_traced_number_cannot_be_parsed():
     with pytest.raises(SpecError, match="definition of T must be"):
         jax.make_jaxpr(lambda end: parse("F[0,T] x > 0", {"T": end}))(1.0)
+
+
+def test_parsing_does_not_import_jax():
+    code = (
+        "import sys, numpy, stlcbf;"
+        "str(stlcbf.parse('F[0,T] x > T', {'T': numpy.float32(2)}));"
+        "assert 'jax' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
