@@ -51,24 +51,21 @@ _Value = _Smooth | _Extreme
 @lru_cache(maxsize=4096)
 def exact_form(predicate: n.Predicate, variables: tuple[str, ...]) -> Form | None:
     """The predicate's set, or None if it is not made of half-spaces and ellipsoids."""
-    reader = _Reader(variables, predicate.span)
+    expander = _Expander(variables, predicate.span)
     try:
-        if predicate.variables:
-            value = reader.read(n.Arithmetic("-", predicate.left, predicate.right))
+        left, right = predicate.left.constant, predicate.right.constant
+        if left is None or right is None:
+            value = expander.read(n.Arithmetic("-", predicate.left, predicate.right))
         else:  # as the monitor has it, where 0.1 + 0.2 is above 0.3
-            value = reader.number(_rounded(predicate.left) - _rounded(predicate.right))
+            value = expander.number(left - right)
         strict = predicate.relation in ("<", ">", "!=")
         signs = {"<": [1], ">": [-1]}.get(predicate.relation[0], [1, -1])
         sides = [_negative_set(_scaled(value, sign), strict, predicate.span) for sign in signs]
         form = forms.any_of(sides, predicate.span) if predicate.relation == "!=" else None
-        domain = [sublevel_set(-radicand, strict=False) for radicand in reader.radicands]
+        domain = [sublevel_set(-radicand, strict=False) for radicand in expander.radicands]
         return forms.all_of([*(sides if form is None else [form]), *domain])
     except (Unrecognised, OverflowError):
         return None
-
-
-def _rounded(constant: n.Node) -> Any:
-    return constant_value(constant, [_rounded(child) for child in constant.children])
 
 
 @lru_cache(maxsize=64)
@@ -77,7 +74,7 @@ def _ring(dimension: int) -> Any:
 
 
 @dataclass
-class _Reader:
+class _Expander:
     variables: tuple[str, ...]
     span: Span | None
     radicands: list[Polynomial] = field(default_factory=list)
@@ -94,7 +91,7 @@ class _Reader:
                 return _Smooth(_ring(len(self.variables)).gens[self.variables.index(name)])
             case n.Arithmetic("^", n.Call("abs", (base,)), n.Number(2.0) as two):
                 return self.read(n.Arithmetic("^", base, two))
-        operands = [self.read(child) for child in expression.children]  # type: ignore[arg-type]
+        operands = [self.read(child) for child in expression.children]
         try:
             return self._combine(expression, operands)
         except Unrecognised:

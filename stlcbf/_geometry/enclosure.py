@@ -8,7 +8,8 @@ import numpy as np
 
 from stlcbf._geometry.intervals import ANYTHING, ONE, ZERO, Range
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.constants import constant_value
+
+_Mask = np.ndarray | np.bool_  # one entry for each box, or one for all
 
 _ANGLES = Range(np.array(-3.1415926535897936), np.array(3.1415926535897936))
 
@@ -22,22 +23,21 @@ class Enclosure:
 
     value: Range
     slopes: Mapping[str, Range] = field(default_factory=dict)
-    doubtful: np.ndarray | np.bool_ = np.False_
-    void: np.ndarray | np.bool_ = np.False_
+    doubtful: _Mask = np.False_
+    void: _Mask = np.False_
 
 
-def enclose(expression: n.Node, boxes: Mapping[str, Range], slopes: bool = False) -> Enclosure:
+def enclose(
+    expression: n.Expression, boxes: Mapping[str, Range], slopes: bool = False
+) -> Enclosure:
     """Enclose the expression, given the range of each variable in each box."""
 
-    def visit(node: n.Node) -> Enclosure:
+    def visit(node: n.Expression) -> Enclosure:
         if isinstance(node, n.Variable):
             return Enclosure(boxes[node.name], {node.name: ONE} if slopes else {})
-        parts = [visit(child) for child in node.children]
-        if all(part.value.low.ndim == 0 for part in parts):
-            # Constants are rounded as the monitor rounds them, so that `x^(1+1)` is a square.
-            number = constant_value(node, [float(part.value.low) for part in parts])
-            return Enclosure(Range.point(number or 0.0))
-        return _apply(node, parts)
+        if node.constant is not None:  # rounded as the monitor does, so `x^(1+1)` is a square
+            return Enclosure(Range.point(node.constant))
+        return _apply(node, [visit(child) for child in node.children])
 
     with np.errstate(all="ignore"):
         return visit(expression)
@@ -55,8 +55,8 @@ def _apply(node: n.Node, parts: list[Enclosure]) -> Enclosure:
             return _power(left, 2) if first == second else _product(left, right)
         case n.Arithmetic("/"), [left, right]:
             return _product(left, _power(right, -1))
-        case n.Arithmetic("^"), [base, exponent] if exponent.value.low.ndim == 0:
-            return _power(base, float(exponent.value.low))
+        case n.Arithmetic("^", _, power), [base, _] if power.constant is not None:
+            return _power(base, power.constant)
         case n.Arithmetic("^"), [base, exponent]:
             return _function("exp", _product(exponent, _function("log", base)))
         case n.Call("sqrt"), [radicand]:
@@ -75,8 +75,8 @@ def _apply(node: n.Node, parts: list[Enclosure]) -> Enclosure:
 def _chain(
     value: Range,
     *links: tuple[Enclosure, Range],
-    doubtful: np.ndarray | np.bool_ = np.False_,
-    void: np.ndarray | np.bool_ = np.False_,
+    doubtful: _Mask = np.False_,
+    void: _Mask = np.False_,
 ) -> Enclosure:
     """The chain rule. Each link is an operand and the partial derivative with respect to it."""
     slopes: dict[str, Range] = {}
@@ -139,8 +139,8 @@ def _angle(y: Enclosure, x: Enclosure) -> Enclosure:
 
 def _function(name: str, operand: Enclosure) -> Enclosure:
     x = operand.value
-    doubtful: np.ndarray | np.bool_ = np.False_
-    void: np.ndarray | np.bool_ = np.False_
+    doubtful: _Mask = np.False_
+    void: _Mask = np.False_
     match name:
         case "abs":
             value = abs(x)

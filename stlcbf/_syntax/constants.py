@@ -3,10 +3,10 @@
 import math
 import operator
 from collections.abc import Callable
+from typing import Any
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_CONSTANT, MAX_EXPONENT
-from stlcbf._syntax.nodes import Arithmetic, Call, Negative, Node, Number
 
 _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": operator.add,
@@ -20,23 +20,23 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
 }
 
 
-def constant_value(node: Node, operands: list[float | None]) -> float | None:
-    """The value of `node` given those of its children; None where it depends on a signal."""
-    match node, operands:
-        case Arithmetic("^"), [_, float(exponent)] if abs(exponent) > MAX_EXPONENT:
+def constant_value(node: Any, operands: list[float | None]) -> float | None:
+    """An expression's value given those of its children; None where it depends on a signal."""
+    match node.term[:2], operands:
+        case ("Arithmetic", "^"), [_, float(exponent)] if abs(exponent) > MAX_EXPONENT:
             message = f"The exponent {exponent:g} is too large: the limit is {MAX_EXPONENT:,}."
             raise SpecError(message, node.span)
-        case Arithmetic("/"), [_, 0.0]:
+        case ("Arithmetic", "/"), [_, 0.0]:
             raise SpecError("This divides by zero.", node.span)
     if None in operands:
         return None
     try:
-        match node:
-            case Number(number):
+        match node.term[:2]:
+            case "Number", number:
                 value = float(number)
-            case Negative():
+            case "Negative", _:
                 value = _OPERATIONS["-"](0.0, *operands)
-            case Arithmetic(name) | Call(name):
+            case "Arithmetic" | "Call", name:
                 value = (_OPERATIONS.get(name) or getattr(math, name))(*operands)
             case _:
                 return None

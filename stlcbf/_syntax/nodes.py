@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from stlcbf._errors import Span
+from stlcbf._syntax.constants import constant_value
 from stlcbf._syntax.printer import to_latex, to_text
 
 Relation = Literal["<", "<=", ">", ">=", "==", "!="]
@@ -28,7 +29,8 @@ class Node:
         _hash: int = field(init=False)
 
     def __post_init__(self) -> None:
-        term = type(self).__name__, *(getattr(self, name) for name in self.__match_args__)
+        names: tuple[str, ...] = self.__match_args__  # all fields but the span and the label
+        term = type(self).__name__, *(getattr(self, name) for name in names)
         flat = (part for value in term for part in (value if type(value) is tuple else [value]))
         children = tuple(part for part in flat if isinstance(part, Formula | Expression))
         vars(self).update(
@@ -71,6 +73,14 @@ class Node:
 @dataclass(frozen=True, eq=False, repr=False)
 class Expression(Node):
     """A real-valued function of the signals at one time."""
+
+    if TYPE_CHECKING:
+        children: tuple["Expression", ...] = field(init=False)
+
+    @cached_property
+    def constant(self) -> float | None:
+        """Its value if it reads no signal. A SpecError if that is not real, or past a limit."""
+        return constant_value(self, [child.constant for child in self.children])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

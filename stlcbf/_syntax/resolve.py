@@ -9,7 +9,6 @@ from typing import Any
 from stlcbf._errors import Span, SpecError, did_you_mean
 from stlcbf._limits import MAX_DEPTH, MAX_TEXT_LENGTH
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.constants import constant_value
 from stlcbf._syntax.definitions import definition_body, is_infinity
 from stlcbf._syntax.phrases import Phrase, read_phrase
 from stlcbf._syntax.printer import LONGEST_RUN
@@ -52,8 +51,6 @@ class Resolver:
         self._define = define
         self._expanded: dict[str, n.Node] = {}
         self._expanding: list[str] = []
-        # By identity, as comparing large trees is slow. Holding a node keeps its id unique.
-        self._constants: dict[int, tuple[n.Node, float]] = {}
         self._text = Span("", 0, 0)  # the spec or definition being read
         self._characters = 0
         self._level = 0
@@ -96,7 +93,7 @@ class Resolver:
         node = self._expanded[name]
         if isinstance(node, n.Formula):
             return placed(node, span=use, label=name)
-        return self._noted(placed(node, span=use), self._value(node))
+        return placed(node, span=use)
 
     def _descend(self, span: Span | None) -> None:
         if self._level > MAX_DEPTH:
@@ -109,17 +106,9 @@ class Resolver:
 
     def _checked(self, node: N) -> N:
         within_limits(node, "its definitions")
-        if isinstance(node, n.Formula):
-            return node
-        return self._noted(node, constant_value(node, list(map(self._value, node.children))))
-
-    def _noted(self, node: N, value: float | None) -> N:
-        if value is not None:
-            self._constants[id(node)] = node, value
+        if isinstance(node, n.Expression):
+            _ = node.constant  # raises here, at the innermost fault
         return node
-
-    def _value(self, node: n.Node) -> float | None:
-        return self._constants.get(id(node), (node, None))[1]
 
     def _span(self, first: Phrase | Token, last: Phrase | Token | None = None) -> Span:
         return self._text.part(first.start, (last or first).end)
@@ -275,7 +264,7 @@ class Resolver:
         if self._is_infinite(phrase):
             return math.inf, unit
         node = self._expression(phrase)
-        value = self._value(node)
+        value = node.constant
         if value is None:
             name = next(part.name for part in nodes(node) if isinstance(part, n.Variable))
             raise SpecError(

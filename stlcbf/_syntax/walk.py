@@ -25,7 +25,8 @@ def nodes(node: Node) -> Iterator[Node]:
 def map_children(node: N, change: Callable[[Any], Node]) -> N:
     """`node` with `change` applied to each child. Its span and label stay."""
     changed: dict[str, Any] = {}
-    for name, value in zip(node.__match_args__, node.term[1:], strict=True):
+    names: tuple[str, ...] = node.__match_args__
+    for name, value in zip(names, node.term[1:], strict=True):
         if isinstance(value, tuple):
             changed[name] = tuple(map(change, value))
         elif isinstance(value, Formula | Expression):
