@@ -9,7 +9,7 @@ from stlcbf._geometry.cells import ROUNDING, lengths
 from stlcbf._geometry.convex import ConvexSet, Ellipsoid
 from stlcbf._geometry.forms import Face, Form, Room
 from stlcbf._geometry.obstacles import obstacles_over
-from stlcbf._geometry.paving import Paving, Search, pave
+from stlcbf._geometry.paving import BoxSearch, Paving, pave
 from stlcbf._geometry.rooms import rooms_within
 from stlcbf._syntax import nodes as n
 
@@ -40,7 +40,7 @@ def inner_form(
         return forms.FALSE
     names = tuple(name for name in variables if name in predicate.variables)
     focus, near = (low + high) / 2, _NEAR * float(lengths(high - low)) or 1.0
-    search = Search(n.Arithmetic("-", left, right), names, first, last, relevant, focus, near)
+    search = BoxSearch(n.Arithmetic("-", left, right), names, first, last, relevant, focus, near)
     return _form(pave(search), used)
 
 

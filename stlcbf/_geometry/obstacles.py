@@ -1,7 +1,7 @@
 """Convex obstacles proved to cover all of a paving that is not allowed.
 
-Planes divide the space into zones. Each zone's obstacle has its faces pushed out past every cell
-that reaches into the zone, so samples choose the planes but the proof does not rest on them.
+Planes divide the space into sectors. Each sector's obstacle has its faces pushed out past every
+cell that reaches into the sector, so samples choose the planes but the proof does not rest on them.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _SAMPLES_TO_COVER = 1_000
 
 
 @dataclass(frozen=True)
-class _Zone:
+class _Sector:
     """`dent` is how badly a convex cover would fit; `cut` is a plane that would improve it."""
 
     walls: ConvexSet
@@ -30,27 +30,27 @@ class _Zone:
 
 
 def obstacles_over(paving: Paving) -> list[ConvexSet]:
-    """Split the zone with the worst dent, until all are nearly convex or there are too many."""
+    """Split the sector with the worst dent, until all are nearly convex or there are too many."""
     everywhere = ConvexSet.everything(len(paving.search.names))
-    zones = [_zone(paving, everywhere, Cells.joined([paving.border, paving.forbidden]))]
-    while len(zones) < _MAX_OBSTACLES:
-        worst = zones.pop(int(np.argmax([zone.dent for zone in zones])))
+    sectors = [_sector(paving, everywhere, Cells.joined([paving.border, paving.forbidden]))]
+    while len(sectors) < _MAX_OBSTACLES:
+        worst = sectors.pop(int(np.argmax([sector.dent for sector in sectors])))
         if worst.cut is None:
-            zones.append(worst)
+            sectors.append(worst)
             break
         normal, offset = worst.cut.normals[0], worst.cut.offsets[0]
         for sign in (1, -1):
             cells = worst.cells
             reaches = sign * (cells.centre @ normal - offset) <= cells.half @ np.abs(normal)
             side = ConvexSet.half_space(sign * normal, sign * offset)
-            zones.append(_zone(paving, worst.walls & side, cells[reaches], worst.size))
-    return [_cover(paving, zone) for zone in zones if len(zone.cells)]
+            sectors.append(_sector(paving, worst.walls & side, cells[reaches], worst.size))
+    return [_cover(paving, sector) for sector in sectors if len(sector.cells)]
 
 
 def _outline(
     paving: Paving, walls: ConvexSet, count: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """A zone's border points, their tolerances, outward directions and depth[point, direction]."""
+    """A sector's border points and tolerances, outward directions and depth[point, direction]."""
     border = paving.border
     rows = np.flatnonzero(walls.excess(border.foot) <= 0)
     if len(rows) > count:
@@ -64,22 +64,22 @@ def _outline(
     return points, tolerance, directions, along.max(axis=0, initial=-np.inf) - along
 
 
-def _zone(paving: Paving, walls: ConvexSet, cells: Cells, size: float = 0.0) -> _Zone:
+def _sector(paving: Paving, walls: ConvexSet, cells: Cells, size: float = 0.0) -> _Sector:
     points, tolerance, directions, depths = _outline(paving, walls, _SAMPLES_TO_SPLIT)
     depth = depths.min(axis=1)
     remoteness = paving.search.remoteness(points)
     dents = np.where(depth > 2 * tolerance, depth / remoteness, 0)
     if not dents.any():
-        return _Zone(walls, cells)
+        return _Sector(walls, cells)
     worst = dents.argmax()
     point, outward = points[worst], directions[depths[worst].argmin()]
     if cut := _through_gap(cells, point, outward):
-        return _Zone(walls, cells, dents[worst], cut)
+        return _Sector(walls, cells, dents[worst], cut)
     size = size or float(np.ptp(points, axis=0).max())
     shallow = depth[worst] < paving.share * min(size, remoteness[worst])
     if shallow or not (cut := _through_dent(points, point, outward)):
-        return _Zone(walls, cells)
-    return _Zone(walls, cells, dents[worst], cut, size)
+        return _Sector(walls, cells)
+    return _Sector(walls, cells, dents[worst], cut, size)
 
 
 def _through_gap(cells: Cells, point: np.ndarray, outward: np.ndarray) -> ConvexSet | None:
@@ -107,30 +107,30 @@ def _through_dent(points: np.ndarray, point: np.ndarray, outward: np.ndarray) ->
     return ConvexSet.half_space(normal, normal @ point)
 
 
-def _cover(paving: Paving, zone: _Zone) -> ConvexSet:
-    points, tolerance, directions, depths = _outline(paving, zone.walls, _SAMPLES_TO_COVER)
-    chosen = list(range(2 * zone.walls.dimension))
+def _cover(paving: Paving, sector: _Sector) -> ConvexSet:
+    points, tolerance, directions, depths = _outline(paving, sector.walls, _SAMPLES_TO_COVER)
+    chosen = list(range(2 * sector.walls.dimension))
     best, current = depths.min(axis=1), depths[:, chosen].min(axis=1)
     while len(chosen) < _MAX_FACES and (current - best > tolerance).any():
         chosen.append(depths[((current - best) / tolerance).argmax()].argmin())
         current = np.minimum(current, depths[:, chosen[-1]])
     normals = directions[chosen]
     floors = (points @ normals.T).max(axis=0, initial=-np.inf)
-    offsets = np.array([_reach(zone, *face) for face in zip(normals, floors, strict=True)])
+    offsets = np.array([_reach(sector, *face) for face in zip(normals, floors, strict=True)])
     # A face at the edge of the search would suggest a way round the back.
     search = paving.search
     needed = offsets < np.maximum(normals * search.low, normals * search.high).sum(axis=1)
     # Neighbours overlap, so that no path can run along their seam.
-    overlap = tolerance.min() if len(points) else zone.cells.radius.min()
-    return ConvexSet(normals[needed], offsets[needed]) & zone.walls.eroded(-overlap)
+    overlap = tolerance.min() if len(points) else sector.cells.radius.min()
+    return ConvexSet(normals[needed], offsets[needed]) & sector.walls.eroded(-overlap)
 
 
-def _reach(zone: _Zone, direction: np.ndarray, floor: float) -> float:
-    """An upper bound, no less than `floor`, on `direction @ x` over the cells within the zone."""
-    cells = zone.cells
+def _reach(sector: _Sector, direction: np.ndarray, floor: float) -> float:
+    """An upper bound, no less than `floor`, on `direction @ x` over the cells within the sector."""
+    cells = sector.cells
     rows = np.flatnonzero(cells.centre @ direction + cells.radius > floor)
     highest = -cells.lowest(-direction, rows)
-    for normal, offset in zip(zone.walls.normals, zone.walls.offsets, strict=True):
+    for normal, offset in zip(sector.walls.normals, sector.walls.offsets, strict=True):
         rows, highest = rows[highest > floor], highest[highest > floor]
         centre, half = cells.centre[rows], cells.half[rows]
         level = lowest_at(centre, normal) - offset

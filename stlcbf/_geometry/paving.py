@@ -22,7 +22,7 @@ _FINEST = 1e-11  # of the coordinates' magnitude
 
 
 @dataclass(frozen=True)
-class Search:
+class BoxSearch:
     """Where `expression < 0` is wanted: in the part of the box (low, high) within `context`.
 
     Detail matters most near `focus`, and about equally within `near` of it.
@@ -57,7 +57,7 @@ class Paving:
     Each box of the `border` is cut down to a part that holds every point where it is not.
     """
 
-    search: Search
+    search: BoxSearch
     allowed: Cells
     forbidden: Cells
     border: Cells
@@ -78,7 +78,7 @@ class Paving:
         return bool(at_bounds or (search.context.excess(cells.centre) > -cells.radius).any())
 
 
-def pave(search: Search) -> Paving:
+def pave(search: BoxSearch) -> Paving:
     """Split the border cells that look most blurred from the focus, until the budget is spent."""
     budget = min(_by_dimension(_BOXES, search), _MAX_WORK / search.expression.size)
     halvings = 2 if len(search.names) == 2 else 3
@@ -105,7 +105,7 @@ def pave(search: Search) -> Paving:
     return Paving(search, *map(Cells.joined, (allowed, forbidden, border)))
 
 
-def _by_dimension(table: tuple[float, ...], search: Search) -> float:
+def _by_dimension(table: tuple[float, ...], search: BoxSearch) -> float:
     return table[min(len(search.names), len(table)) - 1]
 
 
@@ -116,7 +116,7 @@ def _halved(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.vstack(lows), np.vstack(highs)
 
 
-def _sorted(search: Search, low: np.ndarray, high: np.ndarray) -> tuple[Cells, Cells, Cells]:
+def _sorted(search: BoxSearch, low: np.ndarray, high: np.ndarray) -> tuple[Cells, Cells, Cells]:
     """The allowed, forbidden and border cells among the boxes that may meet the context."""
     low, high = np.atleast_2d(low, high)
     centre, half = (low + high) / 2, half_widths(low, high)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from stlcbf._geometry.cells import lengths
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._geometry.paving import Paving, Search
+from stlcbf._geometry.paving import BoxSearch, Paving
 
 _MAX_ROOMS = 12
 _FEW_ROOMS = 3  # past three dimensions, where cells are coarse; and of boxes
@@ -134,7 +134,7 @@ def _grown_boxes(paving: Paving, seeds: np.ndarray) -> list[ConvexSet]:
     return boxes
 
 
-def _grown_box(search: Search, seed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _grown_box(search: BoxSearch, seed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Push out all sides at once, and then each in turn, as far as can be proved."""
     dimension = len(seed)
     steps = (search.high - search.low).max() * 0.8 ** np.arange(120)[:, None]
