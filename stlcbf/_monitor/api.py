@@ -1,7 +1,7 @@
 """The monitor's public functions.
 
 Concrete inputs are evaluated by NumPy, which compiles nothing. Traced inputs go through one jitted
-kernel for each spec and shape. Both run the same engine.
+kernel for each spec and shape. Both run the same evaluator.
 """
 
 from collections.abc import Mapping
@@ -15,20 +15,18 @@ import numpy as np
 
 from stlcbf._errors import SpecError
 from stlcbf._monitor.clock import WindowTable, decided_samples, window_table
-from stlcbf._monitor.distance import Region, distance_samples, with_distances
-from stlcbf._monitor.engine import Engine, unmark
+from stlcbf._monitor.distance import distance_samples, with_distances
+from stlcbf._monitor.engine import Evaluator, unmark
 from stlcbf._monitor.inputs import align, positive_number, read_signals, sample_times
 from stlcbf._monitor.parameters import parse_with_parameters
 from stlcbf._monitor.predicates import Samples
-from stlcbf._monitor.program import Program, build_program, cached_program
+from stlcbf._monitor.program import MonitorProgram, build_program, cached_program
 from stlcbf._monitor.witness import Witness, descend
 from stlcbf._numerics import Array, is_traced
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax.definitions import named_definitions
 from stlcbf._syntax.nodes import Formula, Not, Predicate, Variable
 from stlcbf._syntax.parser import parse
-
-__all__ = ["Witness", "robustness", "robustness_trace", "satisfied", "witness"]
 
 UntilKind = Literal["closed", "open"]
 Metric = Literal["difference", "distance"]
@@ -70,8 +68,8 @@ def robustness(
     Raises:
         SpecError: the spec or an argument is faulty, or the trace is too short.
     """
-    task = _prepare(spec, signals, dt, define, times, beta, until, truncate, metric)
-    return _evaluate(task, count=1)[..., 0][()]
+    request = _prepare(spec, signals, dt, define, times, beta, until, truncate, metric)
+    return _evaluate(request, count=1)[..., 0][()]
 
 
 def robustness_trace(
@@ -90,8 +88,8 @@ def robustness_trace(
 
     It stops at the last sample with enough trace after it; `truncate=True` gives every sample.
     """
-    task = _prepare(spec, signals, dt, define, times, beta, until, truncate, metric)
-    return _evaluate(task, task.decided)
+    request = _prepare(spec, signals, dt, define, times, beta, until, truncate, metric)
+    return _evaluate(request, request.decided)
 
 
 def satisfied(
@@ -109,8 +107,8 @@ def satisfied(
     Unlike the sign of a robustness of 0, this tells `<` from `<=`. It is false where the robustness
     is NaN. One concrete trace gives a bool, and any other input an array shaped like the batch.
     """
-    task = _prepare(spec, signals, dt, define, times, None, until, truncate, "difference")
-    verdict = _evaluate(task, count=1, marked=True)[..., 0] > 0
+    request = _prepare(spec, signals, dt, define, times, None, until, truncate, "difference")
+    verdict = _evaluate(request, count=1, marked=True)[..., 0] > 0
     return bool(verdict) if isinstance(verdict, np.bool_) else verdict
 
 
@@ -129,32 +127,32 @@ def witness(
 
     The arguments are `robustness`'s. If the robustness is NaN, this finds a sample that is.
     """
-    task = _prepare(spec, signals, dt, define, times, None, until, truncate, metric)
-    samples = task.samples
+    request = _prepare(spec, signals, dt, define, times, None, until, truncate, metric)
+    samples = request.samples
     if samples.batch or samples.xp is not np:
         got = f"a batch of shape {samples.batch}" if samples.batch else "values traced by JAX"
         raise SpecError(f"witness takes one concrete trace at a time; got {got}.")
     # The cached program may carry the spans and labels of another spelling of this formula.
-    program = build_program(task.formula, task.program.dt, task.program.closed, truncate)
-    engine = Engine(program, samples, task.table, marked=True)
+    program = build_program(request.formula, request.program.dt, request.program.closed, truncate)
+    evaluator = Evaluator(program, samples, request.table, marked=True)
     with np.errstate(all="ignore"):
-        value, _ = unmark(engine.values(program.root, 0, 1)[0], samples)
-        decider, index = descend(engine, program.root, 0, samples.length, program.closed)
+        value, _ = unmark(evaluator.values(program.root, 0, 1)[0], samples)
+        decider, index = descend(evaluator)
     match decider:
-        case Predicate(relation, Variable(name)) if name in task.regions:
-            region = task.regions[name].formula
+        case Predicate(relation, Variable(name)) if name in request.regions:
+            region = request.regions[name]
             decider = push_negations(region if relation == ">=" else Not(region))
-    time = index * (program.dt or 1) if task.times is None else task.times[index]
+    time = index * (program.dt or 1) if request.times is None else request.times[index]
     return Witness(float(value), index, float(time), decider)
 
 
 @dataclass(frozen=True)
-class _Task:
+class _Request:
     """Checked arguments. `decided` counts the samples that have enough trace after them."""
 
     formula: Formula
-    regions: dict[str, Region]
-    program: Program
+    regions: dict[str, Formula]
+    program: MonitorProgram
     samples: Samples
     times: np.ndarray | None
     table: WindowTable | None
@@ -172,7 +170,7 @@ def _prepare(
     until: str,
     truncate: bool,
     metric: str,
-) -> _Task:
+) -> _Request:
     _check_choice("until", until, ("closed", "open"))
     _check_choice("metric", metric, ("difference", "distance"))
     if times is None:
@@ -200,7 +198,7 @@ def _prepare(
     samples = align(arrays, parameters, traced, 1 if times is None else len(times))
     if times is not None and len(times) != samples.length:
         raise SpecError(f"times has {len(times)} samples, but the signals have {samples.length}.")
-    regions: dict[str, Region] = {}
+    regions: dict[str, Formula] = {}
     if metric == "distance":
         formula, regions = with_distances(formula)
         samples = distance_samples(regions, samples)
@@ -208,7 +206,7 @@ def _prepare(
     program = cached_program(formula, dt, until == "closed", bool(truncate))
     decided = decided_samples(program, samples.length, times)
     table = None if times is None else window_table(program, times)
-    return _Task(formula, regions, program, samples, times, table, beta, decided)
+    return _Request(formula, regions, program, samples, times, table, beta, decided)
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, str]) -> None:
@@ -216,19 +214,19 @@ def _check_choice(name: str, value: object, choices: tuple[str, str]) -> None:
         raise SpecError(f"{name} is {choices[0]!r} or {choices[1]!r}; got {value!r}.")
 
 
-def _evaluate(task: _Task, count: int, marked: bool = False) -> Array:
+def _evaluate(request: _Request, count: int, marked: bool = False) -> Array:
     """The robustness at the first `count` samples."""
-    if task.samples.xp is not np:
-        return _kernel(task.program, task.samples, task.table, task.beta, count, marked)
-    engine = Engine(task.program, task.samples, task.table, task.beta, marked)
+    if request.samples.xp is not np:
+        return _kernel(request.program, request.samples, request.table, request.beta, count, marked)
+    evaluator = Evaluator(request.program, request.samples, request.table, request.beta, marked)
     with np.errstate(all="ignore"):
         # Adding 0 makes an array that the caller owns, and turns -0.0 into 0.0.
-        return engine.values(task.program.root, 0, count) + 0.0
+        return evaluator.values(request.program.root, 0, count) + 0.0
 
 
 @partial(jax.jit, static_argnames=("program", "count", "marked"))
 def _kernel(
-    program: Program,
+    program: MonitorProgram,
     samples: Samples,
     table: WindowTable | None,
     beta: Array | None,
@@ -236,7 +234,7 @@ def _kernel(
     marked: bool,
 ) -> Array:
     beta = None if beta is None else jnp.asarray(beta, samples.dtype)
-    values = Engine(program, samples, table, beta, marked).values(program.root, 0, count)
+    values = Evaluator(program, samples, table, beta, marked).values(program.root, 0, count)
     return _with_nan_gradient(values, list(samples.arrays.values()))
 
 

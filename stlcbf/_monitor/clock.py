@@ -9,11 +9,10 @@ import jax
 import numpy as np
 
 from stlcbf._errors import SpecError
-from stlcbf._monitor.program import Program
+from stlcbf._monitor.program import MonitorProgram
 from stlcbf._numerics import Array
+from stlcbf._passes.sampling import SAMPLE_ROUNDING
 from stlcbf._syntax.nodes import Formula, FutureTemporal, Temporal
-
-_ROUNDING = 1e-6  # of the shortest step, so that 3 * 0.1 lies within [0, 0.3]
 
 WindowKey = tuple[float, float, float, bool]
 
@@ -31,12 +30,12 @@ class WindowTable:
     widest: tuple[int, ...] = field(metadata={"static": True})
 
 
-def window_key(program: Program, node: Formula) -> WindowKey:
+def window_key(program: MonitorProgram, node: Formula) -> WindowKey:
     part = program.parts[node]
     return part.start, part.end, part.reserve, isinstance(node, FutureTemporal)
 
 
-def window_table(program: Program, times: np.ndarray) -> WindowTable:
+def window_table(program: MonitorProgram, times: np.ndarray) -> WindowTable:
     temporal = (node for node in program.parts if isinstance(node, Temporal))
     rows = tuple(dict.fromkeys(window_key(program, node) for node in temporal))
     bounds = np.empty((len(rows), 2, len(times)), np.int32)
@@ -49,7 +48,7 @@ def window_table(program: Program, times: np.ndarray) -> WindowTable:
     return WindowTable(bounds, rows, tuple(2 ** int(width).bit_length() - 1 for width in widths))
 
 
-def decided_samples(program: Program, length: int, times: np.ndarray | None = None) -> int:
+def decided_samples(program: MonitorProgram, length: int, times: np.ndarray | None = None) -> int:
     """How many samples have enough trace after them. It is an error if there are none."""
     reach = program.reach
     if times is not None:
@@ -74,4 +73,4 @@ def _slack(times: np.ndarray) -> float:
     """What rounding may have cost a difference of times; large for seconds since 1970."""
     step = float(np.min(np.diff(times))) if len(times) > 1 else 0.0
     resolution = 2 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
-    return min(max(_ROUNDING * step, resolution), step / 4)
+    return min(max(SAMPLE_ROUNDING * step, resolution), step / 4)

@@ -1,39 +1,29 @@
 """The distance metric: regions become predicates on new signals, their signed distances."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from stlcbf._errors import SpecError
 from stlcbf._monitor.predicates import Samples
-from stlcbf._numerics import Array, precision
+from stlcbf._numerics import precision
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe, map_children
 
 
-@dataclass(frozen=True)
-class Region:
-    """A subformula, and its signed distance from points whose last axis is `variables`."""
-
-    formula: n.Formula
-    variables: tuple[str, ...]
-    distance: Callable[[Array], Array]
-
-
-def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, Region]]:
+def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, n.Formula]]:
     """The formula with each largest region replaced by `name >= 0`, and the regions by name."""
-    regions: dict[str, Region] = {}
+    regions: dict[str, n.Formula] = {}
     names: dict[n.Formula, str] = {}
 
     def as_predicate(node: n.Formula) -> n.Formula | None:
-        distance = _signed_distance(node) if node.variables else None
-        if distance is None:
+        if not node.variables or _signed_distance(node) is None:
             return None
         name = names.setdefault(node, f"distance {len(names)}")  # no spec can spell this name
-        regions[name] = Region(node, node.variables, distance)
+        regions[name] = node
         return n.Predicate(">=", n.Variable(name), n.Number(0.0))
 
     def rewrite(node: n.Formula) -> n.Formula:
@@ -59,7 +49,7 @@ def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, Region]]:
     return rewrite(formula), regions
 
 
-def distance_samples(regions: dict[str, Region], samples: Samples) -> Samples:
+def distance_samples(regions: dict[str, n.Formula], samples: Samples) -> Samples:
     """The signed distance to each region at each sample."""
     xp = samples.xp
     arrays = {}
@@ -68,15 +58,16 @@ def distance_samples(regions: dict[str, Region], samples: Samples) -> Samples:
         points = xp.stack(columns, axis=-1)
         if xp is np:
             with precision():
-                distance = np.asarray(region.distance(points))
+                distance = np.asarray(_signed_distance(region)(points))
         else:
-            distance = region.distance(points).astype(samples.dtype)
+            distance = _signed_distance(region)(points).astype(samples.dtype)
         arrays[name] = xp.where(xp.isnan(points).any(axis=-1), np.nan, distance)
     return replace(samples, arrays=arrays)
 
 
 @lru_cache(maxsize=1024)
-def _signed_distance(formula: n.Formula) -> Callable[[Array], Array] | None:
+def _signed_distance(formula: n.Formula) -> Any:
+    """A function of points whose last axis is the formula's variables; None if none is known."""
     from stlcbf._geometry.distance import signed_distance  # SymPy is slow to load
 
     if formula.is_temporal:

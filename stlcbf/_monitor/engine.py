@@ -15,7 +15,7 @@ import numpy as np
 from stlcbf._monitor.clock import WindowTable, window_key
 from stlcbf._monitor.folds import Extremum, Fold, Summary, extrema, until_fold
 from stlcbf._monitor.predicates import Samples, margins
-from stlcbf._monitor.program import Program
+from stlcbf._monitor.program import MonitorProgram
 from stlcbf._monitor.windows import Ragged, Sliding, fold_windows
 from stlcbf._numerics import Array, constant
 from stlcbf._syntax import nodes as n
@@ -33,7 +33,7 @@ _JAX_BUNDLE_VALUES = 2**25
 _SMALL_TRACE_VALUES = 2**11
 
 
-class Engine:
+class Evaluator:
     """Evaluates a program's parts on samples, as arrays of shape (members, *batch, samples).
 
     Any axis may have size 1 instead, where the values do not vary along it.
@@ -44,14 +44,14 @@ class Engine:
 
     def __init__(
         self,
-        program: Program,
+        program: MonitorProgram,
         samples: Samples,
         table: WindowTable | None = None,
         beta: Array | None = None,
         marked: bool = False,
     ) -> None:
-        self._program = program
-        self._samples = samples
+        self.program = program
+        self.samples = samples
         self._xp = samples.xp
         self._table = table
         self._rows = {key: row for row, key in enumerate(table.rows)} if table else {}
@@ -64,12 +64,12 @@ class Engine:
     def values(self, node: n.Formula, lo: int, hi: int) -> Array:
         """The robustness of a part at the samples in [lo, hi), shaped (*batch, hi - lo)."""
         values = self._bundle((node,), lo, hi)[0]
-        return self._xp.broadcast_to(values, (*self._samples.batch, hi - lo))
+        return self._xp.broadcast_to(values, (*self.samples.batch, hi - lo))
 
     def window(self, node: n.Formula, at: int) -> tuple[int, int]:
         """The start and stop of a temporal part's window, mirrored if it looks back."""
         if self._table:
-            start, stop = self._table.bounds[self._rows[window_key(self._program, node)], :, at]
+            start, stop = self._table.bounds[self._rows[window_key(self.program, node)], :, at]
             return int(start), int(stop)
         first, last, end = self._offsets(node)
         return at + first, min(at + last + 1, end)
@@ -80,10 +80,10 @@ class Engine:
             values = self._bundle(tuple(rows), lo, hi)
             return values[np.array([rows[node] for node in bundle])] if len(values) > 1 else values
         recomputed = isinstance(bundle[0], n.Predicate) and not self._small  # to save memory
-        if recomputed or bundle[0] not in self._program.shared:
+        if recomputed or bundle[0] not in self.program.shared:
             return self._compute(bundle, lo, hi)
         # A small array costs NumPy the same at any length, so one whole result serves every use.
-        start, stop = (0, self._samples.length) if self._small else (lo, hi)
+        start, stop = (0, self.samples.length) if self._small else (lo, hi)
         if (bundle, start, stop) not in self._known:
             self._known[bundle, start, stop] = self._compute(bundle, start, stop)
         values = self._known[bundle, start, stop]
@@ -92,9 +92,9 @@ class Engine:
     def _compute(self, bundle: Bundle, lo: int, hi: int) -> Array:
         match bundle[0]:
             case n.Truth():
-                return self._samples.column([math.inf if t.value else -math.inf for t in bundle])
+                return self.samples.column([math.inf if t.value else -math.inf for t in bundle])
             case n.Predicate(relation):
-                margin = margins(bundle, self._samples, lo, hi)
+                margin = margins(bundle, self.samples, lo, hi)
                 if not self._marked:
                     return margin
                 tiny = self._xp.finfo(margin.dtype).tiny
@@ -103,11 +103,11 @@ class Engine:
             case n.And() | n.Or():
                 fold = self._extrema(bundle[0])[0].fold
                 if not bundle[0].operands:
-                    return self._samples.column(fold.empty[:1])
+                    return self.samples.column(fold.empty[:1])
                 return fold.value(reduce(fold.join, self._operands(bundle, fold, lo, hi)))
         if isinstance(bundle[0], n.FutureTemporal):
             return self._temporal(bundle, lo, hi)
-        length = self._samples.length
+        length = self.samples.length
         return self._temporal(bundle, length - hi, length - lo)[..., ::-1]
 
     def _extrema(self, node: n.Formula) -> tuple[Extremum, Extremum]:
@@ -134,7 +134,7 @@ class Engine:
         if len(bundle[0].operands) < _FEWEST_MEMBERS:
             yield from ([place] for place in range(len(bundle[0].operands)))
             return
-        parts = [self._program.parts[operand] for operand in bundle[0].operands]
+        parts = [self.program.parts[operand] for operand in bundle[0].operands]
         by_shape: dict[int, list[int]] = {}
         for place, part in enumerate(parts):
             by_shape.setdefault(part.shape, []).append(place)
@@ -154,12 +154,12 @@ class Engine:
         outer, inner = self._extrema(bundle[0])
         windows, start, stop, lead_in = self._windows(bundle, lo, hi)
         if start >= stop:
-            return self._samples.column(outer.fold.empty[:1])
+            return self.samples.column(outer.fold.empty[:1])
         if isinstance(bundle[0], n.UnaryTemporal):
             return fold_windows(outer.fold, windows, self._side(bundle, 0, start, stop))
         origin = min(lo, start)
         left, right = self._side(bundle, 0, origin, stop), self._side(bundle, 1, start, stop)
-        fold = until_fold(inner, outer, self._program.closed)
+        fold = until_fold(inner, outer, self.program.closed)
         values = fold_windows(fold, windows, left[..., start - origin :], right)
         if lead_in is None:
             return values
@@ -171,7 +171,7 @@ class Engine:
         if isinstance(bundle[0], n.FutureTemporal):
             values = self._bundle(operands, start, stop)
         else:
-            length = self._samples.length
+            length = self.samples.length
             values = self._bundle(operands, length - stop, length - start)[..., ::-1]
         if values.shape[-1] == stop - start:
             return values
@@ -179,7 +179,7 @@ class Engine:
 
     def _offsets(self, node: n.Formula) -> tuple[int, int, int]:
         """At even times: the window's first and last offset, and the sample where it must stop."""
-        part, length = self._program.parts[node], self._samples.length
+        part, length = self.program.parts[node], self.samples.length
         return int(part.start), int(min(part.end, length)), length - int(part.reserve)
 
     def _windows(
@@ -194,28 +194,28 @@ class Engine:
             first, last, end = offsets[0]
             lead_in = Sliding(hi - lo, first) if first else None
             return Sliding(hi - lo, last - first + 1), lo + first, min(hi + last, end), lead_in
-        xp, inner_axes = self._xp, tuple(range(1, len(self._samples.batch) + 1))
+        xp, inner_axes = self._xp, tuple(range(1, len(self.samples.batch) + 1))
         here = xp.expand_dims(xp.arange(hi - lo), (0, *inner_axes))
         if self._table:
-            rows = [self._rows[window_key(self._program, member)] for member in bundle]
+            rows = [self._rows[window_key(self.program, member)] for member in bundle]
             bounds = self._table.bounds[np.array(rows), :, lo:hi] - lo
             starts, stops = (xp.expand_dims(bounds[:, side], inner_axes) for side in (0, 1))
             longest_lead = widest = max(self._table.widest[row] for row in rows)
-            stop = min(hi - 1 + widest, self._samples.length)
+            stop = min(hi - 1 + widest, self.samples.length)
         else:
             firsts, lasts, ends = zip(*offsets, strict=True)
-            starts = here + self._samples.column(firsts, int)
-            stops = here + self._samples.column(lasts, int) + 1
-            stops = xp.minimum(stops, self._samples.column(ends, int) - lo)
+            starts = here + self.samples.column(firsts, int)
+            stops = here + self.samples.column(lasts, int) + 1
+            stops = xp.minimum(stops, self.samples.column(ends, int) - lo)
             longest_lead, widest = max(firsts), max(last - first + 1 for first, last, _ in offsets)
             stop = min(hi + max(lasts), max(ends))
-        delayed = any(self._program.parts[member].start for member in bundle)
+        delayed = any(self.program.parts[member].start for member in bundle)
         # Where the window is empty the value is settled, and the way to it may leave the trace.
         way = Ragged(here, xp.where(starts < stops, starts, 0), longest_lead) if delayed else None
         return Ragged(starts, stops, widest), lo, stop, way
 
 
 def unmark(marked: Array, samples: Samples) -> tuple[Array, Array]:
-    """The robustness and the Boolean verdict in a marked engine's values. NaN is not satisfied."""
+    """The robustness and the Boolean verdict in marked values. NaN is not satisfied."""
     tiny = samples.xp.finfo(marked.dtype).tiny
     return marked - constant(samples.xp.where(abs(marked) == tiny, marked, 0)), marked > 0

@@ -1,4 +1,4 @@
-"""Checks on what a user passes, and its conversion to the arrays that the engine reads."""
+"""Checks on what a user passes, and its conversion to the arrays that the evaluator reads."""
 
 import math
 from collections.abc import Mapping

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from stlcbf._monitor.clock import decided_samples
-from stlcbf._monitor.engine import Engine, unmark
+from stlcbf._monitor.engine import Evaluator, unmark
 from stlcbf._monitor.inputs import split_by_rank
 from stlcbf._monitor.program import cached_program
 from stlcbf._numerics import Array, is_traced
@@ -23,7 +23,7 @@ def evaluate(
     program = cached_program(formula, float(dt), True, truncate)
     decided_samples(program, samples.length)
     with np.errstate(all="ignore"):
-        marked = Engine(program, samples, marked=True).values(program.root, 0, 1)
+        marked = Evaluator(program, samples, marked=True).values(program.root, 0, 1)
         return unmark(marked[..., 0], samples)
 
 

@@ -33,7 +33,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class MonitorProgram:
     """Hashed by identity, so that it is a cheap static argument. `shared` parts have two uses."""
 
     root: n.Formula
@@ -47,7 +47,9 @@ class Program:
         return self.parts[self.root].reach
 
 
-def build_program(formula: n.Formula, dt: float | None, closed: bool, truncate: bool) -> Program:
+def build_program(
+    formula: n.Formula, dt: float | None, closed: bool, truncate: bool
+) -> MonitorProgram:
     """The program for samples `dt` apart, or for uneven ones if `dt` is None."""
     parts: dict[n.Formula, Part] = {}
     shared = set()
@@ -77,7 +79,7 @@ def build_program(formula: n.Formula, dt: float | None, closed: bool, truncate: 
 
     root = push_negations(formula)
     visit(root)
-    return Program(root, parts, frozenset(shared), dt, closed)
+    return MonitorProgram(root, parts, frozenset(shared), dt, closed)
 
 
 # Equal formulas share a program, so the spans and labels in it may be those of an earlier text.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._monitor.engine import EXISTENTIAL, Engine
+from stlcbf._monitor.engine import EXISTENTIAL, Evaluator
 from stlcbf._syntax import nodes as n
 
 
@@ -27,24 +27,26 @@ class Witness:
     predicate: n.Formula
 
 
-def descend(engine: Engine, node: Any, at: int, length: int, closed: bool) -> tuple[n.Formula, int]:
-    """Follows the deciding operand and sample down from `node`: the first NaN, or of a tie."""
+def descend(evaluator: Evaluator) -> tuple[n.Formula, int]:
+    """Follows the deciding operand and sample down from the root: the first NaN, or of a tie."""
+    node: Any = evaluator.program.root
+    at = 0
     while not isinstance(node, n.Predicate | n.Truth):
         # Negated as needed, so that the operator takes a maximum.
         sign = 1 if isinstance(node, EXISTENTIAL) else -1
         if isinstance(node, n.And | n.Or):
-            values = [sign * engine.values(operand, at, at + 1)[0] for operand in node.operands]
+            values = [sign * evaluator.values(operand, at, at + 1)[0] for operand in node.operands]
             node = node.operands[np.argmax(values)]
             continue
         future = isinstance(node, n.FutureTemporal)
-        here = at if future else length - 1 - at
-        start, stop = engine.window(node, here)
+        here = at if future else evaluator.samples.length - 1 - at
+        start, stop = evaluator.window(node, here)
         if start >= stop:
             break
         lo, hi = (at, at + stop - here) if future else (at + 1 - (stop - here), at + 1)
         step = 1 if future else -1
-        sides = [sign * engine.values(side, lo, hi)[::step] for side in node.children]
-        side, offset = _deciding(sides, start - here, closed)
+        sides = [sign * evaluator.values(side, lo, hi)[::step] for side in node.children]
+        side, offset = _deciding(sides, start - here, evaluator.program.closed)
         node, at = node.children[side], at + step * offset
     return node, at
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._monitor.clock import WindowTable, window_key
-from stlcbf._monitor.engine import Engine, unmark
+from stlcbf._monitor.engine import Evaluator, unmark
 from stlcbf._monitor.inputs import align
 from stlcbf._monitor.program import cached_program
 from stlcbf._numerics import Array
@@ -76,7 +76,7 @@ def judge(template: Template, blanks: Blanks, paths: Array) -> tuple[Array, Arra
         bounds = jnp.stack([here + first, jnp.minimum(here + last + 1, end)], axis=1)
         keys = tuple(window_key(program, node) for node in template.windows)
         table = WindowTable(bounds, keys, (samples.length,) * len(keys))
-    marked = Engine(program, samples, table, marked=True).values(program.root, 0, 1)
+    marked = Evaluator(program, samples, table, marked=True).values(program.root, 0, 1)
     return unmark(marked[..., 0], samples)
 
 
