@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> Exit:
     from stlcbf._cli import verdict
     from stlcbf._files.trace import read_trace
+    from stlcbf._monitor.inputs import positive_number
     from stlcbf._syntax.definitions import named_definitions
     from stlcbf._syntax.parser import parse
 
@@ -60,11 +61,12 @@ def execute(arguments: argparse.Namespace) -> Exit:
         raise SpecError(f"--define gives '{max(names, key=names.count)}' twice. Keep one.")
     define = named_definitions(problem.get("define")) | named_definitions(given)
     formula = parse(problem["spec"], define)
-    trace = read_trace(arguments.trace, formula.variables, arguments.dt, _problem_step(problem))
-    monitor = verdict.Monitor(trace, arguments.until, arguments.truncate, arguments.metric)
-    result = verdict.judge(formula, monitor, arguments.trace)
+    default_dt = positive_number(problem["dt"], "dt") if "dt" in problem else None
+    trace = read_trace(arguments.trace, formula.variables, arguments.dt, default_dt)
+    options = {name: getattr(arguments, name) for name in ("until", "truncate", "metric")}
+    result = verdict.judge(formula, trace, arguments.trace, **options)
     if arguments.plot is not None:
-        save_figure(verdict.draw(result, monitor), arguments.plot)
+        save_figure(verdict.draw(result, trace, **options), arguments.plot)
     if arguments.json:
         print_json(verdict.as_json(result, trace))
     else:
@@ -83,12 +85,6 @@ def _read_spec(spec: str) -> dict[str, Any]:
     if spec.lower().endswith(".toml"):
         return read_problem(spec, required=("spec",))
     return {"spec": read_text(spec)}
-
-
-def _problem_step(problem: dict[str, Any]) -> float | None:
-    from stlcbf._monitor.inputs import positive_number
-
-    return positive_number(problem["dt"], "dt") if "dt" in problem else None
 
 
 def _definition(text: str) -> tuple[str, str]:

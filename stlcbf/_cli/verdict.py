@@ -11,42 +11,14 @@ import numpy as np
 
 from stlcbf._errors import SpecError
 from stlcbf._files.trace import Trace
-from stlcbf._monitor.api import (
-    Metric,
-    UntilKind,
-    Witness,
-    robustness_trace,
-    satisfied,
-    witness,
-)
-from stlcbf._syntax.nodes import And, BinaryTemporal, Formula, UnaryTemporal
+from stlcbf._monitor.api import Witness, robustness_trace, satisfied, witness
+from stlcbf._syntax.nodes import And, Formula, Temporal
 from stlcbf._syntax.walk import describe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_FAILURES = 20
-
-
-@dataclass(frozen=True)
-class Monitor:
-    """A trace, and how formulas are read on it."""
-
-    trace: Trace
-    until: UntilKind
-    truncate: bool
-    metric: Metric
-
-    def arguments(self, **changes: Any) -> dict[str, Any]:
-        trace = self.trace
-        return {
-            # A formula with no variables still needs to know how long the trace is.
-            "signals": trace.signals or {"t": trace.times},
-            "dt": trace.dt,
-            "times": None if trace.dt else trace.times,
-            "until": self.until,
-            "truncate": self.truncate,
-        } | changes
 
 
 @dataclass(frozen=True)
@@ -64,12 +36,14 @@ class Verdict:
     failures: tuple[Finding, ...]
 
 
-def judge(formula: Formula, monitor: Monitor, path: str) -> Verdict:
+def judge(formula: Formula, trace: Trace, path: str, metric: Any, **options: Any) -> Verdict:
+    """`metric` and the options are those of `robustness`."""
+
     def holds(part: Formula) -> bool:
-        return bool(satisfied(part, **monitor.arguments()))
+        return bool(satisfied(part, **_samples(trace), **options))
 
     def decider(part: Formula) -> Witness:
-        return witness(part, **monitor.arguments(metric=monitor.metric))
+        return witness(part, **_samples(trace), metric=metric, **options)
 
     try:
         whole = Finding(formula, holds(formula), decider(formula))
@@ -77,7 +51,7 @@ def judge(formula: Formula, monitor: Monitor, path: str) -> Verdict:
         error.args = (str(error).replace("truncate=True", "--truncate"),)
         raise
     if math.isnan(whole.witness.value):
-        raise _no_value(whole.witness, monitor.trace, path)
+        raise _no_value(whole.witness, trace, path)
     failed = (part for part in _conjuncts(formula) if not whole.satisfied and not holds(part))
     failures = (Finding(part, False, decider(part)) for part in islice(failed, _MOST_FAILURES))
     return Verdict(whole, tuple(failures))
@@ -129,18 +103,17 @@ def as_text(verdict: Verdict, trace: Trace) -> str:
     return "\n".join(lines)
 
 
-def draw(verdict: Verdict, monitor: Monitor) -> "Figure":
+def draw(verdict: Verdict, trace: Trace, truncate: bool, **options: Any) -> "Figure":
     from stlcbf._plots.trace import plot_trace
 
     def over_time(formula: Formula, truncate: bool) -> np.ndarray:
-        arguments = monitor.arguments(metric=monitor.metric, truncate=truncate)
-        return np.asarray(robustness_trace(formula, **arguments))
+        return robustness_trace(formula, **_samples(trace), truncate=truncate, **options)
 
-    trace, whole = monitor.trace, verdict.whole
+    whole = verdict.whole
     return plot_trace(
         trace.times,
         trace.signals,
-        robustness=over_time(whole.formula, monitor.truncate),
+        robustness=over_time(whole.formula, truncate),
         truncated=over_time(whole.formula, True),
         predicate=describe(whole.witness.predicate),
         margin=over_time(whole.witness.predicate, True),
@@ -150,6 +123,12 @@ def draw(verdict: Verdict, monitor: Monitor) -> "Figure":
         f"decided at {_when(whole.witness.index, trace)}",
         time_label=f"seconds since {trace.timestamps[0]}" if trace.timestamps else "t",
     )
+
+
+def _samples(trace: Trace) -> dict[str, Any]:
+    # A formula with no variables still needs to know how long the trace is.
+    signals = trace.signals or {"t": trace.times}
+    return {"signals": signals, "dt": trace.dt, "times": None if trace.dt else trace.times}
 
 
 def _conjuncts(formula: Formula) -> Iterator[Formula]:
@@ -169,7 +148,7 @@ def _headline(verdict: Verdict) -> str:
 def _outcome(finding: Finding) -> str:
     predicate = finding.witness.predicate
     text = describe(predicate)
-    if isinstance(predicate, UnaryTemporal | BinaryTemporal):
+    if isinstance(predicate, Temporal):
         return f"the window of {text} holds no sample"
     if predicate.label:
         text += f" ({predicate})"

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterable
 
 from stlcbf._files.text import plain_typography
 
@@ -43,7 +42,3 @@ def decimal_mark(cell: str) -> str | None:
         return None
     marks = [mark for mark in ".," if read_number(cell, mark) is not None]
     return marks[0] if len(marks) == 1 else None
-
-
-def first_decimal_mark(cells: Iterable[str]) -> str | None:
-    return next(filter(None, map(decimal_mark, cells)), None)

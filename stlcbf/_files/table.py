@@ -15,7 +15,7 @@ import numpy as np
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._files.atomic import atomic_output
 from stlcbf._files.header import Header, find_header, guard, matching_columns, trimmed
-from stlcbf._files.numerals import decimal_mark, first_decimal_mark, read_number
+from stlcbf._files.numerals import decimal_mark, read_number
 from stlcbf._files.text import FilePath, quoted, read_text
 from stlcbf._limits import MAX_SAMPLES
 
@@ -128,7 +128,7 @@ def read_cells(source: Source, columns: Collection[int]) -> Table:
 def numbers(table: Table, column: int) -> np.ndarray:
     """A column as float64, in which a missing value is NaN."""
     cells = table.cells[column]
-    mark = first_decimal_mark(cells) or _assumed_mark(table, column)
+    mark = next(filter(None, map(decimal_mark, cells)), None) or _assumed_mark(table, column)
     if mark == "." and "_" not in "".join(cells):
         with suppress(ValueError):  # the usual case, several times faster
             return np.fromiter(map(float, cells), np.float64, len(cells))
