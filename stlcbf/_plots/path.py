@@ -50,7 +50,8 @@ def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict
         entries += _times(axes, scene, view, labels, colours)
     for role, colour in ROLE_COLOURS.items():
         if any(area.role == role for area in view.outlines):
-            look = patch_look(role, colour) | ({"hatch": None} if shown == 3 else {})
+            look = patch_look(role, colour)
+            look |= {"hatch": None} if shown == 3 else {}
             entries.append((Patch(**look), role))
     style.add_legend(axes, entries, loc="lower center", bbox_to_anchor=(0.5, 1), **style.IN_A_ROW)
     return artists
@@ -154,13 +155,12 @@ def _times(
         ink_colour = style.INK if sample in visits else style.GREY
         labels.add(f"t={times[sample]:.6g}", path[sample], fontsize=7, color=ink_colour)
     dots(axes, path[kept], "o", style.INK, size=2.5)
+    entries: list[tuple[Artist, str]] = []
+    entries += [(dots(axes, path[:0], "o", style.BLUE), "visit")] if visits else []
     if scene.headings is not None:
         angles = scene.headings[marked]
         look: dict[str, Any] = {"units": "inches", "scale": 5.5, "width": 0.014, "zorder": 4}
         axes.quiver(*path[marked].T, np.cos(angles), np.sin(angles), color=style.RED, **look)
-    entries: list[tuple[Artist, str]] = []
-    entries += [(dots(axes, path[:0], "o", style.BLUE), "visit")] if visits else []
-    if scene.headings is not None:
         arrow = Line2D([], [], linestyle="", marker=r"$\rightarrow$", color=style.RED, markersize=9)
         entries.append((arrow, "heading"))
     return entries

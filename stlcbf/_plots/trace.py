@@ -43,13 +43,18 @@ def plot_trace(
     colour = style.SATISFIED if satisfied else style.VIOLATED
     dots = "." if len(times) <= _MOST_DOTS else ""
 
+    def line(axes: Axes, values: np.ndarray, at: slice, ink: str, **look: Any) -> Line2D:
+        shown = np.where(abs(values[at]) < _LARGEST, values[at], np.nan)
+        usual: dict[str, Any] = {"linewidth": 1.3, "marker": dots, "markersize": 5}
+        return axes.plot(times[at], shown, color=ink, **usual | look)[0]
+
     def mark(axes: Axes, values: np.ndarray) -> Line2D:
         at = slice(deciding, deciding + 1)
-        return _line(axes, times[at], values[at], color=colour, marker="o", markersize=6, zorder=3)
+        return line(axes, values, at, colour, marker="o", markersize=6, zorder=3)
 
     for axes, group in zip(panels, groups, strict=False):
         shown = [
-            (_line(axes, times, signals[name], color=series, marker=dots), style.short(name, 20))
+            (line(axes, signals[name], np.s_[:], series), style.short(name, 20))
             for name, series in zip(group, cycle(style.SERIES))
         ]
         for name in group:
@@ -62,23 +67,11 @@ def plot_trace(
 
     axes, decided = panels[-1], len(robustness)
     axes.axhline(0, color="black", linewidth=0.6)
-    of_predicate = _line(axes, times, margin, color=style.ORANGE, marker=dots)
-    entries = [
-        (
-            _line(axes, times[:decided], robustness, color="black", marker=dots),
-            "spec, from this time on",
-        )
-    ]
-    _line(axes, times[:1], robustness[:1], color="black", marker="o")  # it may be the only one
+    of_predicate = line(axes, margin, np.s_[:], style.ORANGE)
+    entries = [(line(axes, robustness, np.s_[:decided], "black"), "spec, from this time on")]
+    line(axes, robustness, np.s_[:1], "black", marker="o")  # it may be the only one
     if decided < len(times):
-        rest = _line(
-            axes,
-            times[decided:],
-            truncated[decided:],
-            color=style.GREY,
-            marker=dots,
-            linestyle="--",
-        )
+        rest = line(axes, truncated, np.s_[decided:], style.GREY, linestyle="--")
         entries.append((rest, "spec, with windows cut short"))
     entries += [(of_predicate, style.short(predicate, 45)), (mark(axes, margin), "deciding sample")]
     style.style_axes(axes, time_label, "robustness")
@@ -87,8 +80,3 @@ def plot_trace(
         axes.axvline(times[deciding], color=colour, linewidth=0.8)
     figure.align_ylabels()
     return figure
-
-
-def _line(axes: Axes, times: np.ndarray, values: np.ndarray, **look: Any) -> Line2D:
-    usual = {"linewidth": 1.3, "markersize": 5}
-    return axes.plot(times, np.where(abs(values) < _LARGEST, values, np.nan), **usual | look)[0]
