@@ -1,4 +1,6 @@
+import logging
 import os
+from logging.handlers import BufferingHandler
 
 import jax
 import numpy as np
@@ -32,6 +34,17 @@ def shared_compilations(tmp_path_factory):
         jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
+@pytest.fixture(autouse=True)
+def refusals():
+    """The checker's reasons. A certificate that it refuses is a fault of the planner's."""
+    logger, handler = logging.getLogger("stlcbf.checker"), BufferingHandler(1_000)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    yield handler.buffer
+    logger.removeHandler(handler)
+    assert not [record.getMessage() for record in handler.buffer]
+
+
 @pytest.fixture(scope="session")
 def meets():
     """Whether a path satisfies a spec on its samples, and on a grid four times finer."""
@@ -48,9 +61,8 @@ def meets():
 
 
 @pytest.fixture(scope="session")
-def plane():
-    """Compiles a spec for a point in the plane, with regions that many tests share."""
-    regions = {
+def regions():
+    return {
         "A": "(x - 4)^2 + y^2 <= 1",
         "B": "x^2 + (y - 4)^2 <= 1",
         "C": "3 <= x <= 5 & 3 <= y <= 5",
@@ -58,6 +70,11 @@ def plane():
         "rock": "(x - 2)^2 + y^2 <= 0.5^2",
         "wall": "1.5 <= x <= 2.5 & -2 <= y <= 2",
     }
+
+
+@pytest.fixture(scope="session")
+def plane(regions):
+    """Compiles a spec for a point in the plane, with regions that many tests share."""
 
     def build(spec, define=None, **changes):
         arguments = {"state": ["x", "y"], "x0": [0, 0], "u_max": 1.0, "dt": 0.1} | changes

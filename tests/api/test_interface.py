@@ -120,3 +120,34 @@ def test_a_controller_survives_pickling(plane):
     again = pickle.loads(pickle.dumps(controller))
     assert again.plan == controller.plan
     np.testing.assert_array_equal(again.simulate().x, controller.simulate().x)
+
+
+def test_barriers_survive_pickling_too(plane):
+    controller = plane("F[0,9] A & G !rock")
+    values = [barrier([1, 1], 2.0) for barrier in controller.barriers]
+    again = pickle.loads(pickle.dumps(controller))
+    assert [barrier([1, 1], 2.0) for barrier in again.barriers] == values
+
+
+@pytest.mark.parametrize("name", ["margin", "u_max", "dt", "disturbance", "alpha", "x0", "r"])
+def test_a_value_that_shapes_the_plan_has_no_silent_gradient(plane, name):
+    def effort(value):
+        changes = {"x0": {"x0": [value, 0.0]}, "r": {"define": {"r": value}}}
+        arguments = {"define": {"r": 2}} | changes.get(name, {name: value})
+        return plane("F[0,5] x > r", **arguments).simulate().effort
+
+    with pytest.raises(SpecError, match=f"{name}.*traced"):
+        jax.grad(effort)(0.5)
+
+
+def test_steps_are_counted_past_where_float32_stalls(plane):
+    controller, x = plane("G[0,1] home"), jnp.zeros(2)
+
+    @jax.jit
+    def run(state):
+        return jax.lax.fori_loop(0, 20, lambda _, state: controller.step(state, x)[1], state)
+
+    (memory, steps, history), structure = jax.tree.flatten(run(controller.init(x)))
+    assert memory.dtype == np.float32
+    state = run(jax.tree.unflatten(structure, (memory, steps + 2**24, history)))
+    assert (state.steps, state.status) == (2**24 + 40, Status.OK)

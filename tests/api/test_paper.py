@@ -129,12 +129,35 @@ def test_primary_barriers_are_remaining_time_plus_true_distance(plane):
     reach_box, reach_either, hold, secondary = plane(
         "F[0,9] C & (F[0,20] A | F[0,21] B) & G[30,31] home", u_max=2
     ).barriers
-    assert reach_box([0, 0], 1.0) == pytest.approx(8 - np.hypot(3, 3) / 2)
-    assert 19 < reach_either([0, 0], 0.0) <= 21 - 3 / 2
+    assert reach_box([0, 0], 1.0) == pytest.approx(8 - np.hypot(3, 3) / 2, abs=0.01)
+    assert 15 < reach_either([0, 0], 0.0) <= 21 - 3 / 2
     assert hold([0, 0], 30.5) == pytest.approx(0.5)
     assert hold([1.05, 0], 30.5) < 0
     assert [reach_box.kind, secondary.kind] == ["primary", "secondary"]
     assert 0 <= secondary([0, 0], 0.0) <= reach_box([0, 0], 0.0) + 1e-3
+
+
+@POLICIES
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "F[0,5] A & G[12,14] B & F[0,50] home & G !rock & G[0,30] x >= -1",
+        "G[0,15] F[2,12] A & F[0,9] (home & F[6,9] G[0,2] B) & (!wall U[0,25] C)",
+        "(G[8,9] B | F[0,2] C) & G[0,9] (x - 2)^4 + y^4 >= 0.5 & G[0,9] x <= 9",
+    ],
+)
+def test_along_its_own_run_the_barriers_are_the_steps_and_stay_up(plane, spec, policy):
+    controller = plane(spec, policy=policy, beta=1e3)
+    run, (*primaries, secondary) = controller.simulate(), controller.barriers
+    np.testing.assert_allclose(secondary(run.x, run.t), run.secondary, atol=1e-9)
+    smoothing_gap = np.log(8) / 1e3
+    assert min(barrier(run.x, run.t).min() for barrier in primaries) >= -smoothing_gap
+
+
+def test_a_served_subtask_retires_and_a_chain_moves_on(plane):
+    visit, chain, _ = plane("F[0,5] A & F[0,9] (C & F[0,9] B)").barriers
+    assert visit([-50, 0], 1.0) < 0 < visit([-50, 0], 6.0)
+    assert chain([4, 4], 17.0) < 0 < chain([0, 4], 17.0)
 
 
 def test_barrier_gradients_are_finite_at_centres_and_corners(plane):

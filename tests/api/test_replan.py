@@ -1,5 +1,8 @@
 """Replanning keeps what has been achieved and the clocks of patrols and holds."""
 
+import pickle
+
+import jax
 import numpy as np
 import pytest
 
@@ -103,3 +106,64 @@ def test_an_endless_window_can_be_replanned_at_the_last_sample(plane):
     controller = plane("F G A & G[0,5] !B")
     past, state = until(controller, controller.steps)
     assert controller.replan(state, past[-1]).simulate().satisfied
+
+
+def shown(controller, positions, step=None):
+    """The state after `step` has been shown these positions on the x axis."""
+    state = controller.init([positions[0], 0.0])
+    for position in positions:
+        _, state = (step or controller.step)(state, np.array([position, 0.0]))
+    return state
+
+
+@pytest.mark.parametrize("wrap", [lambda step: step, jax.jit])
+def test_a_branch_that_was_broken_is_not_kept(plane, wrap):
+    controller = plane("G[0,10] x <= 1 | F[0,10] x >= 6")
+    state = shown(controller, [0, 2], wrap(controller.step))
+    for history in (state, pickle.loads(pickle.dumps(state))):
+        run = controller.replan(history, [0.6, 0]).simulate()
+        assert run.status is Status.OK and run.x[:, 0].max() >= 6
+
+
+@pytest.mark.parametrize(
+    ("spec", "positions"),
+    [
+        ("G[0,10] x <= 1", [0, 2, 0.5]),
+        ("x <= 1 U[5,10] y >= 1", [0, 2, 0.5]),
+        ("G[0,9] F[0,1] x <= 1", [0] + [2] * 12 + [0]),
+    ],
+)
+def test_what_was_broken_stays_broken(plane, spec, positions):
+    controller = plane(spec)
+    with pytest.raises(stlcbf.Infeasible, match="missed") as refusal:
+        controller.replan(shown(controller, positions), [0.5, 0])
+    assert refusal.value.proven
+
+
+def test_a_visit_within_the_margin_counts(plane):
+    controller = plane("F[0,3] x >= 2 & F[0,10] x <= 0", margin=0.3, x0=[0.5, 0])
+    state = shown(controller, [*np.linspace(0.5, 2.1, 25), *[1.9] * 15])
+    assert [leg.region for leg in controller.replan(state, [1.9, 0]).plan.legs] == ["x <= 0"]
+
+
+def test_a_state_that_could_not_be_read_proves_nothing(plane):
+    controller = plane("G[0,10] x <= 1")
+    with pytest.raises(stlcbf.Infeasible) as refusal:
+        controller.replan(shown(controller, [0, np.nan, 0]), [0, 0])
+    assert not refusal.value.proven
+
+
+def test_a_wall_that_no_plan_watched_may_have_been_jumped(plane):
+    controller = plane("F[0,2] x >= 0.9 & F[0,3] y >= 0.5 | G[0,9] !(0.44 <= x <= 0.46) & F[0,9] B")
+    with pytest.raises(stlcbf.Infeasible) as refusal:
+        controller.replan(shown(controller, [0, 0.1, 0.2, 0.3, 0.4] + [0.5] * 30), [0.5, 0])
+    assert not refusal.value.proven
+
+
+def test_two_runs_from_one_state_keep_their_own_pasts(plane):
+    controller = plane("G[0,10] x <= 1")
+    state = shown(controller, [0, 0])
+    good, bad = (controller.step(state, [x, 0])[1] for x in (0.0, 2.0))
+    assert controller.replan(good, [0, 0]).simulate().satisfied
+    with pytest.raises(stlcbf.Infeasible):
+        controller.replan(bad, [0, 0])

@@ -25,24 +25,23 @@ def test_the_case_study(cli):
 
 
 def test_each_pass_is_shown_as_a_formula_that_parses(explain):
-    spec = "!G[0,5] (x < 1 | (y < 1 & y > -1)) & (F[0,6] x > 2 | F[0,7] y > 2)"
+    spec = "!G[0,5] (x < 1 & (y < 1 | (y < 2 & x < 2))) & (F[0,6] x > 2 | F[0,7] y > 2)"
     sections = explain(spec).out.split("\n\n")[:3]
     assert [stlcbf.parse(section.split("\n", 1)[1]) for section in sections] == [
         stlcbf.parse(f"{first} & (F[0,6] x > 2 | F[0,7] y > 2)")
         for first in (
-            "!G[0,5] (x < 1 | (y < 1 & y > -1))",
-            "F[0,5] (x >= 1 & (y >= 1 | y <= -1))",
-            "F[0,5] ((x >= 1 & y >= 1) | (x >= 1 & y <= -1))",
+            "!G[0,5] (x < 1 & (y < 1 | (y < 2 & x < 2)))",
+            "F[0,5] (x >= 1 | (y >= 1 & (y >= 2 | x >= 2)))",
+            "F[0,5] ((x >= 1 | y >= 1) & (x >= 1 | y >= 2 | x >= 2))",
         )
     ]
 
 
-@pytest.mark.parametrize(("obstacles", "said"), [(4, "Too long to show"), (8, "Past the limit")])
-def test_a_large_normal_form_does_not_stop_the_plan(explain, obstacles, said):
-    boxes = " & ".join(f"!({i} < x < {i}.5 & {i + 1} < y < 20)" for i in range(obstacles))
+def test_obstacles_are_not_multiplied_out(explain):
+    boxes = " & ".join(f"!({i} < x < {i}.5 & {i + 1} < y < 20)" for i in range(8))
     result = explain(f"F[0,5] x > 2 & G ({boxes})")
     assert result.status == 0
-    assert said in result.out
+    assert "normal form\n  The same." in result.out
     assert "Plan from" in result.out
 
 

@@ -99,3 +99,19 @@ def test_the_promise_holds_under_a_callers_float32_jit(
     assert status == Status.OK
     assert meets(controller.formula, "xy", np.array(path, float), 0.1)
     assert np.linalg.norm(np.array(inputs, float), axis=1).max() <= 1
+
+
+@pytest.mark.parametrize("policy", ["efficient", "lazy"])
+@pytest.mark.parametrize("spec", ["F[0,20] {}", "F[0,20] G[0,2] {}", "G[15,20] F[0,3] {}"])
+def test_an_obstacle_over_the_tip_of_a_target_is_kept_out_of(plane, meets, spec, policy):
+    define = {"A": "abs(y) <= 0.1*x & x <= 10", "B": "x^2 + y^2 <= 0.8^2"}
+    options = {"x0": [-2, 0], "dt": 0.5, "disturbance": 0.3, "policy": policy}
+    controller = plane(spec.format("(A & !B)"), define, **options)
+    for nominal in (None, lambda x, t: [0.5, 0] - x):
+        run = controller.simulate(nominal=nominal)
+        assert run.status is Status.OK and meets(controller.formula, "xy", run.x, 0.5)
+
+
+def test_an_approximated_region_says_nothing_of_far_away_starts(plane):
+    run = plane("G[0,1] cos(x / 20) > 0").simulate([60, 0])
+    assert run.status is Status.NO_PLAN and not run.satisfied

@@ -41,7 +41,9 @@ def value(node, signals):
 
 def region(text, names="xy", reach=500.0, centre=0.3, outer=False):
     bounds = np.full(len(names), centre - reach), np.full(len(names), centre + reach)
-    return region_of(push_negations(parse(text)), tuple(names), bounds, outer)
+    return region_of(
+        push_negations(parse(text)), tuple(names), None if outer else tuple(map(tuple, bounds))
+    )
 
 
 def compare(text, names="xy", reach=500.0, centre=0.3, view=5.0):

@@ -11,7 +11,9 @@ from stlcbf._syntax.parser import parse
 
 def region(text, names="xy", outer=False):
     bounds = np.full(len(names), -1.0), np.full(len(names), 1.0)
-    return region_of(push_negations(parse(text)), tuple(names), bounds, outer)
+    return region_of(
+        push_negations(parse(text)), tuple(names), None if outer else tuple(map(tuple, bounds))
+    )
 
 
 def box(left, right, bottom, top):

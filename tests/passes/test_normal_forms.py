@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stlcbf import SpecError
-from stlcbf._passes.dnf import dnf_terms, to_dnf
+from stlcbf._passes.dnf import dnf_factors, to_dnf
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.parser import parse
@@ -38,12 +38,7 @@ def test_pushing_negations_keeps_the_meaning(formula, trace, until, negate):
 @settings(max_examples=200)
 @given(formulas(max_depth=2), signals(), st.sampled_from(["closed", "open"]))
 def test_dnf_keeps_the_meaning(formula, trace, until):
-    normal = to_dnf(formula)
-    assert_same_meaning(normal, formula, trace, until)
-    for node in nodes(normal):
-        temporal = any(isinstance(part, n.UnaryTemporal | n.BinaryTemporal) for part in nodes(node))
-        if isinstance(node, n.And) and not temporal:
-            assert all(isinstance(operand, n.Predicate) for operand in node.operands)
+    assert_same_meaning(to_dnf(push_negations(formula)), formula, trace, until)
 
 
 def test_negation_flips_relations():
@@ -68,42 +63,29 @@ def test_nested_equivalences_stop_at_the_limit():
 
 
 @pytest.mark.parametrize(
-    ("text", "terms"),
+    ("text", "factors"),
     [
-        ("(A | B) & (C | D)", ["AC", "AD", "BC", "BD"]),
-        ("A & (B & (C | false)) & true & A", ["ABC"]),
-        ("(A | B) & (B | A)", ["AB", "A", "B"]),
-        ("!(!A & !B)", ["A", "B"]),
-        ("A | true", [""]),
-        ("A & false", []),
+        ("(A | B) & (C | D)", [["A", "B"], ["C", "D"]]),
+        ("A & (B & (C | false)) & true & A", [["ABC"]]),
+        ("(A & B) | (C & (D & A))", [["AB", "CDA"]]),
+        ("A | (B & (C | D))", [["A", "B"], ["A", "C", "D"]]),
+        ("!(!A & !B)", [["A", "B"]]),
+        ("A | true", []),
+        ("A & false", [[]]),
     ],
 )
-def test_terms(text, terms):
-    found = dnf_terms(parse(text, ATOMS))
-    assert ["".join(predicate.label for predicate in term) for term in found] == terms
+def test_factors(text, factors):
+    found = dnf_factors(push_negations(parse(text, ATOMS)))
+    assert [["".join(p.label for p in term) for term in factor] for factor in found] == factors
 
 
-def test_dnf_leaves_subtasks_and_named_alternatives_alone():
-    define = ATOMS | {"box": "A & B"}
-    normal = to_dnf(parse("(F (box | C) | G D) & (F (A & (B | C)) & true)", define))
-    assert normal == parse("(F (A & B | C) | G D) & F (A & B | A & C)", define)
-    assert normal.operands[0].operands[0].operand.operands[0].label == "box"
+def test_dnf_leaves_subtasks_alone():
+    normal = to_dnf(parse("(F (A | false) | G D) & F (B & (C & (A | D)))", ATOMS))
+    assert normal == parse("(F A | G D) & F ((B & C) & (A | D))", ATOMS)
 
 
-def test_terms_refuse_a_temporal_operator():
-    with pytest.raises(SpecError, match="temporal operator") as caught:
-        dnf_terms(parse("A & F B", ATOMS))
-    assert caught.value.column == 5
-
-
-def test_the_dnf_limit():
-    assert len(dnf_terms(parse(disjunctions(10)))) == 2**10
-    assert dnf_terms(parse(disjunctions(40) + " & false")) == ()
-    wide = disjunctions(12) + "".join(f" & z > {i}" for i in range(100))
-    for text in (disjunctions(40), wide):
-        with pytest.raises(SpecError, match="limit"):
-            dnf_terms(parse(text))
-    many = " & ".join(f"F[0,{i}] each" for i in range(100))
-    for text in (f"F ({disjunctions(40)})", many):
-        with pytest.raises(SpecError, match="limit"):
-            to_dnf(parse(text, {"each": disjunctions(12)}))
+def test_only_a_union_of_products_meets_the_limit():
+    assert len(dnf_factors(parse(disjunctions(40)))) == 40
+    assert dnf_factors(parse(disjunctions(40) + " & false")) == ((),)
+    with pytest.raises(SpecError, match="limit"):
+        dnf_factors(parse(" | ".join(f"({disjunctions(9)} & z > {i})" for i in range(4))))

@@ -69,3 +69,16 @@ def test_a_conflict_is_found_among_many_subtasks(plane):
 )
 def test_a_refusal_explains_a_reading_that_may_surprise(plane, spec, note):
     assert note in str(refused(plane, spec))
+
+
+@pytest.mark.parametrize(
+    ("spec", "dt"), [("F[0,2.5] x >= 2.2", 0.5), ("F[0,1] x >= 0.3 & G[1,2] x <= 0", 0.5)]
+)
+def test_a_path_between_the_samples_is_not_denied(plane, spec, dt):
+    error = refused(plane, spec, dt=1)
+    assert not error.proven and "samples are too far apart" in str(error)
+    assert f"dt = {dt}" in str(error) and plane(spec, dt=dt).simulate().satisfied
+
+
+def test_a_search_that_gives_up_says_why(plane):
+    assert "way round the obstacles takes too long" in str(refused(plane, "F[0,3.5] A & G !wall"))

@@ -12,8 +12,8 @@ from matplotlib.path import Path
 from PIL import Image
 
 import stlcbf
+from stlcbf._api.run import scene_of
 from stlcbf._plots.outlines import bounds, view_of
-from stlcbf._plots.reading import scene_of
 
 REGIONS = {
     "A": "(x - 4)^2 + y^2 <= 0.25",

@@ -11,7 +11,7 @@ SPEC = "F[0,7] A & G !rock"
 
 
 def is_covered(controller, starts):
-    engine = controller._engine
+    engine = controller._design.engine
     return best_plans(engine.kernel, engine.lowered(engine.kernel.sizes), starts) >= 0
 
 
@@ -30,8 +30,8 @@ def test_a_small_batch_is_covered_wherever_a_start_is_solvable_alone(plane):
     covered = is_covered(controller, starts)
     assert 0 < covered.sum() < len(starts)
     assert len(controller.plans) <= 8
-    synthesis = Synthesis(controller._engine.settings)
-    assert not any(synthesis.plan(start) for start in starts[~covered])
+    synthesis = Synthesis(controller._design.settings)
+    assert not any(synthesis.has_plan(start) for start in starts[~covered])
 
 
 def test_a_large_batch_that_is_mostly_hopeless_takes_few_plans_and_searches(plane, searches):
