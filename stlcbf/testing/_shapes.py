@@ -27,14 +27,14 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Shape:
+class DrawnRegion:
     """`depth` is positive inside, and never larger in size than the distance to the boundary."""
 
     text: str
     depth: Callable[[Points], Points]
 
 
-def polytope(frame: Frame, normals: Points, limits: Points) -> Shape:
+def polytope(frame: Frame, normals: Points, limits: Points) -> DrawnRegion:
     normals, limits = normals.round(3), limits.round(3)
     faces = []
     for normal, limit in zip(normals, limits * frame.scale + normals @ frame.origin, strict=True):
@@ -44,10 +44,12 @@ def polytope(frame: Frame, normals: Points, limits: Points) -> Shape:
         else:
             faces.append(f"{_combination(normal, list(frame.names))} <= {limit:.15g}")
     lengths = np.linalg.norm(normals, axis=1)
-    return Shape(" & ".join(faces), lambda x: ((limits - x @ normals.T) / lengths).min(axis=1))
+    return DrawnRegion(
+        " & ".join(faces), lambda x: ((limits - x @ normals.T) / lengths).min(axis=1)
+    )
 
 
-def enclosure(frame: Frame, points: Points, axes: Points, padding: Points | float) -> Shape:
+def enclosure(frame: Frame, points: Points, axes: Points, padding: Points | float) -> DrawnRegion:
     """The box along `axes` that holds the points, with `padding` to spare."""
     normals = np.vstack([axes, -axes]).round(3)
     return polytope(frame, normals, (points @ normals.T).max(axis=0) + padding)
@@ -64,14 +66,14 @@ def direction(rng: Generator, dimension: int) -> Points:
     return vector / np.linalg.norm(vector)
 
 
-def random_shape(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def random_shape(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     """A region that reaches about `size` from its centre."""
     makers, weights = zip(*_WEIGHTS.items(), strict=True)
     make = makers[rng.choice(len(makers), p=np.divide(weights, sum(weights)))]
     return make(rng, frame, centre.round(2), round(size, 2))
 
 
-def wall(rng: Generator, frame: Frame, centre: Points, size: float, across: Points) -> Shape:
+def wall(rng: Generator, frame: Frame, centre: Points, size: float, across: Points) -> DrawnRegion:
     padding = np.full(len(centre), size)
     padding[0] = rng.uniform(0.02, 0.2)
     return enclosure(frame, centre[None], rotation(rng, across), np.tile(padding, 2))
@@ -86,17 +88,17 @@ def _squared_distance(frame: Frame, centre: Points) -> str:
     return " + ".join(f"{offset}^2" for offset in frame.offsets(centre))
 
 
-def _box(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _box(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     n = len(centre)
     return enclosure(frame, centre[None], np.eye(n), size * rng.uniform(0.5, 1.2, 2 * n))
 
 
-def _ball(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _ball(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     text = f"{_squared_distance(frame, centre)} <= {frame.length(size)}^2"
-    return Shape(text, lambda x: size - np.linalg.norm(x - centre, axis=1))
+    return DrawnRegion(text, lambda x: size - np.linalg.norm(x - centre, axis=1))
 
 
-def _half_space(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _half_space(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     # It faces the middle of the field, or it would cover most of the path.
     normal = 6 - centre + 2 * direction(rng, len(centre))
     normal = normal if normal.any() else 6 - centre  # on a line the two terms can cancel
@@ -104,7 +106,7 @@ def _half_space(rng: Generator, frame: Frame, centre: Points, size: float) -> Sh
     return polytope(frame, normal[None], np.array([normal @ centre + size / 2]))
 
 
-def _rotated_polytope(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _rotated_polytope(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     n = len(centre)
     axes = rotation(rng, direction(rng, n))
     cuts = [direction(rng, n) for _ in range(rng.integers(3))]
@@ -112,7 +114,7 @@ def _rotated_polytope(rng: Generator, frame: Frame, centre: Points, size: float)
     return polytope(frame, normals, normals @ centre + size * rng.uniform(0.5, 1.2, len(normals)))
 
 
-def _ellipsoid(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _ellipsoid(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     n = len(centre)
     axes = (rotation(rng, direction(rng, n)) if rng.random() < 0.5 else np.eye(n)).round(3)
     radii = (size * rng.uniform(0.5, 1.5, n)).round(3)
@@ -123,38 +125,38 @@ def _ellipsoid(rng: Generator, frame: Frame, centre: Points, size: float) -> Sha
     squares = (f"({term}/{frame.length(r)})^2" for term, r in zip(along, radii, strict=True))
     matrix = axes / radii[:, None]
     steepest = np.linalg.norm(matrix, 2)
-    return Shape(
+    return DrawnRegion(
         " + ".join(squares) + " <= 1",
         lambda x: (1 - np.linalg.norm((x - centre) @ matrix.T, axis=1)) / steepest,
     )
 
 
-def _diamond(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _diamond(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     text = " + ".join(f"abs{offset}" for offset in frame.offsets(centre))
-    return Shape(
+    return DrawnRegion(
         f"{text} <= {frame.length(size)}",
         lambda x: (size - np.abs(x - centre).sum(axis=1)) / np.sqrt(len(centre)),
     )
 
 
-def _difference(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _difference(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     outer, inner = ((_box, _ball)[choice] for choice in rng.integers(2, size=2))
     whole = outer(rng, frame, centre, round(1.3 * size, 2))
     aside = centre + size * rng.uniform(0.3, 1.2) * direction(rng, len(centre))
     hole = inner(rng, frame, aside.round(2), round(size * rng.uniform(0.4, 0.9), 2))
-    return Shape(
+    return DrawnRegion(
         f"{whole.text} & !({hole.text})", lambda x: np.minimum(whole.depth(x), -hole.depth(x))
     )
 
 
-def _rounded_box(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _rounded_box(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     text = " + ".join(f"{offset}^4" for offset in frame.offsets(centre))
-    return Shape(
+    return DrawnRegion(
         f"{text} <= {frame.length(size)}^4", lambda x: size - np.linalg.norm(x - centre, 4, axis=1)
     )
 
 
-def _two_lobes(rng: Generator, frame: Frame, centre: Points, size: float) -> Shape:
+def _two_lobes(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     """A Cassini oval with one focus at the centre."""
     other = (centre + size * rng.uniform(1.8, 2.4) * direction(rng, len(centre))).round(2)
 
@@ -164,10 +166,10 @@ def _two_lobes(rng: Generator, frame: Frame, centre: Points, size: float) -> Sha
         return np.clip((size**2 - near * far) / (near + far + 1), -1, 1)
 
     product = f"({_squared_distance(frame, centre)}) * ({_squared_distance(frame, other)})"
-    return Shape(f"{product} <= {frame.length(size)}^4", depth)
+    return DrawnRegion(f"{product} <= {frame.length(size)}^4", depth)
 
 
-_WEIGHTS: dict[Callable[[Generator, Frame, Points, float], Shape], float] = {
+_WEIGHTS: dict[Callable[[Generator, Frame, Points, float], DrawnRegion], float] = {
     _box: 22,
     _ball: 22,
     _half_space: 8,

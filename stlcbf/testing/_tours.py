@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from stlcbf.testing._shapes import Points, Shape, direction
+from stlcbf.testing._shapes import Points, DrawnRegion, direction
 
 _CLEARANCE = 0.02
 _SUBSTEPS = 16
 
 
 @dataclass(frozen=True)
-class Stop:
+class Stopover:
     """The path rests at its `place`-th place from sample `arrive` to sample `leave`."""
 
     place: int
@@ -24,7 +24,7 @@ class Stop:
 @dataclass(frozen=True)
 class Tour:
     samples: Points
-    stops: tuple[Stop, ...]
+    stops: tuple[Stopover, ...]
     corners: tuple[int, ...]  # the samples between which the path is straight
 
     @property
@@ -40,13 +40,13 @@ class Tour:
         ticks = np.arange(self.end * _SUBSTEPS + 1) / _SUBSTEPS
         return np.column_stack([np.interp(ticks, range(self.end + 1), c) for c in self.samples.T])
 
-    def inside(self, shape: Shape, first: int, last: int) -> bool:
+    def inside(self, shape: DrawnRegion, first: int, last: int) -> bool:
         return bool(self._depths(shape, first, last).min() >= self._clearance)
 
-    def outside(self, shape: Shape, first: int, last: int) -> bool:
+    def outside(self, shape: DrawnRegion, first: int, last: int) -> bool:
         return bool(self._depths(shape, first, last).max() <= -self._clearance)
 
-    def _depths(self, shape: Shape, first: int, last: int) -> Points:
+    def _depths(self, shape: DrawnRegion, first: int, last: int) -> Points:
         return shape.depth(self._fine[min(first, self.end) * _SUBSTEPS : last * _SUBSTEPS + 1])
 
     @property
@@ -76,7 +76,7 @@ def random_tour(rng: Generator, start: Points, stride: float, *, laps: int, tigh
             samples.extend(np.linspace(samples[-1], corner, steps + 1)[1:])
             corners.append(len(samples) - 1)
         rest = int(rng.integers(2, 4 + round((1 if tight else 4) / stride)))
-        stops.append(Stop(index, len(samples) - 1, len(samples) - 1 + rest))
+        stops.append(Stopover(index, len(samples) - 1, len(samples) - 1 + rest))
         samples.extend([places[index]] * rest)
         before = index
     return Tour(np.array(samples), tuple(stops), tuple(corners))

@@ -12,7 +12,7 @@ from stlcbf._errors import SpecError
 from stlcbf._syntax.nodes import look_ahead
 from stlcbf._syntax.parser import parse
 from stlcbf.testing._shapes import Frame, Points
-from stlcbf.testing._subtasks import SUBTASKS, Scene
+from stlcbf.testing._subtasks import SUBTASKS, SpecDraft
 from stlcbf.testing._tours import random_tour
 
 
@@ -71,15 +71,15 @@ def seeded_problem(
     laps = int(rng.integers(2, 5)) if "patrol" in drawn else 1
     tour = random_tour(rng, rng.uniform(0, 12, n).round(1), speed * dt, laps=laps, tight=tight)
 
-    scene = Scene(rng, frame, tour, dt, tight, {})
+    draft = SpecDraft(rng, frame, tour, dt, tight, {})
     stops = [tour.stops[index] for index in rng.permutation(len(tour.stops))]
-    spec = " &\n".join(SUBTASKS[k](scene, stops[i % len(stops)]) for i, k in enumerate(drawn))
-    steps = max(tour.end, math.ceil(look_ahead(parse(spec, scene.define)) / dt - 1e-6))
+    spec = " &\n".join(SUBTASKS[k](draft, stops[i % len(stops)]) for i, k in enumerate(drawn))
+    steps = max(tour.end, math.ceil(look_ahead(parse(spec, draft.define)) / dt - 1e-6))
     path = np.pad(tour.samples, [(0, steps - tour.end), (0, 0)], "edge") * frame.scale
     u_max = 1.03 * tour.longest_step / dt if tight else speed
     arguments = {
         "spec": spec,
-        "define": scene.define,
+        "define": draft.define,
         "state": list(frame.names),
         "x0": (path[0] + frame.origin).tolist(),
         "u_max": u_max * frame.scale,
