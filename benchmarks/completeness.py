@@ -6,17 +6,27 @@ then checks the start, the dynamics, the input bound, and the spec on the sample
 times finer. It checks each drawn path too. A refusal that claims `.proven` is false, since a path
 exists. The drawn path is no optimum, so effort over it can be far below 1, but should not be above.
 
-    python -m benchmarks.completeness [N] [--policy lazy] [--seed 1] [--save DIR]
+With --harsh the problems are those of `feasible_problems(harsh=True)`, and the policies alternate.
+Each controller is driven through `step` in all the ways of `TRIALS`, with pushes at the full bound,
+and judged on a grid 16 times finer. Some of these problems cannot be solved under their
+disturbance, so refusals are expected. Seeds share no problems: to split a run, give each process
+its own.
+
+    python -m benchmarks.completeness [N] [--harsh] [--policy lazy] [--seed 1] [--save DIR]
 """
 
 import argparse
 import json
+import logging
 import sys
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from logging.handlers import BufferingHandler
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -28,7 +38,18 @@ from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf.testing.problems import FeasibleProblem, seeded_problem
 
 VERDICTS = ("solved", "refused", "falsely proven", "unsound", "crashed")
+POLICIES = ("efficient", "lazy")
 COSTLY = 1.02
+FINER = 16  # a harsh step can be many times as long as an obstacle is thick
+TRIALS = (  # the nominal, and the push
+    ("no", "no"),
+    ("wandering", "no"),
+    ("wandering", "steady"),
+    ("wandering", "random"),
+    ("wandering", "outward"),
+    ("fleeing", "opposing"),
+    ("no", "opposing"),
+)
 
 
 @dataclass(frozen=True)
@@ -39,21 +60,59 @@ class Outcome:
     effort: float | None = None  # over the drawn path's
 
 
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-150)
+
+
+def trial(
+    controller: stlcbf.Controller, arguments: Mapping[str, Any], nominal: str, push: str
+) -> str | None:
+    """What goes wrong when the loop is closed in one of the ways of `TRIALS`, if anything."""
+    # The seed depends only on what a saved problem holds, so that its failure can be replayed.
+    rng = np.random.default_rng([controller.steps, TRIALS.index((nominal, push))])
+    x = [np.array(arguments["x0"])]
+    shape, strong = (controller.steps, len(x[0])), 3 * arguments["u_max"]
+    gusts, headings = unit(rng.normal(size=(2, *shape)))
+    headings = np.repeat(headings, rng.integers(1, 25, shape[0]), axis=0)
+    u, pushes, state = np.zeros(shape), np.zeros(shape), controller.init(x[0])
+    for k in range(controller.steps):
+        wish = strong * headings[k]
+        if nominal == "fleeing":
+            wish = -strong * unit(controller.step(state, x[k])[0])
+        u[k], state = controller.step(state, x[k], None if nominal == "no" else wish)
+        # What the filter takes off the wish points at the boundary that holds the robot back.
+        ways = {"steady": gusts[0], "random": gusts[k], "opposing": -u[k], "outward": wish - u[k]}
+        if push != "no":
+            pushes[k] = arguments["disturbance"] * unit(ways[push])
+        x.append(x[k] + controller.dt * (u[k] + pushes[k]))
+    status = controller.step(state, x[-1])[1].status  # the last push is seen only now
+    wrong = fault(arguments, np.array(x), u, pushes, FINER)
+    if wrong or status != stlcbf.Status.OK:
+        return f"{wrong or 'a valid run'}, status {status.name}, {nominal} nominal, {push} push"
+    return None
+
+
 def attempt(problem: FeasibleProblem, policy: str) -> Outcome:
-    arguments = problem.arguments
-    witness = fault(arguments, problem.path, np.diff(problem.path, axis=0) / arguments["dt"])
-    if witness:
+    arguments, harsh = problem.arguments, "disturbance" in problem.arguments
+    inputs = np.diff(problem.path, axis=0) / arguments["dt"]
+    if witness := fault(arguments, problem.path, inputs, finer=FINER):
         raise AssertionError(f"the drawn path is no witness ({witness}): {arguments}")
     began = time.perf_counter()
     try:
         controller = stlcbf.compile(**arguments, policy=policy)
-        seconds = time.perf_counter() - began
-        run = controller.simulate()
     except stlcbf.StlError as error:
         verdict = "falsely proven" if getattr(error, "proven", False) else "refused"
         return Outcome(verdict, time.perf_counter() - began, f"{type(error).__name__}: {error}")
     except Exception as error:
         return Outcome("crashed", time.perf_counter() - began, repr(error))
+    seconds = time.perf_counter() - began
+    try:
+        if harsh:
+            faults = [wrong for way in TRIALS if (wrong := trial(controller, arguments, *way))]
+            return Outcome("unsound" if faults else "solved", seconds, "\n".join(faults))
+        run = controller.simulate()
+    except Exception as error:
+        return Outcome("crashed", seconds, repr(error))
     if wrong := fault(arguments, run.x, run.u):
         return Outcome("unsound", seconds, wrong)
     if not run.satisfied or run.status != stlcbf.Status.OK:
@@ -62,11 +121,25 @@ def attempt(problem: FeasibleProblem, policy: str) -> Outcome:
     return Outcome("solved", seconds, f"effort x{effort:.3f}", effort)
 
 
-def as_toml(problem: FeasibleProblem, policy: str, outcome: Outcome) -> str:
+@contextmanager
+def checker_refusals() -> Iterator[list[logging.LogRecord]]:
+    """Collects a record for each certificate that the checker refuses."""
+    logger, handler = logging.getLogger("stlcbf.checker"), BufferingHandler(sys.maxsize)
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def as_toml(problem: FeasibleProblem, policy: str, remarks: Sequence[str]) -> str:
     settings = {**problem.arguments, "policy": policy}
     spec, define = settings.pop("spec"), settings.pop("define")
     notes = [f"witness {problem.effort:.9g}", f"kinds: {', '.join(problem.kinds)}"]
-    notes += f"{outcome.verdict}: {outcome.detail}".splitlines()
+    notes += "\n".join(remarks).splitlines()
     lines = [f"# {note}" for note in notes] + [f'spec = """\n{spec}\n"""']
     lines += [f"{key} = {json.dumps(value)}" for key, value in settings.items()]
     lines += ["", "[define]", *(f'{name} = "{text}"' for name, text in define.items())]
@@ -76,7 +149,8 @@ def as_toml(problem: FeasibleProblem, policy: str, outcome: Outcome) -> str:
 def main(argv: Sequence[str] = ()) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("count", nargs="?", type=int, default=500)
-    parser.add_argument("--policy", choices=["efficient", "lazy"], default="efficient")
+    parser.add_argument("--harsh", action="store_true", help="harsh problems, nominals and pushes")
+    parser.add_argument("--policy", choices=POLICIES, help="by default efficient; both if --harsh")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--save", type=Path, metavar="DIR", help="write failures there as TOML")
     options = parser.parse_args(argv)
@@ -84,19 +158,31 @@ def main(argv: Sequence[str] = ()) -> int:
         parser.error("the count must be positive, and the seed not negative")
 
     enable_compilation_cache()  # the problems come in many sizes, each with its own kernel
-    outcomes = []
+    policies = [options.policy] if options.policy else POLICIES[: 2 if options.harsh else 1]
+    expected = ("solved", "refused") if options.harsh else ("solved",)
+    outcomes, reasons = [], Counter[str]()
     for index in tqdm(range(options.count), disable=None, leave=False):
-        problem = seeded_problem((options.seed, index))
-        outcomes.append(outcome := attempt(problem, options.policy))
-        costly = options.policy == "efficient" and (outcome.effort or 0) > COSTLY
-        if outcome.verdict != "solved" or costly:
-            label = "costly" if costly else outcome.verdict.replace(" ", "-")
-            name = f"{options.policy}-{label}-{options.seed}-{index}"
-            tqdm.write(f"{name}: {outcome.detail.splitlines()[0]}", file=sys.stderr)
-            if options.save:
-                options.save.mkdir(parents=True, exist_ok=True)
-                text = as_toml(problem, options.policy, outcome)
-                (options.save / f"{name}.toml").write_text(text, encoding="utf-8")
+        problem = seeded_problem((options.seed, index), harsh=options.harsh)
+        policy = policies[index % len(policies)]
+        with checker_refusals() as records:
+            outcomes.append(outcome := attempt(problem, policy))
+        refusals = [record.getMessage() for record in records]
+        reasons.update(refusals)
+        if outcome.verdict not in expected:
+            label = outcome.verdict.replace(" ", "-")
+        elif refusals:
+            label = "checker"
+        elif policy == "efficient" and (outcome.effort or 0) > COSTLY:
+            label = "costly"
+        else:
+            continue
+        name = f"{'harsh-' * options.harsh}{policy}-{label}-{options.seed}-{index}"
+        remarks = [f"{outcome.verdict}: {outcome.detail}", *(f"checker: {r}" for r in refusals)]
+        tqdm.write(f"{name}: {remarks[label == 'checker'].splitlines()[0]}", file=sys.stderr)
+        if options.save:
+            options.save.mkdir(parents=True, exist_ok=True)
+            text = as_toml(problem, policy, remarks)
+            (options.save / f"{name}.toml").write_text(text, encoding="utf-8")
 
     counts = Counter(outcome.verdict for outcome in outcomes)
     efforts = [outcome.effort for outcome in outcomes if outcome.effort is not None]
@@ -107,7 +193,11 @@ def main(argv: Sequence[str] = ()) -> int:
         rows.append(("Effort over the drawn path's: median, worst", spread))
         rows.append((f"Runs above {COSTLY} times it", str(sum(e > COSTLY for e in efforts))))
     rows.append(("`compile`: median, 99th percentile, worst", ", ".join(map(duration, seconds))))
-    table([f"{options.count} problems, seed {options.seed}", options.policy], rows)
+    rows.append(("Certificates that the checker refused", str(reasons.total())))
+    title = f"{options.count} {'harsh ' * options.harsh}problems, seed {options.seed}"
+    table([title, " and ".join(policies)], rows)
+    if reasons:
+        table(["The checker's reason", "Certificates"], reasons.most_common())
     return int(counts["solved"] + counts["refused"] < options.count)
 
 

@@ -19,20 +19,32 @@ OPERATORS = {
 }
 
 
-def fault(arguments: Mapping[str, Any], x: np.ndarray, u: np.ndarray) -> str | None:
-    """What is wrong with states x and inputs u as a solution of the problem, if anything."""
+def fault(
+    arguments: Mapping[str, Any],
+    x: np.ndarray,
+    u: np.ndarray,
+    pushes: np.ndarray | None = None,
+    finer: int = SUBSTEPS,
+) -> str | None:
+    """What is wrong with states x and inputs u as a solution of the problem, if anything.
+
+    `pushes` are the velocities added to u, and the spec is also judged `finer` times a step.
+    """
+    pushes = np.zeros_like(u) if pushes is None else pushes
     dt, u_max = arguments["dt"], arguments["u_max"]
     rounding = 1e-9 * u_max * dt + 8 * np.spacing(np.abs(x).max())
-    if not (np.isfinite(x).all() and np.isfinite(u).all()):
+    if not (np.isfinite(x).all() and np.isfinite(u + pushes).all()):
         return "not finite"
     if len(x) != len(u) + 1 or np.abs(x[0] - arguments["x0"]).max() > rounding:
         return "wrong start or length"
-    if np.abs(np.diff(x, axis=0) - dt * u).max(initial=0) > rounding:
+    if np.abs(np.diff(x, axis=0) - dt * (u + pushes)).max(initial=0) > rounding:
         return "x does not follow u"
     if np.linalg.norm(u, axis=1).max(initial=0) > u_max * (1 + 1e-9):
         return "over u_max"
+    if np.linalg.norm(pushes, axis=1).max(initial=0) > arguments.get("disturbance", 0) * (1 + 1e-9):
+        return "pushed beyond the disturbance"
     formula = stlcbf.parse(arguments["spec"], arguments.get("define"))
-    for substeps, where in ((1, "on the samples"), (SUBSTEPS, "between samples")):
+    for substeps, where in ((1, "on the samples"), (finer, "between samples")):
         ticks = np.arange(len(u) * substeps + 1) / substeps
         columns = (np.interp(ticks, np.arange(len(x)), column) for column in x.T)
         truth = _truth(formula, dict(zip(arguments["state"], columns, strict=True)), dt / substeps)

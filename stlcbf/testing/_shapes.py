@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +25,10 @@ class Frame:
     def offsets(self, centre: Points) -> list[str]:
         places = zip(self.names, centre * self.scale + self.origin, strict=True)
         return [f"({name} {'-' if at >= 0 else '+'} {abs(at):.15g})" for name, at in places]
+
+    def power_sum(self, centre: Points, power: int) -> str:
+        term = "abs{}" if power == 1 else f"{{}}^{power}"
+        return " + ".join(map(term.format, self.offsets(centre)))
 
 
 @dataclass(frozen=True)
@@ -73,10 +78,26 @@ def random_shape(rng: Generator, frame: Frame, centre: Points, size: float) -> D
     return make(rng, frame, centre.round(2), round(size, 2))
 
 
+def thin_shape(
+    rng: Generator, frame: Frame, tip: Points, span: Points, width: float
+) -> DrawnRegion:
+    """A sliver, a needle or a wedge from `tip` to `tip + span`, within `width` of that line."""
+    axes, length = rotation(rng, span), np.linalg.norm(span)
+    if rng.random() < 0.4:
+        radii = np.array([length / 2, *[width] * (len(tip) - 1)])
+        return (_cuboid, _ellipsoid)[rng.integers(2)](frame, tip + span / 2, axes, radii)
+    sides = np.vstack([axes[1:], -axes[1:]]) - span * width / length**2
+    normals = np.vstack([sides, -span / length, span / length]).round(3)
+    return polytope(frame, normals, np.append(normals[:-1] @ tip, normals[-1] @ (tip + span)))
+
+
 def wall(rng: Generator, frame: Frame, centre: Points, size: float, across: Points) -> DrawnRegion:
-    padding = np.full(len(centre), size)
-    padding[0] = rng.uniform(0.02, 0.2)
-    return enclosure(frame, centre[None], rotation(rng, across), np.tile(padding, 2))
+    radii = np.array([rng.uniform(0.02, 0.2), *[size] * (len(centre) - 1)])
+    return _cuboid(frame, centre, rotation(rng, across), radii)
+
+
+def _cuboid(frame: Frame, centre: Points, axes: Points, radii: Points) -> DrawnRegion:
+    return enclosure(frame, centre[None], axes, np.tile(radii, 2))
 
 
 def _combination(weights: Points, terms: list[str]) -> str:
@@ -84,18 +105,18 @@ def _combination(weights: Points, terms: list[str]) -> str:
     return " + ".join(products).replace("+ -", "- ")
 
 
-def _squared_distance(frame: Frame, centre: Points) -> str:
-    return " + ".join(f"{offset}^2" for offset in frame.offsets(centre))
-
-
 def _box(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     n = len(centre)
     return enclosure(frame, centre[None], np.eye(n), size * rng.uniform(0.5, 1.2, 2 * n))
 
 
-def _ball(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
-    text = f"{_squared_distance(frame, centre)} <= {frame.length(size)}^2"
-    return DrawnRegion(text, lambda x: size - np.linalg.norm(x - centre, axis=1))
+def _ball(rng: Generator, frame: Frame, centre: Points, size: float, power: int = 2) -> DrawnRegion:
+    """A diamond, a ball or a rounded box, in the norm of that power."""
+    text = f"{frame.power_sum(centre, power)} <= {frame.length(size)}" + f"^{power}" * (power > 1)
+    steepest = np.sqrt(len(centre)) if power == 1 else 1
+    return DrawnRegion(
+        text, lambda x: (size - np.linalg.norm(x - centre, power, axis=1)) / steepest
+    )
 
 
 def _half_space(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
@@ -114,28 +135,22 @@ def _rotated_polytope(rng: Generator, frame: Frame, centre: Points, size: float)
     return polytope(frame, normals, normals @ centre + size * rng.uniform(0.5, 1.2, len(normals)))
 
 
-def _ellipsoid(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
+def _oval(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     n = len(centre)
-    axes = (rotation(rng, direction(rng, n)) if rng.random() < 0.5 else np.eye(n)).round(3)
-    radii = (size * rng.uniform(0.5, 1.5, n)).round(3)
-    offsets = frame.offsets(centre)
-    along = (
-        offsets if (axes == np.eye(n)).all() else [f"({_combination(a, offsets)})" for a in axes]
-    )
-    squares = (f"({term}/{frame.length(r)})^2" for term, r in zip(along, radii, strict=True))
+    axes = rotation(rng, direction(rng, n)) if rng.random() < 0.5 else np.eye(n)
+    return _ellipsoid(frame, centre, axes, size * rng.uniform(0.5, 1.5, n))
+
+
+def _ellipsoid(frame: Frame, centre: Points, axes: Points, radii: Points) -> DrawnRegion:
+    axes, radii, terms = axes.round(3), radii.round(3), frame.offsets(centre)
+    if (axes != np.eye(len(centre))).any():
+        terms = [f"({_combination(axis, terms)})" for axis in axes]
+    squares = (f"({term}/{frame.length(r)})^2" for term, r in zip(terms, radii, strict=True))
     matrix = axes / radii[:, None]
     steepest = np.linalg.norm(matrix, 2)
     return DrawnRegion(
         " + ".join(squares) + " <= 1",
         lambda x: (1 - np.linalg.norm((x - centre) @ matrix.T, axis=1)) / steepest,
-    )
-
-
-def _diamond(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
-    text = " + ".join(f"abs{offset}" for offset in frame.offsets(centre))
-    return DrawnRegion(
-        f"{text} <= {frame.length(size)}",
-        lambda x: (size - np.abs(x - centre).sum(axis=1)) / np.sqrt(len(centre)),
     )
 
 
@@ -149,13 +164,6 @@ def _difference(rng: Generator, frame: Frame, centre: Points, size: float) -> Dr
     )
 
 
-def _rounded_box(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
-    text = " + ".join(f"{offset}^4" for offset in frame.offsets(centre))
-    return DrawnRegion(
-        f"{text} <= {frame.length(size)}^4", lambda x: size - np.linalg.norm(x - centre, 4, axis=1)
-    )
-
-
 def _two_lobes(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     """A Cassini oval with one focus at the centre."""
     other = (centre + size * rng.uniform(1.8, 2.4) * direction(rng, len(centre))).round(2)
@@ -165,7 +173,7 @@ def _two_lobes(rng: Generator, frame: Frame, centre: Points, size: float) -> Dra
         # A move of d <= 1 changes the product by at most d (near + far + 1).
         return np.clip((size**2 - near * far) / (near + far + 1), -1, 1)
 
-    product = f"({_squared_distance(frame, centre)}) * ({_squared_distance(frame, other)})"
+    product = f"({frame.power_sum(centre, 2)}) * ({frame.power_sum(other, 2)})"
     return DrawnRegion(f"{product} <= {frame.length(size)}^4", depth)
 
 
@@ -174,9 +182,9 @@ _WEIGHTS: dict[Callable[[Generator, Frame, Points, float], DrawnRegion], float] 
     _ball: 22,
     _half_space: 8,
     _rotated_polytope: 14,
-    _ellipsoid: 12,
-    _diamond: 9,
+    _oval: 12,
+    partial(_ball, power=1): 9,
     _difference: 9,
-    _rounded_box: 2,
+    partial(_ball, power=4): 2,
     _two_lobes: 2,
 }

@@ -1,23 +1,15 @@
 """Random subtasks that a given tour satisfies, at its samples and between them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
-from stlcbf.testing._shapes import (
-    Frame,
-    Points,
-    DrawnRegion,
-    direction,
-    enclosure,
-    random_shape,
-    rotation,
-    wall,
-)
+from stlcbf.testing import _shapes as shapes
+from stlcbf.testing._shapes import DrawnRegion, Frame, direction, enclosure, random_shape
 from stlcbf.testing._tours import Stopover, Tour, random_tour
 
 T = TypeVar("T")
@@ -32,7 +24,9 @@ class SpecDraft:
     tour: Tour
     dt: float
     tight: bool
-    define: dict[str, str]
+    push: float | None  # how far a step's disturbance reaches; None unless the problem is harsh
+    define: dict[str, str] = field(default_factory=dict)
+    rules: list[str] = field(default_factory=list)  # conjuncts that targets bring with them
 
     def pick(self, options: Sequence[T]) -> T:
         return options[int(self.rng.integers(len(options)))]
@@ -58,18 +52,34 @@ class SpecDraft:
 
     def target(self, moment: int) -> str:
         """A region that holds the path's point at that moment."""
-        point, largest = self.tour.samples[moment], 0.4 if self.tight else 1.4
+        rng, point = self.rng, self.tour.samples[moment]
         while True:
-            size = self.rng.uniform(0.15, largest)
-            centre = point + size * self.rng.random() * direction(self.rng, len(point))
-            shape = random_shape(self.rng, self.frame, centre, size)
+            size = rng.uniform(0.15, 0.4 if self.tight else 1.4) + 2 * (self.push or 0)
+            if self.push is not None and rng.random() < 0.7:
+                span = size * rng.uniform(4, 16) * direction(rng, len(point))
+                spot = point - rng.uniform(0.3, 0.9) * span
+                shape = shapes.thin_shape(rng, self.frame, spot, span, size * rng.uniform(0.3, 1))
+            else:
+                spot = point + size * rng.random() * direction(rng, len(point))
+                shape = random_shape(rng, self.frame, spot, size)
             if self.tour.inside(shape, moment, moment):
-                return self.name("A", shape)
+                name = self.name("A", shape)
+                return name if self.push is None else self._covered(name, moment, spot, size)
+
+    def _covered(self, target: str, moment: int, spot: shapes.Points, size: float) -> str:
+        """The target with an obstacle on its tip or its middle, if the path leaves room for one."""
+        cover = random_shape(self.rng, self.frame, spot, size * self.rng.uniform(0.3, 1.5))
+        if self.rng.random() < 0.25 and self.tour.outside(cover, 0, self.tour.end):
+            self.rules.append(f"G !{self.name('B', cover)}")
+        elif self.rng.random() < 0.8 and self.tour.outside(cover, moment, moment):
+            return f"({target} & !{self.name('B', cover)})"
+        return target
 
     def elsewhere(self) -> "SpecDraft":
         """The same start with another tour, for alternatives that need not be feasible."""
         start, stride = self.tour.samples[0], self.tour.longest_step * self.rng.uniform(0.8, 2)
-        return replace(self, tour=random_tour(self.rng, start, stride, laps=1, tight=self.tight))
+        tour = random_tour(self.rng, start, stride, laps=1, tight=self.tight)
+        return replace(self, tour=tour, rules=[])  # its rules might bar the real path
 
     def either(self, real: str, decoy: str) -> str:
         return "({} | {})".format(*self.pick([(real, decoy), (decoy, real)]))
@@ -184,10 +194,8 @@ def _blockers(draft: SpecDraft, stop: Stopover, first: int, last: int, count: in
     """
     rng, tour = draft.rng, draft.tour
     index = tour.stops.index(stop)
-    a, b = (
-        tour.samples[draft.pick([0, *[tour.stops[index - 1].leave] * 3]) if index else 0],
-        (tour.samples[stop.arrive]),
-    )
+    origin = draft.pick([0, *[tour.stops[index - 1].leave] * 3]) if index else 0
+    a, b = tour.samples[[origin, stop.arrive]]
     names: list[str] = []
     anchor = None
     for attempt in range(60):
@@ -199,7 +207,10 @@ def _blockers(draft: SpecDraft, stop: Stopover, first: int, last: int, count: in
         walled = rng.random() < 0.2
         for size in rng.uniform(1.5, 3.5) * 0.75 ** np.arange(6):
             if walled:
-                shape = wall(rng, draft.frame, centre, size, b - a)
+                shape = shapes.wall(rng, draft.frame, centre, size, b - a)
+            elif draft.push is not None and rng.random() < 0.6:
+                span = 3 * size * direction(rng, len(a))
+                shape = shapes.thin_shape(rng, draft.frame, centre - span / 3, span, size / 8)
             else:
                 shape = random_shape(rng, draft.frame, centre, size)
             if tour.outside(shape, first, last):
@@ -209,14 +220,10 @@ def _blockers(draft: SpecDraft, stop: Stopover, first: int, last: int, count: in
         else:
             anchor = None
         if len(names) == count:
-            break
-    return names or [draft.name("O", _beyond(draft))]
-
-
-def _beyond(draft: SpecDraft) -> DrawnRegion:
-    """A box past the whole path, for when nothing nearer fits."""
-    corner = draft.tour.samples.max(axis=0) + 1
-    return enclosure(draft.frame, corner[None], np.eye(len(corner)), 0.5)
+            return names
+    # When nothing nearer fits, a box past the whole path does.
+    corner = tour.samples.max(axis=0, keepdims=True) + 1
+    return names or [draft.name("O", enclosure(draft.frame, corner, np.eye(len(a)), 0.5))]
 
 
 def _none_of(draft: SpecDraft, names: list[str]) -> str:
@@ -246,9 +253,9 @@ def _corridors(draft: SpecDraft, last: int) -> str:
     rooms: list[DrawnRegion] = []
     for first, second in pairwise(tour.corners):
         if first < last and not any(tour.inside(room, first, second) for room in rooms):
-            ends: Points = tour.samples[[first, second]]
+            ends = tour.samples[[first, second]]
             n = ends.shape[1]
-            axes = rotation(rng, ends[1] - ends[0]) if rng.random() < 0.4 else np.eye(n)
+            axes = shapes.rotation(rng, ends[1] - ends[0]) if rng.random() < 0.4 else np.eye(n)
             rooms.append(enclosure(draft.frame, ends, axes, rng.uniform(0.1, 0.9, 2 * n)))
     return f"({' | '.join(draft.name('W', room) for room in rooms)})"
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from stlcbf.testing._shapes import Points, DrawnRegion, direction
+from stlcbf.testing._shapes import DrawnRegion, Points, direction
 
 _CLEARANCE = 0.02
 _SUBSTEPS = 16

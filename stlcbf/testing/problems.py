@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ class FeasibleProblem:
 
 
 def feasible_problems(
-    dimensions: Sequence[int] = (1, 2, 3), kinds: Sequence[str] | None = None
+    dimensions: Sequence[int] = (1, 2, 3),
+    kinds: Sequence[str] | None = None,
+    *,
+    harsh: bool = False,
 ) -> st.SearchStrategy[FeasibleProblem]:
     """Feasible problems for a single integrator, in varied shapes, units and origins.
 
@@ -45,19 +49,23 @@ def feasible_problems(
             "patrol" (G F), "region_choice", "subtask_choice", "dwell_choice" (F (G A | G B)),
             "chain", "nested" (F F, G G), "negated", "bare", "obstacles", "windowed_obstacles",
             "rooms" and "until". A constraint comes with a visit that it makes harder.
+        harsh: add thin and pointed regions, obstacles that overlap targets, steps as long as
+            regions are wide, and a `disturbance` of up to 0.4 `u_max`. The path is a witness only
+            in calm, so `compile` may refuse, though never with `proven`.
     """
     if not dimensions or not all(isinstance(n, int) and n > 0 for n in dimensions):
         raise SpecError(f"dimensions needs positive integers, as in (1, 2); got {dimensions!r}.")
     if kinds is not None and not (kinds and set(kinds) <= set(SUBTASKS)):
         raise SpecError(f"kinds needs a list of some of {', '.join(SUBTASKS)}; got {kinds!r}.")
     # Hypothesis draws only a seed: left to draw the geometry, it favours degenerate scenes.
-    return st.integers(0, 2**64).map(lambda seed: seeded_problem(seed, dimensions, kinds))
+    return st.integers(0, 2**64).map(lambda seed: seeded_problem(seed, dimensions, kinds, harsh))
 
 
 def seeded_problem(
     seed: int | Sequence[int],
     dimensions: Sequence[int] = (1, 2, 3),
     kinds: Sequence[str] | None = None,
+    harsh: bool = False,
 ) -> FeasibleProblem:
     """The problem that `feasible_problems` yields for one seed."""
     rng = np.random.default_rng(seed)
@@ -68,22 +76,27 @@ def seeded_problem(
     tight = rng.random() < 0.25
     speed, dt = float(rng.choice([0.5, 1, 1, 2, 3])), float(rng.choice([0.05, 0.1, 0.25, 0.5]))
     dt = min(max(dt, 0.1 / speed), 0.5 / speed if speed < 3 else 0.25)
+    if harsh:
+        dt = float(rng.choice([0.25, 0.5, 0.5, 1, 1.5])) / math.ceil(speed)
     laps = int(rng.integers(2, 5)) if "patrol" in drawn else 1
     tour = random_tour(rng, rng.uniform(0, 12, n).round(1), speed * dt, laps=laps, tight=tight)
+    speed = 1.03 * tour.longest_step / dt if tight else speed
+    gust = speed * float(rng.choice([0, 0.1, 0.25, 0.45, 0.65])) if harsh else 0.0
 
-    draft = SpecDraft(rng, frame, tour, dt, tight, {})
+    draft = SpecDraft(rng, frame, tour, dt, tight, gust * dt if harsh else None)
     stops = [tour.stops[index] for index in rng.permutation(len(tour.stops))]
-    spec = " &\n".join(SUBTASKS[k](draft, stops[i % len(stops)]) for i, k in enumerate(drawn))
+    subtasks = [SUBTASKS[kind](draft, stop) for kind, stop in zip(drawn, cycle(stops))]
+    spec = " &\n".join(subtasks + draft.rules)
     steps = max(tour.end, math.ceil(look_ahead(parse(spec, draft.define)) / dt - 1e-6))
     path = np.pad(tour.samples, [(0, steps - tour.end), (0, 0)], "edge") * frame.scale
-    u_max = 1.03 * tour.longest_step / dt if tight else speed
     arguments = {
         "spec": spec,
         "define": draft.define,
         "state": list(frame.names),
         "x0": (path[0] + frame.origin).tolist(),
-        "u_max": u_max * frame.scale,
+        "u_max": (speed + gust) * frame.scale,  # enough to keep the path's pace into the wind
         "dt": dt,
+        **({"disturbance": gust * frame.scale} if harsh else {}),
     }
     effort = float((np.diff(path, axis=0) ** 2).sum() / dt)
     return FeasibleProblem(arguments, path + frame.origin, effort, (*drawn, *["tight"] * tight))
