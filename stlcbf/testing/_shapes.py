@@ -27,8 +27,7 @@ class Frame:
         return [f"({name} {'-' if at >= 0 else '+'} {abs(at):.15g})" for name, at in places]
 
     def power_sum(self, centre: Points, power: int) -> str:
-        term = "abs{}" if power == 1 else f"{{}}^{power}"
-        return " + ".join(map(term.format, self.offsets(centre)))
+        return " + ".join(f"{d}^{power}" if power > 1 else f"abs{d}" for d in self.offsets(centre))
 
 
 @dataclass(frozen=True)
@@ -48,16 +47,15 @@ def polytope(frame: Frame, normals: Points, limits: Points) -> DrawnRegion:
             faces.append(f"{name} {'<=' if sign > 0 else '>='} {sign * limit + 0:.15g}")
         else:
             faces.append(f"{_combination(normal, list(frame.names))} <= {limit:.15g}")
-    lengths = np.linalg.norm(normals, axis=1)
-    return DrawnRegion(
-        " & ".join(faces), lambda x: ((limits - x @ normals.T) / lengths).min(axis=1)
-    )
+    text, lengths = " & ".join(faces), np.linalg.norm(normals, axis=1)
+    return DrawnRegion(text, lambda x: ((limits - x @ normals.T) / lengths).min(axis=1))
 
 
 def enclosure(frame: Frame, points: Points, axes: Points, padding: Points | float) -> DrawnRegion:
-    """The box along `axes` that holds the points, with `padding` to spare."""
+    """The box along `axes` that holds the points, with `padding` by face, by axis or for all."""
     normals = np.vstack([axes, -axes]).round(3)
-    return polytope(frame, normals, (points @ normals.T).max(axis=0) + padding)
+    reach = (np.atleast_2d(points) @ normals.T).max(axis=0)
+    return polytope(frame, normals, reach + np.resize(padding, len(normals)))
 
 
 def rotation(rng: Generator, first: Points) -> Points:
@@ -78,26 +76,15 @@ def random_shape(rng: Generator, frame: Frame, centre: Points, size: float) -> D
     return make(rng, frame, centre.round(2), round(size, 2))
 
 
-def thin_shape(
-    rng: Generator, frame: Frame, tip: Points, span: Points, width: float
-) -> DrawnRegion:
+def thin(rng: Generator, frame: Frame, tip: Points, span: Points, width: float) -> DrawnRegion:
     """A sliver, a needle or a wedge from `tip` to `tip + span`, within `width` of that line."""
     axes, length = rotation(rng, span), np.linalg.norm(span)
     if rng.random() < 0.4:
         radii = np.array([length / 2, *[width] * (len(tip) - 1)])
-        return (_cuboid, _ellipsoid)[rng.integers(2)](frame, tip + span / 2, axes, radii)
+        return (enclosure, _ellipsoid)[rng.integers(2)](frame, tip + span / 2, axes, radii)
     sides = np.vstack([axes[1:], -axes[1:]]) - span * width / length**2
     normals = np.vstack([sides, -span / length, span / length]).round(3)
     return polytope(frame, normals, np.append(normals[:-1] @ tip, normals[-1] @ (tip + span)))
-
-
-def wall(rng: Generator, frame: Frame, centre: Points, size: float, across: Points) -> DrawnRegion:
-    radii = np.array([rng.uniform(0.02, 0.2), *[size] * (len(centre) - 1)])
-    return _cuboid(frame, centre, rotation(rng, across), radii)
-
-
-def _cuboid(frame: Frame, centre: Points, axes: Points, radii: Points) -> DrawnRegion:
-    return enclosure(frame, centre[None], axes, np.tile(radii, 2))
 
 
 def _combination(weights: Points, terms: list[str]) -> str:
@@ -107,16 +94,14 @@ def _combination(weights: Points, terms: list[str]) -> str:
 
 def _box(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
     n = len(centre)
-    return enclosure(frame, centre[None], np.eye(n), size * rng.uniform(0.5, 1.2, 2 * n))
+    return enclosure(frame, centre, np.eye(n), size * rng.uniform(0.5, 1.2, 2 * n))
 
 
 def _ball(rng: Generator, frame: Frame, centre: Points, size: float, power: int = 2) -> DrawnRegion:
     """A diamond, a ball or a rounded box, in the norm of that power."""
     text = f"{frame.power_sum(centre, power)} <= {frame.length(size)}" + f"^{power}" * (power > 1)
-    steepest = np.sqrt(len(centre)) if power == 1 else 1
-    return DrawnRegion(
-        text, lambda x: (size - np.linalg.norm(x - centre, power, axis=1)) / steepest
-    )
+    slope = np.sqrt(len(centre)) if power == 1 else 1
+    return DrawnRegion(text, lambda x: (size - np.linalg.norm(x - centre, power, axis=1)) / slope)
 
 
 def _half_space(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
@@ -146,12 +131,9 @@ def _ellipsoid(frame: Frame, centre: Points, axes: Points, radii: Points) -> Dra
     if (axes != np.eye(len(centre))).any():
         terms = [f"({_combination(axis, terms)})" for axis in axes]
     squares = (f"({term}/{frame.length(r)})^2" for term, r in zip(terms, radii, strict=True))
-    matrix = axes / radii[:, None]
-    steepest = np.linalg.norm(matrix, 2)
-    return DrawnRegion(
-        " + ".join(squares) + " <= 1",
-        lambda x: (1 - np.linalg.norm((x - centre) @ matrix.T, axis=1)) / steepest,
-    )
+    text, matrix = " + ".join(squares) + " <= 1", axes.T / radii
+    slope = np.linalg.norm(matrix, 2)
+    return DrawnRegion(text, lambda x: (1 - np.linalg.norm((x - centre) @ matrix, axis=1)) / slope)
 
 
 def _difference(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:
@@ -159,9 +141,8 @@ def _difference(rng: Generator, frame: Frame, centre: Points, size: float) -> Dr
     whole = outer(rng, frame, centre, round(1.3 * size, 2))
     aside = centre + size * rng.uniform(0.3, 1.2) * direction(rng, len(centre))
     hole = inner(rng, frame, aside.round(2), round(size * rng.uniform(0.4, 0.9), 2))
-    return DrawnRegion(
-        f"{whole.text} & !({hole.text})", lambda x: np.minimum(whole.depth(x), -hole.depth(x))
-    )
+    text = f"{whole.text} & !({hole.text})"
+    return DrawnRegion(text, lambda x: np.minimum(whole.depth(x), -hole.depth(x)))
 
 
 def _two_lobes(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnRegion:

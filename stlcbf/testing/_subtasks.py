@@ -1,7 +1,9 @@
 """Random subtasks that a given tour satisfies, at its samples and between them."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import TypeVar
 
@@ -24,7 +26,7 @@ class SpecDraft:
     tour: Tour
     dt: float
     tight: bool
-    push: float | None  # how far a step's disturbance reaches; None unless the problem is harsh
+    harsh: bool
     define: dict[str, str] = field(default_factory=dict)
     rules: list[str] = field(default_factory=list)  # conjuncts that targets bring with them
 
@@ -52,24 +54,28 @@ class SpecDraft:
 
     def target(self, moment: int) -> str:
         """A region that holds the path's point at that moment."""
-        rng, point = self.rng, self.tour.samples[moment]
+        rng, tour, point = self.rng, self.tour, self.tour.samples[moment]
+        came = max((stop.leave for stop in tour.stops if stop.leave < moment), default=0)
         while True:
-            size = rng.uniform(0.15, 0.4 if self.tight else 1.4) + 2 * (self.push or 0)
-            if self.push is not None and rng.random() < 0.7:
-                span = size * rng.uniform(4, 16) * direction(rng, len(point))
-                spot = point - rng.uniform(0.3, 0.9) * span
-                shape = shapes.thin_shape(rng, self.frame, spot, span, size * rng.uniform(0.3, 1))
+            size = rng.uniform(0.15, 0.4 if self.tight else 1.4) + 2 * tour.push
+            spot = point + size * rng.random() * direction(rng, len(point))
+            if self.harsh and rng.random() < 0.8:
+                # Most point at where the robot comes from, so that it enters by the tip.
+                source = self.pick([*tour.samples[[0, came]], rng.uniform(0, 12, len(point))])
+                spot += rng.uniform(0.4, 0.9) * (source - spot)
+                span = (point - spot) * rng.uniform(1.2, 2)
+                shape = shapes.thin(rng, self.frame, spot, span, size * rng.uniform(0.2, 0.8))
             else:
-                spot = point + size * rng.random() * direction(rng, len(point))
                 shape = random_shape(rng, self.frame, spot, size)
-            if self.tour.inside(shape, moment, moment):
+            if tour.inside(shape, moment, moment):
                 name = self.name("A", shape)
-                return name if self.push is None else self._covered(name, moment, spot, size)
+                return self._covered(name, moment, spot) if self.harsh else name
 
-    def _covered(self, target: str, moment: int, spot: shapes.Points, size: float) -> str:
+    def _covered(self, target: str, moment: int, spot: shapes.Points) -> str:
         """The target with an obstacle on its tip or its middle, if the path leaves room for one."""
-        cover = random_shape(self.rng, self.frame, spot, size * self.rng.uniform(0.3, 1.5))
-        if self.rng.random() < 0.25 and self.tour.outside(cover, 0, self.tour.end):
+        size = 0.1 + self.rng.uniform(0.1, 0.6) * math.dist(spot, self.tour.samples[moment])
+        cover = random_shape(self.rng, self.frame, spot, size)
+        if self.rng.random() < 0.5 and self.tour.outside(cover, 0, self.tour.end):
             self.rules.append(f"G !{self.name('B', cover)}")
         elif self.rng.random() < 0.8 and self.tour.outside(cover, moment, moment):
             return f"({target} & !{self.name('B', cover)})"
@@ -207,10 +213,11 @@ def _blockers(draft: SpecDraft, stop: Stopover, first: int, last: int, count: in
         walled = rng.random() < 0.2
         for size in rng.uniform(1.5, 3.5) * 0.75 ** np.arange(6):
             if walled:
-                shape = shapes.wall(rng, draft.frame, centre, size, b - a)
-            elif draft.push is not None and rng.random() < 0.6:
+                radii = np.array([rng.uniform(0.02, 0.2), *[size] * (len(a) - 1)])
+                shape = enclosure(draft.frame, centre, shapes.rotation(rng, b - a), radii)
+            elif draft.harsh and rng.random() < 0.6:
                 span = 3 * size * direction(rng, len(a))
-                shape = shapes.thin_shape(rng, draft.frame, centre - span / 3, span, size / 8)
+                shape = shapes.thin(rng, draft.frame, centre - span / 3, span, size / 8)
             else:
                 shape = random_shape(rng, draft.frame, centre, size)
             if tour.outside(shape, first, last):
@@ -222,7 +229,7 @@ def _blockers(draft: SpecDraft, stop: Stopover, first: int, last: int, count: in
         if len(names) == count:
             return names
     # When nothing nearer fits, a box past the whole path does.
-    corner = tour.samples.max(axis=0, keepdims=True) + 1
+    corner = tour.samples.max(axis=0) + 1 + tour.push
     return names or [draft.name("O", enclosure(draft.frame, corner, np.eye(len(a)), 0.5))]
 
 
@@ -249,14 +256,15 @@ def _windowed_obstacles(draft: SpecDraft, stop: Stopover) -> str:
 
 def _corridors(draft: SpecDraft, last: int) -> str:
     """A union of rooms that holds the path up to sample `last`."""
-    rng, tour = draft.rng, draft.tour
+    rng, tour, n = draft.rng, draft.tour, len(draft.frame.names)
     rooms: list[DrawnRegion] = []
     for first, second in pairwise(tour.corners):
         if first < last and not any(tour.inside(room, first, second) for room in rooms):
             ends = tour.samples[[first, second]]
-            n = ends.shape[1]
             axes = shapes.rotation(rng, ends[1] - ends[0]) if rng.random() < 0.4 else np.eye(n)
-            rooms.append(enclosure(draft.frame, ends, axes, rng.uniform(0.1, 0.9, 2 * n)))
+            rooms.append(
+                enclosure(draft.frame, ends, axes, tour.push + rng.uniform(0.1, 0.9, 2 * n))
+            )
     return f"({' | '.join(draft.name('W', room) for room in rooms)})"
 
 
@@ -272,9 +280,7 @@ def _until(draft: SpecDraft, stop: Stopover) -> str:
     def doors() -> str:
         return _none_of(draft, _blockers(draft, later, 0, stop.arrive, draft.between(1, 2)))
 
-    def rooms() -> str:
-        return _corridors(draft, stop.arrive)
-
+    rooms = partial(_corridors, draft, stop.arrive)
     left = draft.pick([doors, doors, doors, rooms, lambda: f"({rooms()} & {doors()})"])()
     until = f"({left} U{draft.around(stop.arrive)} {draft.target(stop.arrive)})"
     if later is stop:

@@ -26,6 +26,7 @@ class Tour:
     samples: Points
     stops: tuple[Stopover, ...]
     corners: tuple[int, ...]  # the samples between which the path is straight
+    push: float = 0.0  # how far a disturbance reaches in a step; regions leave that much more room
 
     @property
     def end(self) -> int:
@@ -40,19 +41,13 @@ class Tour:
         ticks = np.arange(self.end * _SUBSTEPS + 1) / _SUBSTEPS
         return np.column_stack([np.interp(ticks, range(self.end + 1), c) for c in self.samples.T])
 
-    def inside(self, shape: DrawnRegion, first: int, last: int) -> bool:
-        return bool(self._depths(shape, first, last).min() >= self._clearance)
+    def inside(self, shape: DrawnRegion, first: int, last: int, side: int = 1) -> bool:
+        depths = shape.depth(self._fine[min(first, self.end) * _SUBSTEPS : last * _SUBSTEPS + 1])
+        spare = (side * depths).min() - self.push - _CLEARANCE
+        return bool(spare >= self.longest_step / _SUBSTEPS / 2)  # enough between the fine points
 
     def outside(self, shape: DrawnRegion, first: int, last: int) -> bool:
-        return bool(self._depths(shape, first, last).max() <= -self._clearance)
-
-    def _depths(self, shape: DrawnRegion, first: int, last: int) -> Points:
-        return shape.depth(self._fine[min(first, self.end) * _SUBSTEPS : last * _SUBSTEPS + 1])
-
-    @property
-    def _clearance(self) -> float:
-        """Enough at the fine points to leave `_CLEARANCE` everywhere between them."""
-        return _CLEARANCE + self.longest_step / _SUBSTEPS / 2
+        return self.inside(shape, first, last, side=-1)
 
 
 def random_tour(rng: Generator, start: Points, stride: float, *, laps: int, tight: bool) -> Tour:

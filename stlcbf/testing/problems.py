@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import cycle
 from typing import Any
 
@@ -50,8 +50,8 @@ def feasible_problems(
             "chain", "nested" (F F, G G), "negated", "bare", "obstacles", "windowed_obstacles",
             "rooms" and "until". A constraint comes with a visit that it makes harder.
         harsh: add thin and pointed regions, obstacles that overlap targets, steps as long as
-            regions are wide, and a `disturbance` of up to 0.4 `u_max`. The path is a witness only
-            in calm, so `compile` may refuse, though never with `proven`.
+            regions are wide, and a `disturbance` of up to 0.4 `u_max`. The path is a calm
+            witness, and `compile` may refuse, though never with `proven`.
     """
     if not dimensions or not all(isinstance(n, int) and n > 0 for n in dimensions):
         raise SpecError(f"dimensions needs positive integers, as in (1, 2); got {dimensions!r}.")
@@ -71,8 +71,12 @@ def seeded_problem(
     rng = np.random.default_rng(seed)
     # The plane counts double: a line has no way around an obstacle, and space has too many.
     n = int(rng.choice([*dimensions, *(n for n in dimensions if n == 2)]))
-    frame = _random_frame(rng, n)
-    drawn = [str(kind) for kind in rng.choice(list(kinds or SUBTASKS), rng.integers(2, 6))]
+    names = tuple("xyz"[:n]) if n <= 3 else tuple(f"x{i + 1}" for i in range(n))
+    scale = float(rng.choice([0.01, 0.1, 1, 1, 1, 1, 100, 1000]))
+    origins = [np.zeros(n), np.full(n, -6 * scale), 500000.0 + rng.integers(-9000, 9000, n)]
+    frame = Frame(names, scale, origins[rng.choice(3, p=[0.55, 0.2, 0.25])])
+    count = rng.integers(1, 4) if harsh else rng.integers(2, 6)
+    drawn = [str(kind) for kind in rng.choice(list(kinds or SUBTASKS), count)]
     tight = rng.random() < 0.25
     speed, dt = float(rng.choice([0.5, 1, 1, 2, 3])), float(rng.choice([0.05, 0.1, 0.25, 0.5]))
     dt = min(max(dt, 0.1 / speed), 0.5 / speed if speed < 3 else 0.25)
@@ -83,27 +87,20 @@ def seeded_problem(
     speed = 1.03 * tour.longest_step / dt if tight else speed
     gust = speed * float(rng.choice([0, 0.1, 0.25, 0.45, 0.65])) if harsh else 0.0
 
-    draft = SpecDraft(rng, frame, tour, dt, tight, gust * dt if harsh else None)
+    draft = SpecDraft(rng, frame, replace(tour, push=gust * dt), dt, tight, harsh)
     stops = [tour.stops[index] for index in rng.permutation(len(tour.stops))]
     subtasks = [SUBTASKS[kind](draft, stop) for kind, stop in zip(drawn, cycle(stops))]
     spec = " &\n".join(subtasks + draft.rules)
     steps = max(tour.end, math.ceil(look_ahead(parse(spec, draft.define)) / dt - 1e-6))
-    path = np.pad(tour.samples, [(0, steps - tour.end), (0, 0)], "edge") * frame.scale
+    path = np.pad(tour.samples, [(0, steps - tour.end), (0, 0)], "edge") * scale
     arguments = {
         "spec": spec,
         "define": draft.define,
-        "state": list(frame.names),
+        "state": list(names),
         "x0": (path[0] + frame.origin).tolist(),
-        "u_max": (speed + gust) * frame.scale,  # enough to keep the path's pace into the wind
+        "u_max": (speed + gust) * scale,  # enough to keep the path's pace into the wind
         "dt": dt,
-        **({"disturbance": gust * frame.scale} if harsh else {}),
+        **({"disturbance": gust * scale} if harsh else {}),
     }
     effort = float((np.diff(path, axis=0) ** 2).sum() / dt)
     return FeasibleProblem(arguments, path + frame.origin, effort, (*drawn, *["tight"] * tight))
-
-
-def _random_frame(rng: np.random.Generator, n: int) -> Frame:
-    names = tuple("xyz"[:n]) if n <= 3 else tuple(f"x{i + 1}" for i in range(n))
-    scale = float(rng.choice([0.01, 0.1, 1, 1, 1, 1, 100, 1000]))
-    origins = [np.zeros(n), np.full(n, -6 * scale), 500000.0 + rng.integers(-9000, 9000, n)]
-    return Frame(names, scale, origins[rng.choice(3, p=[0.55, 0.2, 0.25])])

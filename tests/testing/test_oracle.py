@@ -17,8 +17,9 @@ def judged(arguments, path):
     return fault(arguments, path, np.diff(path, axis=0) / arguments["dt"])
 
 
-def test_it_accepts_drawn_paths():
-    problems = (seeded_problem(seed) for seed in range(100))
+@pytest.mark.parametrize("harsh", [False, True])
+def test_it_accepts_drawn_paths(harsh):
+    problems = (seeded_problem(seed, harsh=harsh) for seed in range(100))
     assert {judged(problem.arguments, problem.path) for problem in problems} == {None}
 
 
@@ -52,3 +53,20 @@ def test_it_agrees_with_the_reference_on_spoiled_paths():
 def test_it_names_each_fault(spec, x, u, expected):
     arguments = {"spec": spec, "state": ["x"], "x0": [0.0], "u_max": 1.0, "dt": 1.0}
     assert fault(arguments, np.array(x, float)[:, None], np.array(u, float)[:, None]) == expected
+
+
+@pytest.mark.parametrize(
+    ("x", "push", "expected"),
+    [(1.25, 0.25, None), (1, 0.25, "x does not follow u"), (2, 1, "pushed beyond the disturbance")],
+)
+def test_it_accounts_for_pushes(x, push, expected):
+    arguments = {"spec": "F[0,1] x >= 1", "state": ["x"], "x0": [0.0], "u_max": 1.0, "dt": 1.0}
+    run = np.array([[0.0], [x]]), np.ones((1, 1)), np.full((1, 1), push)
+    assert fault(arguments | {"disturbance": 0.25}, *run) == expected
+
+
+def test_a_finer_grid_finds_a_thinner_obstacle():
+    arguments = {"spec": "G abs(x - 0.4) > 0.05", "state": ["x"], "x0": [0], "u_max": 1, "dt": 1}
+    run = np.array([[0.0], [1.0]]), np.ones((1, 1))
+    assert fault(arguments, *run) is None
+    assert fault(arguments, *run, finer=16) == "violated between samples"

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -18,7 +20,7 @@ def accepted(problem, substeps=1):
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
-@given(feasible_problems())
+@given(feasible_problems() | feasible_problems(harsh=True))
 def test_the_path_is_a_witness(problem):
     arguments = problem.arguments
     speeds = np.linalg.norm(np.diff(problem.path, axis=0), axis=1) / arguments["dt"]
@@ -28,9 +30,10 @@ def test_the_path_is_a_witness(problem):
     assert accepted(problem)
 
 
+@pytest.mark.parametrize("harsh", [False, True])
 @pytest.mark.parametrize("kind", SUBTASKS)
-def test_each_kind_holds_between_samples(kind):
-    problems = (seeded_problem(seed, kinds=[kind]) for seed in range(100))
+def test_each_kind_holds_between_samples(kind, harsh):
+    problems = (seeded_problem(seed, kinds=[kind], harsh=harsh) for seed in range(100))
     assert accepted(next(p for p in problems if len(p.path) < 120), substeps=3)
 
 
@@ -56,6 +59,17 @@ def test_hypothesis_draws_varied_problems_that_need_motion():
         return accepted(type(problem)(problem.arguments, still, 0.0, problem.kinds))
 
     assert sum(idle(p) for p in problems if len(p.path) < 150) <= 2
+
+
+def test_only_harsh_problems_have_a_disturbance_or_a_covered_target():
+    mild, harsh = ([seeded_problem(s, harsh=h).arguments for s in range(40)] for h in (False, True))
+    assert not any("disturbance" in each or "!B" in each["spec"] for each in mild)
+    shares = [each["disturbance"] / each["u_max"] for each in harsh]
+    assert min(shares) == 0
+    assert 0.35 < max(shares) <= 0.4
+    specs = "\n".join(each["spec"] for each in harsh)
+    for pattern in ("G !B", r"F\S+ \(A\d+ & !B", r"G\S+ \(A\d+ & !B", r"U\S+ \(A\d+ & !B"):
+        assert re.search(pattern, specs), pattern
 
 
 def test_dimensions_and_kinds_are_respected():

@@ -1,0 +1,50 @@
+"""A few problems of the harsh benchmark, and that it sees what it is there to count."""
+
+import importlib
+import logging
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import stlcbf
+from stlcbf.testing.problems import seeded_problem
+
+
+@pytest.fixture
+def completeness(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
+    module = importlib.import_module("benchmarks.completeness")
+    monkeypatch.setattr(module, "enable_compilation_cache", lambda: None)
+    return module
+
+
+def test_harsh_problems_withstand_every_trial(completeness):
+    problems = (seeded_problem(seed, dimensions=[2], harsh=True) for seed in range(8))
+    outcomes = [
+        completeness.attempt(*pair)
+        for pair in zip(problems, completeness.POLICIES * 4, strict=True)
+    ]
+    assert [each for each in outcomes if each.verdict not in ("solved", "refused")] == []
+    assert sum(each.verdict == "solved" for each in outcomes) >= 4
+
+
+def test_the_trials_break_a_controller_that_expects_no_push(completeness):
+    arguments = {"spec": "G[0,20] x^2 + y^2 <= 1", "state": ["x", "y"], "x0": [0.0, 0.0]}
+    arguments |= {"u_max": 1.0, "dt": 0.5}
+    controller = stlcbf.compile(**arguments)
+    arguments["disturbance"] = 0.3
+    assert completeness.trial(controller, arguments, "wandering", "no") is None
+    assert "violated" in completeness.trial(controller, arguments, "wandering", "outward")
+
+
+def test_refused_certificates_are_counted_and_saved(completeness, monkeypatch, capsys, tmp_path):
+    def refuse(**arguments):
+        logging.getLogger("stlcbf.checker").info("a wall is missing")
+        raise stlcbf.SpecError("no plan")
+
+    monkeypatch.setattr(stlcbf, "compile", refuse)
+    completeness.main(["2", "--harsh", "--save", str(tmp_path)])
+    assert "| a wall is missing | 2 |" in capsys.readouterr().out
+    saved = tomllib.loads((tmp_path / "harsh-lazy-checker-0-1.toml").read_text())
+    assert saved == seeded_problem((0, 1), harsh=True).arguments | {"policy": "lazy"}
