@@ -8,9 +8,8 @@ exists. The drawn path is no optimum, so effort over it can be far below 1, but 
 
 With --harsh the problems are those of `feasible_problems(harsh=True)`, and the policies alternate.
 Each controller is driven through `step` in all the ways of `TRIALS`, with pushes at the full bound,
-and judged on a grid 16 times finer. Some of these problems cannot be solved under their
-disturbance, so refusals are expected. Seeds share no problems: to split a run, give each process
-its own.
+and judged on a grid 16 times finer. Seeds share no problems: to split a run, give each process its
+own. In either mode, the certificates that the checker refuses are counted by reason.
 
     python -m benchmarks.completeness [N] [--harsh] [--policy lazy] [--seed 1] [--save DIR]
 """
@@ -159,7 +158,6 @@ def main(argv: Sequence[str] = ()) -> int:
 
     enable_compilation_cache()  # the problems come in many sizes, each with its own kernel
     policies = [options.policy] if options.policy else POLICIES[: 2 if options.harsh else 1]
-    expected = ("solved", "refused") if options.harsh else ("solved",)
     outcomes, reasons = [], Counter[str]()
     for index in tqdm(range(options.count), disable=None, leave=False):
         problem = seeded_problem((options.seed, index), harsh=options.harsh)
@@ -168,7 +166,7 @@ def main(argv: Sequence[str] = ()) -> int:
             outcomes.append(outcome := attempt(problem, policy))
         refusals = [record.getMessage() for record in records]
         reasons.update(refusals)
-        if outcome.verdict not in expected:
+        if outcome.verdict != "solved":
             label = outcome.verdict.replace(" ", "-")
         elif refusals:
             label = "checker"

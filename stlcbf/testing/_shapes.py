@@ -127,7 +127,7 @@ def _oval(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnReg
 
 
 def _ellipsoid(frame: Frame, centre: Points, axes: Points, radii: Points) -> DrawnRegion:
-    axes, radii, terms = axes.round(3), radii.round(3), frame.offsets(centre)
+    axes, radii, terms = axes.round(3), radii.round(3).clip(1e-3), frame.offsets(centre)
     if (axes != np.eye(len(centre))).any():
         terms = [f"({_combination(axis, terms)})" for axis in axes]
     squares = (f"({term}/{frame.length(r)})^2" for term, r in zip(terms, radii, strict=True))

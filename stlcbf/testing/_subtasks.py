@@ -106,9 +106,11 @@ def _stay(draft: SpecDraft, stop: Stopover) -> tuple[int, str]:
     return stop.arrive - delay, f"G{window} {draft.target(stop.arrive)}"
 
 
-def _dwell(draft: SpecDraft, stop: Stopover) -> str:
+def _dwell(draft: SpecDraft, stop: Stopover, choice: bool = False) -> str:
+    other = draft.elsewhere() if choice else None
     moment, stay = _stay(draft, stop)
-    return f"F{draft.around(moment)} {stay}"
+    when = f"F{draft.around(moment)}"
+    return f"{when} {draft.either(stay, _stay(other, other.tour.stops[0])[1]) if other else stay}"
 
 
 def _patrol(draft: SpecDraft, stop: Stopover) -> str:
@@ -144,12 +146,6 @@ def _subtask_choice(draft: SpecDraft, stop: Stopover) -> str:
 
     other = draft.elsewhere()
     return draft.either(branch(draft, stop), branch(other, other.pick(other.tour.stops)))
-
-
-def _dwell_choice(draft: SpecDraft, stop: Stopover) -> str:
-    other = draft.elsewhere()
-    moment, stay = _stay(draft, stop)
-    return f"F{draft.around(moment)} {draft.either(stay, _stay(other, other.tour.stops[0])[1])}"
 
 
 def _chain(draft: SpecDraft, stop: Stopover) -> str:
@@ -240,9 +236,8 @@ def _none_of(draft: SpecDraft, names: list[str]) -> str:
 
 
 def _obstacles(draft: SpecDraft, stop: Stopover) -> str:
-    end = draft.tour.end
-    names = _blockers(draft, stop, 0, end, draft.between(1, 5))
-    whole = draft.window(0, end)
+    names = _blockers(draft, stop, 0, draft.tour.end, draft.between(1, 5))
+    whole = draft.window(0, draft.tour.end)
     rules = [f"G{whole} {_none_of(draft, names)}", f"!F{whole} ({' | '.join(names)})"]
     return f"{draft.pick([*rules, f'G {_none_of(draft, names)}'])} & {_visit(draft, stop)}"
 
@@ -262,9 +257,8 @@ def _corridors(draft: SpecDraft, last: int) -> str:
         if first < last and not any(tour.inside(room, first, second) for room in rooms):
             ends = tour.samples[[first, second]]
             axes = shapes.rotation(rng, ends[1] - ends[0]) if rng.random() < 0.4 else np.eye(n)
-            rooms.append(
-                enclosure(draft.frame, ends, axes, tour.push + rng.uniform(0.1, 0.9, 2 * n))
-            )
+            padding = tour.push + rng.uniform(0.1, 0.9, 2 * n)
+            rooms.append(enclosure(draft.frame, ends, axes, padding))
     return f"({' | '.join(draft.name('W', room) for room in rooms)})"
 
 
@@ -280,12 +274,10 @@ def _until(draft: SpecDraft, stop: Stopover) -> str:
     def doors() -> str:
         return _none_of(draft, _blockers(draft, later, 0, stop.arrive, draft.between(1, 2)))
 
-    rooms = partial(_corridors, draft, stop.arrive)
+    rooms: Callable[[], str] = partial(_corridors, draft, stop.arrive)
     left = draft.pick([doors, doors, doors, rooms, lambda: f"({rooms()} & {doors()})"])()
     until = f"({left} U{draft.around(stop.arrive)} {draft.target(stop.arrive)})"
-    if later is stop:
-        return until
-    return f"{until} & {draft.pick([_visit, _until])(draft, later)}"
+    return until if later is stop else f"{until} & {draft.pick([_visit, _until])(draft, later)}"
 
 
 SUBTASKS: dict[str, Callable[[SpecDraft, Stopover], str]] = {
@@ -295,7 +287,7 @@ SUBTASKS: dict[str, Callable[[SpecDraft, Stopover], str]] = {
     "patrol": _patrol,
     "region_choice": _region_choice,
     "subtask_choice": _subtask_choice,
-    "dwell_choice": _dwell_choice,
+    "dwell_choice": partial(_dwell, choice=True),
     "chain": _chain,
     "nested": _nested,
     "negated": _negated,

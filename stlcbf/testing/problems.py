@@ -80,8 +80,7 @@ def seeded_problem(
     tight = rng.random() < 0.25
     speed, dt = float(rng.choice([0.5, 1, 1, 2, 3])), float(rng.choice([0.05, 0.1, 0.25, 0.5]))
     dt = min(max(dt, 0.1 / speed), 0.5 / speed if speed < 3 else 0.25)
-    if harsh:
-        dt = float(rng.choice([0.25, 0.5, 0.5, 1, 1.5])) / math.ceil(speed)
+    dt *= int(rng.choice([2, 4, 4])) if harsh else 1
     laps = int(rng.integers(2, 5)) if "patrol" in drawn else 1
     tour = random_tour(rng, rng.uniform(0, 12, n).round(1), speed * dt, laps=laps, tight=tight)
     speed = 1.03 * tour.longest_step / dt if tight else speed

@@ -46,5 +46,6 @@ def test_refused_certificates_are_counted_and_saved(completeness, monkeypatch, c
     monkeypatch.setattr(stlcbf, "compile", refuse)
     completeness.main(["2", "--harsh", "--save", str(tmp_path)])
     assert "| a wall is missing | 2 |" in capsys.readouterr().out
-    saved = tomllib.loads((tmp_path / "harsh-lazy-checker-0-1.toml").read_text())
-    assert saved == seeded_problem((0, 1), harsh=True).arguments | {"policy": "lazy"}
+    saved = tomllib.loads((tmp_path / "harsh-lazy-refused-0-1.toml").read_text())
+    drawn = seeded_problem((0, 1), harsh=True).arguments
+    assert saved == drawn | {"spec": drawn["spec"] + "\n", "policy": "lazy"}
