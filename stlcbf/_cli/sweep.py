@@ -58,6 +58,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     if arguments.out == "":
         raise SpecError("--out needs the name of a folder.")
     enable_compilation_cache()
+    from stlcbf._api.sweep import heat_maps
     from stlcbf._cli import sweep_report
     from stlcbf._cli.sweep_job import begin, finish
     from stlcbf._cli.sweep_rows import campaign_of
@@ -65,23 +66,23 @@ def execute(arguments: argparse.Namespace) -> Exit:
     from stlcbf._files.table import write_columns
 
     campaign = campaign_of(problem, arguments)
-    cluster = (arguments.coordinator, arguments.processes or 1, arguments.process or 0)
     if arguments.plot is not None and not _is_in(arguments.plot, arguments.out):
         check_picture_path(arguments.plot)
-    job = begin(campaign, arguments.out, arguments.chunk, *cluster)
+    store = begin(campaign, problem, arguments) if arguments.out else None
     if arguments.plot is not None:
         check_picture_path(arguments.plot)  # its folder may be the one that was just made
-    sweep, resumed = finish(job)
-    if job.process == 0:
-        columns, table = sweep.columns(), job.store.folder / TABLE if job.store else None
+    sweep, resumed, versions = finish(campaign, store, arguments)
+    if not arguments.process:
+        columns, table = sweep.columns(), store.folder / TABLE if store else None
         if table:
             write_columns(table, columns)
         if arguments.plot is not None:
-            names = [name for name, values in arguments.grid if len(set(values)) > 1]
-            save_figure(
-                sweep_report.draw(sweep, [n for n in names if n in columns]), arguments.plot
-            )
-        summary = sweep_report.summary(sweep, columns, resumed, table)
+            from stlcbf._plots.style import new_figure
+
+            names = [n for n, values in arguments.grid if len(set(values)) > 1 and n in columns]
+            save_figure(heat_maps(sweep, new_figure, *names[:2]), arguments.plot)
+        summary = sweep_report.summary(sweep, columns)
+        summary |= {"resumed": resumed, "versions": versions, "table": table and str(table)}
         if arguments.json:
             print_json(summary)
         else:

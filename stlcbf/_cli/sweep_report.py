@@ -1,22 +1,16 @@
 """The summary that `stlcbf sweep` prints."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from stlcbf._api.sweep import Sweep, heat_maps
+from stlcbf._api.sweep import Sweep
 from stlcbf._status import Status
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _WORST = 5
 
 
-def summary(
-    sweep: Sweep, columns: dict[str, np.ndarray], resumed: int, table: Path | None
-) -> dict[str, Any]:
+def summary(sweep: Sweep, columns: dict[str, np.ndarray]) -> dict[str, Any]:
     """The worst rows are the least robust, failures first; those with no path come last of them."""
     satisfied, robustness = columns["satisfied"], columns["robustness"]
     efforts = columns["effort"][satisfied]
@@ -31,8 +25,6 @@ def summary(
         "statuses": {status.name: counts[status] for status in Status if counts[status]},
         "effort": dict(zip(("min", "median", "max"), spread, strict=True)),
         "worst": [{"row": row} | {_key(k): v[row] for k, v in columns.items()} for row in worst],
-        "resumed": resumed,
-        "table": table and str(table),
     }
 
 
@@ -45,6 +37,8 @@ def as_text(summary: dict[str, Any]) -> str:
         lines.append(f"  effort where satisfied: {spread}")
     if summary["resumed"]:
         lines.append(f"  resumed with {summary['resumed']:,} done")
+    versions = ", ".join(f"{count:,} by {name}" for name, count in summary["versions"].items())
+    lines.append(f"  stlcbf versions: {versions}")
     if summary["table"]:
         lines.append(f"  table: {summary['table']}")
     rows = [list(summary["worst"][0]), *([*map(_cell, row.values())] for row in summary["worst"])]
@@ -52,13 +46,6 @@ def as_text(summary: dict[str, Any]) -> str:
     lines.append("Worst rows:")
     lines += ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]
     return "\n".join(lines)
-
-
-def draw(sweep: Sweep, names: list[str]) -> "Figure":
-    """Over the first two names, and if they are fewer, whatever else varies."""
-    from stlcbf._plots.style import new_figure
-
-    return heat_maps(sweep, new_figure, *names[:2])
 
 
 def _key(column: str) -> str:

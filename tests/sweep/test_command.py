@@ -1,3 +1,4 @@
+import inspect
 import json
 import os
 import socket
@@ -12,7 +13,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stlcbf._cli import main
+from stlcbf._cli import main, sweep_job, sweep_rows, sweep_store
+from stlcbf._files import problem
 
 PROBLEM = """
 spec = "F[0,4] x >= far"
@@ -99,6 +101,7 @@ def test_two_processes_share_a_sweep(reference):
         outputs = [process.communicate(timeout=600)[0] for process in (first, second)]
     assert (first.returncode, second.returncode) == (1, 1)
     assert json.loads(outputs[0])["rollouts"] == 6010
+    assert json.loads(outputs[0])["versions"] == {sweep_store.VERSION: 6010}
     assert not outputs[1]
     assert Path("out/results.csv").read_text() == reference
 
@@ -171,6 +174,41 @@ def test_a_folder_is_resumed_only_by_its_own_sweep(sweep):
     manifest.unlink()
     assert "has results.csv but no sweep.json" in sweep(*words)[1]["error"]
     assert Path("out/results.csv").read_text() == table
+
+
+def test_each_chunk_remembers_the_version_that_made_it(sweep, monkeypatch):
+    def versions_after(version, *words):
+        for module in (sweep_job, sweep_store):
+            monkeypatch.setattr(module, "VERSION", version)
+        return sweep("--seeds", "5", "--chunk", "2", *words)[1]["versions"]
+
+    assert versions_after("1") == versions_after("1", "--out", "out") == {"1": 5}
+    min(chunks()).unlink()
+    assert versions_after("2", "--out", "out") == {"1": 3, "2": 2}
+    max(chunks()).unlink()
+    assert versions_after("3", "--out", "out") == {"1": 2, "2": 2, "3": 1}
+    assert versions_after("1", "--out", "out") == {"1": 2, "2": 2, "3": 1}
+
+
+def test_a_later_setting_counts_only_away_from_its_default(sweep, monkeypatch):
+    def resumed(setting, out):
+        Path("p.toml").write_text(setting + PROBLEM)
+        report = sweep("--seeds", "5", "--out", out)[1]
+        return report.get("error") or report["resumed"]
+
+    assert resumed("", "calm") == 0
+    # As a later release would add it.
+    signature, checked = inspect.signature(sweep_job.compile), sweep_rows.checked
+    tide = inspect.Parameter("tide", inspect.Parameter.KEYWORD_ONLY, default=0.0)
+    later = signature.replace(parameters=[*signature.parameters.values(), tide])
+    monkeypatch.setattr(sweep_job.compile, "__signature__", later, raising=False)
+    monkeypatch.setattr(sweep_rows, "checked", lambda tide, **given: checked(**given))
+    monkeypatch.setattr(problem, "KEYS", (*problem.KEYS, "tide"))
+
+    assert resumed("", "calm") == resumed("tide = 0", "calm") == 5
+    assert "differs in tide." in resumed("tide = 1", "calm")
+    assert [resumed("tide = 1", "rough") for _ in range(2)] == [0, 5]
+    assert "differs in tide." in resumed("", "rough")
 
 
 @pytest.mark.parametrize(
