@@ -109,7 +109,7 @@ def test_two_processes_share_a_sweep(reference):
 def test_the_table_the_summary_and_the_plot(sweep):
     grids = ("--grid", "u_max=0.2,1,2", "--grid", "x=-3:3:21", "--grid", "far=2,2.5")
     status, summary = sweep(*grids, "--seeds", "2", "--out", "out", "--plot", "out/map.png")
-    frame = pd.read_csv(summary["table"])
+    frame = pd.read_csv(summary["table"], float_precision="round_trip")
     assert list(frame)[:4] == ["u_max", "far", "x", "seed"]
     assert (status, summary["satisfied"], summary["rollouts"]) == (1, False, len(frame))
     assert frame.x[2] == -2.7
