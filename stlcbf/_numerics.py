@@ -55,7 +55,9 @@ def safe_root(squared: Array) -> Array:
     """The square root, with gradient 0 rather than infinity at 0."""
     xp = namespace(squared)
     at_origin = squared == 0
-    return xp.where(at_origin, 0, xp.sqrt(xp.where(at_origin, 1, squared)))
+    # A compiler may round two copies of the test differently, so the stand-in is nearly 0 too.
+    stand_in = float(xp.finfo(xp.result_type(squared, float)).tiny) ** 0.5
+    return xp.where(at_origin, 0, xp.sqrt(xp.where(at_origin, stand_in, squared)))
 
 
 def with_nan_of(values: Array, extremum: Array, axis: int) -> Array:

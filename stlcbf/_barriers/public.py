@@ -84,6 +84,8 @@ def _value(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: A
     tables, model = run.tables, kernel.model(run.tables)
     origin, clock = tables.start[: kernel.sizes.dimension], t / model.dt
     anchor = model.anchor(jnp.pad(x, (0, len(tables.start) - len(x)))) - origin
+    # The certified point starts at the entry, up to a leash from the start's own anchor.
+    anchor += jnp.clip(1 - clock, 0, 1) * (tables.entry + origin - model.anchor(tables.start))
     sample = jnp.clip(jnp.floor(clock * (1 + 8 * jnp.finfo(x.dtype).eps) + 1e-6), 0, tables.steps)
     index = run.legs[sample.astype(jnp.int32)]
     done_at = jnp.where(run.done_at <= sample, run.done_at, -1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from stlcbf._certificate.claims import Claim, check_claim, holds_at
 from stlcbf._certificate.itinerary import Itinerary
-from stlcbf._certificate.spans import check_spec
+from stlcbf._certificate.periods import check_spec
 from stlcbf._certificate.terms import Terms, require
 from stlcbf._certificate.timeline import Timeline
 from stlcbf._geometry.gate import Gate

@@ -7,7 +7,7 @@ import numpy as np
 
 from stlcbf._certificate.claims import asserted, entails
 from stlcbf._certificate.itinerary import Itinerary, Target, Task
-from stlcbf._certificate.spans import Moment, Span, fixed
+from stlcbf._certificate.periods import Moment, Period, fixed
 from stlcbf._syntax.nodes import Formula
 
 
@@ -19,32 +19,32 @@ class Timeline:
         self._in_targets = {t: asserted(t.claims) for task in self.tasks for t in task.targets}
         self._usual = self._under_way(self.soonest)
 
-    def facts(self, place: Formula, until: Moment) -> list[Span]:
+    def facts(self, place: Formula, until: Moment) -> list[Period]:
         """When the place is sure to hold, in runs up to a moment; at `START`, in whole runs."""
         soonest = None
         if until.task is not None and not until.ends_stay:
             soonest = [*self.soonest[: until.task], math.inf, *self.soonest[until.task + 1 :]]
-        spans = self.stays(place, soonest)
+        periods = self.stays(place, soonest)
         if entails(asserted(self.itinerary.at_start), place):
-            spans.append(Span(0, 0))
+            periods.append(Period(0, 0))
         for index, task in enumerate(self.tasks):
             if all(self.shows(target, place) for target in task.targets):
-                spans.append(Span(0, 0, Moment(self.soonest[index], task.deadline, index)))
-                spans += self._dwelling(index, task, place)
-        return spans
+                periods.append(Period(0, 0, Moment(self.soonest[index], task.deadline, index)))
+                periods += self._dwelling(index, task, place)
+        return periods
 
     def shows(self, target: Target, place: Formula) -> bool:
         return entails(self._in_targets[target], place)
 
-    def stays(self, place: Formula, soonest: Sequence[float] | None) -> list[Span]:
+    def stays(self, place: Formula, soonest: Sequence[float] | None) -> list[Period]:
         """When every leg that may be under way keeps the place, if no task is met sooner."""
-        spans, clear_from = [], 0.0
+        periods, clear_from = [], 0.0
         periods = self._usual if soonest is None else self._under_way(soonest)
         for known, (entered, left) in zip(self._in_legs, periods, strict=True):
             if entered < left and not entails(known, place):
-                spans += [Span(clear_from, entered)] if clear_from < entered else []
+                periods += [Period(clear_from, entered)] if clear_from < entered else []
                 clear_from = max(clear_from, left)
-        return spans + [Span(clear_from, math.inf)] * (clear_from < math.inf)
+        return periods + [Period(clear_from, math.inf)] * (clear_from < math.inf)
 
     def _under_way(self, soonest: Sequence[float]) -> list[list[float]]:
         """For each leg, the earliest that it begins and the latest that it ends.
@@ -61,7 +61,7 @@ class Timeline:
         left[:-1] = np.minimum(left, self.itinerary.steps - elapsed[-1] + elapsed[:, 0])[:-1]
         return np.column_stack([entered, left]).tolist()
 
-    def _dwelling(self, index: int, task: Task, place: Formula) -> list[Span]:
+    def _dwelling(self, index: int, task: Task, place: Formula) -> list[Period]:
         """A stay is complete by the task's deadline: early in a target, or else by the legs."""
         if not (early := [target for target in task.targets if target.dwell]):
             return []
@@ -75,7 +75,7 @@ class Timeline:
         kept = fixed(self.stays(place, [_soonest(targets) for targets in others]))
         if any(first <= task.deadline - dwell and task.deadline <= last for first, last, _ in kept):
             moment = Moment(min(opens, task.deadline), task.deadline, index, ends_stay=True)
-            return [Span(-dwell, 0, moment)]
+            return [Period(-dwell, 0, moment)]
         return []
 
 

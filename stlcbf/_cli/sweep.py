@@ -61,17 +61,17 @@ def execute(arguments: argparse.Namespace) -> Exit:
     from stlcbf._api.sweep import heat_maps
     from stlcbf._cli import sweep_report
     from stlcbf._cli.sweep_job import begin, finish
-    from stlcbf._cli.sweep_rows import campaign_of
+    from stlcbf._cli.sweep_rows import batch_of
     from stlcbf._cli.sweep_store import TABLE
     from stlcbf._files.table import write_columns
 
-    campaign = campaign_of(problem, arguments)
+    batch = batch_of(problem, arguments)
     if arguments.plot is not None and not _is_in(arguments.plot, arguments.out):
         check_picture_path(arguments.plot)
-    store = begin(campaign, problem, arguments) if arguments.out else None
+    store = begin(batch, problem, arguments) if arguments.out else None
     if arguments.plot is not None:
         check_picture_path(arguments.plot)  # its folder may be the one that was just made
-    sweep, resumed, versions = finish(campaign, store, arguments)
+    sweep, resumed, versions = finish(batch, store, arguments)
     if not arguments.process:
         columns, table = sweep.columns(), store.folder / TABLE if store else None
         if table:

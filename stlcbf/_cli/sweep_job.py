@@ -12,10 +12,10 @@ from typing import Any
 from tqdm import tqdm
 
 from stlcbf._api.controller import compile
-from stlcbf._api.sweep import Sweep
+from stlcbf._api.sweep import Sweep, sweep_of
 from stlcbf._cli.sweep_store import MANIFEST, VERSION, Store, digest, open_store
 from stlcbf._errors import SpecError
-from stlcbf._sweep.batch import Campaign, section
+from stlcbf._sweep.batch import Batch, section
 from stlcbf._sweep.cluster import join
 
 _POLL = 0.2  # seconds between looks for the chunks of other processes
@@ -26,9 +26,9 @@ _SETTINGS = (
 )
 
 
-def begin(campaign: Campaign, problem: dict[str, Any], arguments: Namespace) -> Store:
+def begin(batch: Batch, problem: dict[str, Any], arguments: Namespace) -> Store:
     """Open the folder and meet the other processes. Process 0 opens it first, the rest after."""
-    folder, identity, process = Path(arguments.out), _identity(campaign, problem), arguments.process
+    folder, identity, process = Path(arguments.out), _identity(batch, problem), arguments.process
     if not process:
         open_store(folder, identity, arguments.chunk)
     if arguments.coordinator:
@@ -39,12 +39,12 @@ def begin(campaign: Campaign, problem: dict[str, Any], arguments: Namespace) -> 
 
 
 def finish(
-    campaign: Campaign, store: Store | None, arguments: Namespace
+    batch: Batch, store: Store | None, arguments: Namespace
 ) -> tuple[Sweep, int, Counter[str]]:
     """The whole sweep, how many rollouts were found done, and how many each version made."""
-    size, chunk = campaign.size, store.chunk if store else arguments.chunk
+    size, chunk = batch.size, store.chunk if store else arguments.chunk
     processes, process = arguments.processes or 1, arguments.process or 0
-    outcome, versions = campaign.blank(size), Counter[str]()
+    outcome, versions = batch.blank(size), Counter[str]()
     hidden = process > 0 or not (sys.stderr and sys.stderr.isatty())
     progress = partial(tqdm, leave=False, disable=hidden)
 
@@ -59,15 +59,15 @@ def finish(
     own = [rows for rows in missing if rows.start // chunk % processes == process]
     others = [rows for rows in missing if rows.start // chunk % processes != process]
     if own:
-        for point in progress(range(len(campaign.points)), "planning", unit=" points"):
-            campaign.engine_at(point)
+        for point in progress(range(len(batch.points)), "planning", unit=" points"):
+            batch.design_at(point)
     bar = progress(desc="running", unit=" rollouts", total=size, initial=resumed, unit_scale=True)
     with bar:
         while own or others:
             done = versions.total()
             if own:
                 rows = own.pop(0)
-                campaign.run(rows.start, section(outcome, rows))
+                batch.run(rows.start, section(outcome, rows))
                 if store:
                     store.save(rows, section(outcome, rows))
                 versions[VERSION] += rows.stop - rows.start
@@ -77,22 +77,22 @@ def finish(
             front = others[: 4 * processes] if own else others
             others[: len(front)] = filter(is_missing, front)
             bar.update(versions.total() - done)
-    return campaign.result(outcome), resumed, versions
+    return sweep_of(batch, outcome), resumed, versions
 
 
-def _identity(campaign: Campaign, problem: dict[str, Any]) -> dict[str, object]:
+def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
     """All that the results depend on. A later setting counts unless it has its default."""
-    settings, seed = campaign.settings, campaign.seed
-    formulas = "\n".join(dict.fromkeys(str(point.formula) for point in campaign.points))
+    settings, seed = batch.settings, batch.seed
+    formulas = "\n".join(dict.fromkeys(str(point.formula) for point in batch.points))
     later = problem.keys() - {*_SETTINGS, "spec", "define", "x0", "beta", "dynamics"}
     usual = inspect.signature(compile).parameters
     return {
         "spec": digest(formulas.encode()),
         **{name: getattr(settings, name) for name in _SETTINGS},
         "dynamics": settings.dynamics.__name__,
-        "starts": digest(campaign.starts.astype("<f8").tobytes()),
+        "starts": digest(batch.starts.astype("<f8").tobytes()),
         "seeds": 0 if seed is None else int(seed.max()) + 1,
-        "grid": [(name, values.tolist()) for name, values in campaign.axes.items()],
-        "dtype": campaign.dtype.name,
+        "grid": [(name, values.tolist()) for name, values in batch.axes.items()],
+        "dtype": batch.dtype.name,
         **{name: problem[name] for name in sorted(later) if problem[name] != usual[name].default},
     }

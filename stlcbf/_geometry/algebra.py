@@ -51,7 +51,7 @@ _Value = _Smooth | _Extreme
 @lru_cache(maxsize=4096)
 def exact_form(predicate: n.Predicate, variables: tuple[str, ...]) -> Form | None:
     """The predicate's set, or None if it is not made of half-spaces and ellipsoids."""
-    expander = _Expander(variables, predicate.span)
+    expander = _Algebra(variables, predicate.span)
     try:
         left, right = predicate.left.constant, predicate.right.constant
         if left is None or right is None:
@@ -74,7 +74,7 @@ def _ring(dimension: int) -> Any:
 
 
 @dataclass
-class _Expander:
+class _Algebra:
     variables: tuple[str, ...]
     span: Span | None
     radicands: list[Polynomial] = field(default_factory=list)

@@ -136,7 +136,7 @@ def test_a_value_that_shapes_the_plan_has_no_silent_gradient(plane, name):
         arguments = {"define": {"r": 2}} | changes.get(name, {name: value})
         return plane("F[0,5] x > r", **arguments).simulate().effort
 
-    with pytest.raises(SpecError, match=f"{name}.*traced"):
+    with pytest.raises(SpecError, match=f"{name} .* trac(ed|ing)"):
         jax.grad(effort)(0.5)
 
 

@@ -130,7 +130,7 @@ def test_a_branch_that_was_broken_is_not_kept(plane, wrap):
     [
         ("G[0,10] x <= 1", [0, 2, 0.5]),
         ("x <= 1 U[5,10] y >= 1", [0, 2, 0.5]),
-        ("G[0,9] F[0,1] x <= 1", [0] + [2] * 12 + [0]),
+        ("G[0,9] F[0,1] x <= 1", [0] + [2] * 13 + [0]),
     ],
 )
 def test_what_was_broken_stays_broken(plane, spec, positions):

@@ -41,7 +41,7 @@ def test_obstacles_are_not_multiplied_out(explain):
     boxes = " & ".join(f"!({i} < x < {i}.5 & {i + 1} < y < 20)" for i in range(8))
     result = explain(f"F[0,5] x > 2 & G ({boxes})")
     assert result.status == 0
-    assert "normal form\n  The same." in result.out
+    assert result.out.split("\n\n")[2].count("|") == 3 * 8
     assert "Plan from" in result.out
 
 

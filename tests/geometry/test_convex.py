@@ -1,3 +1,4 @@
+import clarabel
 import numpy as np
 import pytest
 from hypothesis import given
@@ -60,7 +61,7 @@ def test_a_span_is_the_part_of_a_segment_inside(kind, dimension, seed):
 def test_a_gap_is_the_least_distance_between_members(kind, other_kind, dimension, seed):
     random = np.random.default_rng(seed)
     (one, centre), (other, other_centre) = (draw(k, dimension, random) for k in (kind, other_kind))
-    found = gap(one, other, centre, 3.0)
+    found = gap(one, other, centre, 3.0, 100.0)
     pairs = members(one, centre, random)[:, None] - members(other, other_centre, random)
     assert found <= np.linalg.norm(pairs, axis=-1).min()
     assert gap(other, one, other_centre, 1.0) == pytest.approx(found, abs=1e-5)
@@ -81,4 +82,23 @@ def test_erosion_keeps_the_clearance_both_ways(kind, dimension, seed, clearance)
 def test_an_empty_set_has_no_projection_and_is_infinitely_far():
     nothing, ball = ConvexSet.nothing(2), ConvexSet.ball(np.ones(2), 1.0)
     assert np.isnan(nothing.project(np.zeros((1, 2)))).all()
-    assert gap(nothing, ball, np.zeros(2), 1.0) == gap(ball, nothing, np.zeros(2), 1.0) == np.inf
+    assert (
+        gap(nothing, ball, np.zeros(2), 1.0, 9.0)
+        == gap(ball, nothing, np.zeros(2), 1.0, 9.0)
+        == np.inf
+    )
+
+
+def test_a_floor_holds_however_early_the_solver_stops(monkeypatch):
+    def hasty():
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_iter = False, 2
+        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 10
+        settings.reduced_tol_feas = settings.reduced_tol_ktratio = 10
+        return settings
+
+    wedge = ConvexSet(np.array([[-0.6, 0.8], [-0.6, -0.8]]), np.array([-3.0, -3.0]))
+    ball = ConvexSet.ball(np.zeros(2), 1.0)
+    assert gap(wedge, ball, np.zeros(2), 1.0, 9.0) == pytest.approx(4, abs=1e-6)
+    monkeypatch.setattr("stlcbf._geometry.cones._settings", hasty)
+    assert 0 <= gap(wedge, ball, np.zeros(2), 1.0, 9.0) <= 4

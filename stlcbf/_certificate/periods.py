@@ -1,6 +1,6 @@
 """The times at which a formula is sure to hold, from those at which its places are.
 
-A span is sure on the samples, on every finer grid and in dense time: `G` must cover the whole of
+A period is sure on the samples, on every finer grid and in dense time: `G` must cover the whole of
 its window, while `F` and `U` take their witnesses from the samples. Times are counted in samples.
 """
 
@@ -33,27 +33,27 @@ class Moment(NamedTuple):
 START = Moment(0, 0)
 
 
-class Span(NamedTuple):
+class Period(NamedTuple):
     """All times from `first` to `last` after a moment, both included."""
 
     first: float
     last: float
     moment: Moment = START
 
-    def fixed(self) -> "Span":
-        """The times that are in the span whenever its moment comes."""
-        return Span(self.first + self.moment.latest, self.last + self.moment.earliest)
+    def fixed(self) -> "Period":
+        """The times that are in the period whenever its moment comes."""
+        return Period(self.first + self.moment.latest, self.last + self.moment.earliest)
 
-    def within(self, other: "Span") -> "Span":
-        """The part that is surely in another span, which is fixed or has the same moment."""
+    def within(self, other: "Period") -> "Period":
+        """The part that is surely in another period, which is fixed or has the same moment."""
         first, last, moment = other
         if moment != self.moment:
             first, last = first - self.moment.earliest, last - self.moment.latest
-        return Span(max(self.first, first), min(self.last, last), self.moment)
+        return Period(max(self.first, first), min(self.last, last), self.moment)
 
 
-# The spans of a place. If a moment is given, they need only be right up to that moment.
-Facts = Callable[[n.Formula, Moment], list[Span]]
+# The periods of a place. If a moment is given, they need only be right up to that moment.
+Facts = Callable[[n.Formula, Moment], list[Period]]
 
 
 def check_spec(facts: Facts, terms: Terms) -> None:
@@ -62,19 +62,19 @@ def check_spec(facts: Facts, terms: Terms) -> None:
     judge = _SureTimes(facts, terms.steps, dt)
     for part in conjuncts(formula):
         require(
-            any(span.first <= 0 <= span.last for span in fixed(judge.spans(part))),
+            any(period.first <= 0 <= period.last for period in fixed(judge.periods(part))),
             lambda part=part: f"its sets in time do not imply {describe(part)}",  # type: ignore[misc]
         )
 
 
-def fixed(spans: Iterable[Span]) -> list[Span]:
-    """The times that the spans are sure to cover, in order and in the fewest spans."""
-    joined: list[Span] = []
-    for span in sorted(_non_empty(map(Span.fixed, spans))):
-        if joined and span.first <= joined[-1].last:
-            joined[-1] = Span(joined[-1].first, max(joined[-1].last, span.last))
+def fixed(periods: Iterable[Period]) -> list[Period]:
+    """The times that the periods are sure to cover, in order and in the fewest periods."""
+    joined: list[Period] = []
+    for period in sorted(_non_empty(map(Period.fixed, periods))):
+        if joined and period.first <= joined[-1].last:
+            joined[-1] = Period(joined[-1].first, max(joined[-1].last, period.last))
         else:
-            joined.append(span)
+            joined.append(period)
     return joined
 
 
@@ -83,27 +83,27 @@ class _SureTimes:
     facts: Facts
     steps: int
     dt: float
-    _known: dict[n.Formula, list[Span]] = field(default_factory=dict)
+    _known: dict[n.Formula, list[Period]] = field(default_factory=dict)
 
-    def spans(self, formula: n.Formula) -> list[Span]:
+    def periods(self, formula: n.Formula) -> list[Period]:
         if formula not in self._known:
             found = _non_empty(self._derive(formula))
             self._known[formula] = fixed(found) + [s for s in found if s.moment != START]
         return self._known[formula]
 
-    def _derive(self, formula: n.Formula) -> Iterable[Span]:
+    def _derive(self, formula: n.Formula) -> Iterable[Period]:
         if not formula.is_temporal:
             return self.facts(formula, START)
         match formula:
             case n.And(operands):
-                return reduce(_common, map(self.spans, operands))
+                return reduce(_common, map(self.periods, operands))
             case n.Or():
                 options = {*disjuncts(formula), share_windows(formula)} - {formula}
-                return [span for option in options for span in self.spans(option)]
+                return [period for option in options for period in self.periods(option)]
             case n.Always(window, operand):
-                return self._always(window, self.spans(operand), formula)
+                return self._always(window, self.periods(operand), formula)
             case n.Eventually(window, operand):
-                return self._eventually(window, self.spans(operand), formula)
+                return self._eventually(window, self.periods(operand), formula)
             case n.Until(window, left, right):
                 return self._until(window, left, right, formula)
             case n.Release(window, left, right):
@@ -113,41 +113,45 @@ class _SureTimes:
                 rest = n.Interval(0.0, self.steps * self.dt)
                 released = self._until(rest, right, left, formula)
                 return [
-                    *self._always(window, self.spans(right), formula),
-                    *(Span(span.first - wait, span.last - wait) for span in released),
-                    *self._eventually(n.Interval(0.0, wait * self.dt), self.spans(left), formula),
+                    *self._always(window, self.periods(right), formula),
+                    *(Period(period.first - wait, period.last - wait) for period in released),
+                    *self._eventually(n.Interval(0.0, wait * self.dt), self.periods(left), formula),
                 ]
         return []
 
-    def _always(self, window: n.Interval, spans: list[Span], owner: n.Formula) -> list[Span]:
+    def _always(self, window: n.Interval, periods: list[Period], owner: n.Formula) -> list[Period]:
         start, end = window.start / self.dt, window.end / self.dt
         if end < math.inf:
-            return [Span(snapped(a - start), snapped(b - end), moment) for a, b, moment in spans]
+            return [
+                Period(snapped(a - start), snapped(b - end), moment) for a, b, moment in periods
+            ]
         # A window with no end stops short of the run's end by its operands' horizon, or by more.
         reserve = min(n.look_ahead(side, self._least_length) for side in owner.children)
-        lasting = (span for span in fixed(spans) if span.last >= self.steps - reserve)
-        return [Span(snapped(span.first - start), math.inf) for span in lasting]
+        lasting = (period for period in fixed(periods) if period.last >= self.steps - reserve)
+        return [Period(snapped(period.first - start), math.inf) for period in lasting]
 
-    def _eventually(self, window: n.Interval, spans: list[Span], owner: n.Formula) -> list[Span]:
+    def _eventually(
+        self, window: n.Interval, periods: list[Period], owner: n.Formula
+    ) -> list[Period]:
         start, end = sample_range(window, self.dt)
-        witnesses = _non_empty(Span(_up(a), -_up(-b), moment) for a, b, moment in spans)
+        witnesses = _non_empty(Period(_up(a), -_up(-b), moment) for a, b, moment in periods)
         if end is not None:
-            return [Span(a - end, b - start, moment) for a, b, moment in witnesses]
+            return [Period(a - end, b - start, moment) for a, b, moment in witnesses]
         limit = self.steps - max(steps_needed(side, self.dt) for side in owner.children)  # type: ignore[arg-type]
-        in_time = (span for span in map(Span.fixed, witnesses) if span.first <= limit)
-        return [Span(-math.inf, min(span.last, limit) - start) for span in in_time]
+        in_time = (period for period in map(Period.fixed, witnesses) if period.first <= limit)
+        return [Period(-math.inf, min(period.last, limit) - start) for period in in_time]
 
     def _until(
         self, window: n.Interval, left: n.Formula, right: n.Formula, owner: n.Formula
-    ) -> list[Span]:
+    ) -> list[Period]:
         found = []
-        for goal in self.spans(right):
-            guards = self.spans(left)
+        for goal in self.periods(right):
+            guards = self.periods(left)
             if goal.moment != START and not left.is_temporal:
                 goal, guards = goal._replace(last=min(goal.last, 0)), self.facts(left, goal.moment)
             for guard in fixed(guards):
                 reached = fixed(self._eventually(window, _non_empty([goal.within(guard)]), owner))
-                found += [span.within(guard) for span in reached]
+                found += [period.within(guard) for period in reached]
         return found
 
     def _least_length(self, window: n.Interval) -> float:
@@ -155,18 +159,18 @@ class _SureTimes:
         return window.start / self.dt if last is None else last
 
 
-def _common(first: list[Span], second: list[Span]) -> list[Span]:
+def _common(first: list[Period], second: list[Period]) -> list[Period]:
     return _non_empty(
-        span.within(other)
+        period.within(other)
         for these, those in ((first, second), (second, first))
-        for span in these
+        for period in these
         for other in those
-        if other.moment in (START, span.moment)
+        if other.moment in (START, period.moment)
     )
 
 
-def _non_empty(spans: Iterable[Span]) -> list[Span]:
-    return [span for span in dict.fromkeys(spans) if span.first <= span.last]
+def _non_empty(periods: Iterable[Period]) -> list[Period]:
+    return [period for period in dict.fromkeys(periods) if period.first <= period.last]
 
 
 def _up(time: float) -> float:
