@@ -39,8 +39,8 @@ class Timeline:
     def stays(self, place: Formula, soonest: Sequence[float] | None) -> list[Period]:
         """When every leg that may be under way keeps the place, if no task is met sooner."""
         periods, clear_from = [], 0.0
-        periods = self._usual if soonest is None else self._under_way(soonest)
-        for known, (entered, left) in zip(self._in_legs, periods, strict=True):
+        under_way = self._usual if soonest is None else self._under_way(soonest)
+        for known, (entered, left) in zip(self._in_legs, under_way, strict=True):
             if entered < left and not entails(known, place):
                 periods += [Period(clear_from, entered)] if clear_from < entered else []
                 clear_from = max(clear_from, left)
