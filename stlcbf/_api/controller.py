@@ -13,7 +13,6 @@ from stlcbf._api.plan import Plan, readable
 from stlcbf._api.run import Run, judged_run
 from stlcbf._api.sweep import Sweep, sweep_of
 from stlcbf._barriers.public import Barrier, OwnRun, barriers_of
-from stlcbf._barriers.tables import lower
 from stlcbf._control.history import judged
 from stlcbf._control.simulation import simulate, stepped
 from stlcbf._errors import SpecError
@@ -105,9 +104,8 @@ class Controller:
         engine, certificate = Design(settings, (proposal,)).engine, proposal.certificate
         calm = np.zeros((engine.steps, len(settings.positions)))
         rows = stepped(engine, certificate.start, calm, lambda *_: None)
-        memories = engine.unpack(np.array([memory for _, _, memory, _ in rows]))
-        tables = lower(certificate, engine.kernel.sizes, settings.tuning)
-        run = OwnRun(tables, memories.leg, memories.done_at[-1])
+        memories = engine.kernel.memory(np.array([memory for _, _, memory, _ in rows]))
+        run = OwnRun(engine.kernel.packed(*engine.tables), memories.leg, memories.done_at[-1])
         return barriers_of(proposal, engine.kernel, run, settings.beta, settings.start_time)
 
     def init(self, x: Any) -> ControllerState:

@@ -103,7 +103,9 @@ def scene_of(run: Run) -> "Scene":
     times, states, *values = (
         np.asarray(v, float) for v in (run.t, run.x, run.primary, run.secondary)
     )
-    proposal = design.proposals[int(design.engine.unpack(design.engine.init(states[0])).plan)]
+    proposal = design.proposals[
+        int(design.engine.kernel.memory(design.engine.init(states[0])).plan)
+    ]
     title = f"{'satisfied' if run.satisfied else 'violated'}, robustness {run.robustness:.3g}"
     title += f", effort {run.effort:.4g}" + f", status {status}" * (status != Status.OK)
     return read_scene(proposal, title, times, states, *values)

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._barriers.packing import unpack
-from stlcbf._barriers.tables import LegRow, Sizes, Tables, unpack_leg
+from stlcbf._barriers.packing import pack, padded, shaped, unpack
+from stlcbf._barriers.tables import LegRow, Tables
 from stlcbf._geometry.arrays import Planes
 from stlcbf._numerics import Array
 from stlcbf._robots.dynamics import Dynamics
@@ -23,15 +22,28 @@ class Kernel:
     """The static part of a controller. `batch_axis` names a surrounding vmap, if it is known."""
 
     dynamics: type[Dynamics]
-    sizes: Sizes
+    shapes: Tables
     solver: str
     batch_axis: str | None = None
 
     def model(self, tables: Tables) -> Dynamics:
         return self.dynamics(*tables.parameters)
 
+    def packed(self, tables: Tables) -> np.ndarray:
+        tables = padded(tables, self.shapes, tables.lengths.room)
+        return pack(tables._replace(legs=pack(tables.legs, leading=1)))
+
+    def tables(self, plan: Array) -> Tables:
+        legs = jax.tree.leaves(self.shapes.legs)
+        rows = shaped(len(legs[0]), sum(part.size for part in legs) // len(legs[0]))
+        return unpack(plan, self.shapes._replace(legs=rows))
+
     def leg(self, tables: Tables, index: Array) -> LegRow:
-        return unpack_leg(tables.legs[index.astype(jnp.int32)], self.sizes)
+        like = jax.tree.map(lambda part: shaped(*part.shape[1:]), self.shapes.legs)
+        return unpack(tables.legs[index.astype(jnp.int32)], like)
+
+    def memory(self, vector: Array) -> "Memory":
+        return unpack(vector, blank_memory(self.shapes))
 
     def when(self, needed: Array, rare: Callable[[], T], usual: T) -> T:
         """`rare()` if needed, else `usual`. A batch skips the work if no row needs it."""
@@ -54,16 +66,10 @@ class Memory(NamedTuple):
     streak: Array  # (R,): for how many samples in a row the position has been in each region
 
 
-@lru_cache(maxsize=256)
-def blank_memory(sizes: Sizes) -> Memory:
-    scalar, n = np.zeros(()), sizes.dimension
-    walls = Planes(np.zeros((sizes.obstacles, n)), np.zeros(sizes.obstacles))
-    never = np.full(sizes.tasks, -1.0), np.zeros(sizes.regions)
-    return Memory(scalar, scalar, scalar, scalar, np.zeros(n), walls, *never)
-
-
-def unpack_memory(vector: Array, sizes: Sizes) -> Memory:
-    return unpack(vector, blank_memory(sizes))
+def blank_memory(shapes: Tables) -> Memory:
+    scalar, walls = np.zeros(()), Planes(*(np.zeros(part.shape[1:]) for part in shapes.legs.walls))
+    never = np.full(shapes.tasks.leg.size, -1.0), np.zeros(len(shapes.regions.planes.offsets))
+    return Memory(scalar, scalar, scalar, scalar, np.zeros(shapes.entry.size), walls, *never)
 
 
 def select(condition: Array, chosen: T, otherwise: T) -> T:

@@ -1,28 +1,61 @@
-"""Many small arrays as one: a jitted call pays for each array that it is handed."""
+"""Trees of small arrays padded to common shapes, and as one array: a jitted call pays for each."""
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from stlcbf._numerics import Array, namespace
 
 T = TypeVar("T")
 
+# By field, what makes a padded row harmless. A `room` is a bound that is far from binding.
+_FILLS = {"offsets": "room", "radii": "room", "deadline": -1, "opens": np.inf}
 
-def pack(tree: Any) -> Array:
-    """All leaves in one vector, of the widest type among them."""
-    leaves = jax.tree_util.tree_leaves(tree)
+
+def shaped(*shape: int) -> Array:
+    return jax.ShapeDtypeStruct(shape, np.float64)
+
+
+def covering(trees: Iterable[T]) -> T:
+    """The least shapes that hold each of the trees, which are of arrays or of shapes."""
+    return jax.tree.map(
+        lambda *leaves: shaped(*map(max, zip(*map(np.shape, leaves), strict=True))), *trees
+    )
+
+
+def padded(tree: T, shapes: T, room: float) -> T:
+    return jax.tree.map(lambda rows: rows[0], stacked([tree], shapes, room))
+
+
+def stacked(trees: Sequence[T], least: T, room: float) -> T:
+    """The trees along a new first axis, padded alike and to at least the shapes of `least`."""
+
+    def stack(path: Any, like: Array, *leaves: Array) -> np.ndarray:
+        fill = _FILLS.get(path[-1].name, 0)
+        rows: Array = np.full((len(leaves), *like.shape), room if fill == "room" else fill, float)
+        for row, leaf in enumerate(leaves):
+            rows[row, *map(slice, np.shape(leaf))] = leaf
+        return rows
+
+    return jax.tree.map_with_path(stack, covering([least, *trees]), *trees)
+
+
+def pack(tree: Any, leading: int = 0) -> Array:
+    """All leaves in one vector, of the widest type among them. `leading` axes are kept."""
+    leaves = jax.tree.leaves(tree)
     xp = namespace(*leaves)
-    return xp.concatenate([xp.ravel(leaf) for leaf in leaves])
+    return xp.concatenate([xp.reshape(a, (*xp.shape(a)[:leading], -1)) for a in leaves], axis=-1)
 
 
 def unpack(vector: Array, like: T) -> T:
     """The inverse of `pack`, given a tree of the same shapes. Leading axes are kept."""
-    templates, structure = jax.tree_util.tree_flatten(like)
+    templates, structure = jax.tree.flatten(like)
     leaves, start = [], 0
     for template in templates:
         end = start + math.prod(template.shape)
         leaves.append(vector[..., start:end].reshape(vector.shape[:-1] + template.shape))
         start = end
-    return jax.tree_util.tree_unflatten(structure, leaves)
+    return jax.tree.unflatten(structure, leaves)

@@ -35,7 +35,7 @@ class Outlook(NamedTuple):
 
 
 def locate(kernel: Kernel, tables: Tables, memory: Memory, x: Array) -> Place:
-    n = kernel.sizes.dimension
+    n = kernel.shapes.entry.size
     origin = tables.start[:n]
     anchor = kernel.model(tables).anchor(x) - origin
     on_leash = norm(anchor - memory.sent) <= tables.lengths.leash
@@ -99,7 +99,7 @@ def move_on(
     def enter(index: Array) -> tuple[Array, Planes]:
         leg = kernel.leg(tables, index)
         walls = leg.walls
-        if kernel.sizes.obstacles:
+        if len(walls.offsets):
             fresh = facing(tables.obstacles, place.anchor)
             wanted = ~_holds(walls, tables, place) & is_sound(fresh, tables, index, leg, place)
             walls = replaced(walls, fresh, wanted)
@@ -133,7 +133,7 @@ def _holds(walls: Planes, tables: Tables, place: Place) -> Array:
 
 def begin(kernel: Kernel, tables: Tables, x: Array) -> tuple[Memory, Array]:
     """The memory for starting one plan from x, and the effort expected; infinite if uncertified."""
-    memory = jax.tree.map(lambda blank: jnp.asarray(blank, x.dtype), blank_memory(kernel.sizes))
+    memory = jax.tree.map(lambda blank: jnp.asarray(blank, x.dtype), blank_memory(kernel.shapes))
     memory = memory._replace(sent=tables.entry, walls=kernel.leg(tables, memory.leg).walls)
     place = locate(kernel, tables, memory, x)
     observed, missed = observe(tables, memory, place)

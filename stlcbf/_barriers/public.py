@@ -11,9 +11,9 @@ import numpy as np
 
 from stlcbf._barriers.kernel import Kernel
 from stlcbf._barriers.progress import outlook, time_to_spare
-from stlcbf._barriers.tables import Tables, constraint_counts
+from stlcbf._barriers.tables import lower_sets
 from stlcbf._certificate.claims import Claim, asserted, entails
-from stlcbf._geometry.arrays import Sets, lower_sets
+from stlcbf._geometry.arrays import Sets
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.recognise import recognised, region_of
 from stlcbf._mission.goals import Hold, Subtask, Visit, leaves
@@ -46,7 +46,7 @@ class Barrier:
 class OwnRun(NamedTuple):
     """How a plan's own run gets on: the leg of each step, and when each task is met."""
 
-    tables: Tables
+    plan: Array
     legs: Array
     done_at: Array
 
@@ -68,7 +68,7 @@ def barriers_of(
     primaries = (
         Barrier(part.text, "primary", partial(_at, kernel, run, demands), start_time)
         for part in proposal.problem.mission.subtasks
-        for demands in [_demands(proposal, part, kernel.sizes.tasks, beta)]
+        for demands in [_demands(proposal, part, kernel.shapes.tasks.leg.size, beta)]
     )
     secondary = Barrier("the sequence", "secondary", partial(_at, kernel, run, None), start_time)
     return (*primaries, secondary)
@@ -81,8 +81,9 @@ def _at(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: Arra
 
 @partial(jax.jit, static_argnums=0)
 def _value(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: Array) -> Array:
-    tables, model = run.tables, kernel.model(run.tables)
-    origin, clock = tables.start[: kernel.sizes.dimension], t / model.dt
+    tables = kernel.tables(run.plan)
+    model = kernel.model(tables)
+    origin, clock = tables.start[: kernel.shapes.entry.size], t / model.dt
     anchor = model.anchor(jnp.pad(x, (0, len(tables.start) - len(x)))) - origin
     # The certified point starts at the entry, up to a leash from the start's own anchor.
     anchor += jnp.clip(1 - clock, 0, 1) * (tables.entry + origin - model.anchor(tables.start))
@@ -119,7 +120,7 @@ def _demands(proposal: Proposal, subtask: Subtask, rows: int, beta: float) -> _D
     return _Demands(
         np.array(tasks + [False] * (rows - len(tasks))),
         np.array([[clause in kept for clause in clauses] for kept in on_legs]),
-        lower_sets(parts, len(parts), *constraint_counts(parts), proposal.problem.position, 1e30),
+        lower_sets(parts, proposal.problem.position, 1e30),
         np.reshape([[side.get(p, 0) for p in parts] for side in sides], (len(sides), len(parts))),
         np.array(beta),
     )

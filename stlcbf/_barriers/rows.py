@@ -156,7 +156,7 @@ def situate(
     if nominal is not None:
         u = jnp.where(has_nominal, saturated(model, nominal), u)
     aim = _next_anchor(model, tables, x, u)
-    if kernel.sizes.obstacles:
+    if len(walls.offsets):
         walls = _pivot(tables, walls, index, leg, place, aim)
     limit = jnp.maximum(reach(tables, deadlines[1], clock + 1), 0)
     spare = (time_to_spare(tables, leg.gate, place.held, due, clock) for due in deadlines)

@@ -3,55 +3,17 @@
 Lengths are relative to the plan's own start, and times are in samples.
 """
 
-from collections.abc import Iterable
 from dataclasses import astuple
-from functools import lru_cache
-from operator import itemgetter
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from stlcbf._barriers.packing import pack, unpack
-from stlcbf._certificate.itinerary import Itinerary, Target
-from stlcbf._geometry.arrays import GateArrays, Planes, Sets, lower_gate, lower_sets
+from stlcbf._barriers.packing import shaped, stacked
+from stlcbf._certificate.itinerary import Itinerary, Leg, Target, Task
+from stlcbf._geometry.arrays import GateArrays, Planes, Sets, lower_gate, lower_set, set_shapes
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._numerics import Array
-
-
-class Sizes(NamedTuple):
-    """The shapes of the tables. Equal sizes share their compiled code."""
-
-    dimension: int
-    states: int
-    parameters: int
-    legs: int
-    tasks: int
-    targets: int
-    regions: int
-    region_faces: int
-    region_quadrics: int
-    cell_faces: int
-    cell_quadrics: int
-    obstacles: int
-    obstacle_faces: int
-    obstacle_quadrics: int
-
-    def rounded(self) -> "Sizes":
-        """The nearest of a few common sizes that is large enough."""
-        rows = _round_up(max(self.legs, self.tasks, self.regions), 16)
-        faces = _round_up(max(self.region_faces, self.cell_faces, self.obstacle_faces), 8)
-        quadrics = _round_up(
-            max(self.region_quadrics, self.cell_quadrics, self.obstacle_quadrics), 2
-        )
-        obstacles = self.obstacles and _round_up(self.obstacles, 8)
-        shapes = (faces, quadrics)
-        targets = max(self.targets, 5)
-        return Sizes(*self[:3], rows, rows, targets, rows, *shapes, *shapes, obstacles, *shapes)
-
-
-def covering(sizes: Iterable[Sizes]) -> Sizes:
-    return Sizes(*map(max, zip(*sizes, strict=True)))
 
 
 class Tuning(NamedTuple):
@@ -79,6 +41,7 @@ class Lengths(NamedTuple):
     cell_depth: Array
     settle: Array
     magnitude: Array
+    room: Array  # what padded constraints have to spare
 
 
 class LegRow(NamedTuple):
@@ -111,77 +74,94 @@ class Tables(NamedTuple):
     parameters: Array  # the fields of the dynamics
     tuning: Tuning
     lengths: Lengths
-    legs: Array  # (L, width): each row a packed `LegRow`
+    legs: Array  # a `LegRow` of (L, ...); in the step (L, width), so that a leg is one look-up
     tasks: Tasks
     regions: Sets
     obstacles: Sets
 
 
-def sizes_of(certificate: Itinerary) -> Sizes:
-    targets, obstacles = _targets(certificate), _obstacles(certificate)
-    regions = _regions(certificate)[0]
-    return Sizes(
-        len(certificate.entry),
-        len(certificate.start),
-        len(astuple(certificate.model)),
-        len(certificate.legs),
-        max(len(targets), 1),
-        max(map(len, targets), default=1),
-        max(len(regions), 1),
-        *constraint_counts(regions),
-        *constraint_counts(_cells(certificate)),
-        len(obstacles),
-        *constraint_counts(obstacles),
+def lower(certificate: Itinerary, tuning: Tuning) -> Tables:
+    envelope, legs = certificate.envelope, certificate.legs
+    origin, room = (
+        certificate.start[: len(certificate.entry)],
+        1e3 * (envelope.stride + envelope.cell_depth),
     )
+    # What must hold at the start is one more task, due at once.
+    tasks = (*certificate.tasks, Task(0, 0, (Target(certificate.at_start, 0),)))
+    tasks = tasks[: len(tasks) - (len(tasks) > 1 and not certificate.at_start)]
+    regions, slots = _regions(certificate, tasks)
+    walls = (wall for leg in legs for claim in leg.claims for wall in claim.walls)
+    obstacles = list(dict.fromkeys(wall.obstacle for wall in walls))
+    sets = [*regions, *obstacles, *(claim.convex for leg in legs for claim in leg.claims)]
+    magnitude = np.abs([origin, *(e.centre for convex in sets for e in convex.ellipsoids)]).max()
 
+    def lower_leg(leg: Leg) -> LegRow:
+        sides = Planes(np.zeros((len(obstacles), len(origin))), np.full(len(obstacles), room))
+        for wall in (wall for claim in leg.claims for wall in claim.walls):
+            slot, side = obstacles.index(wall.obstacle), lower_set(wall.side, origin).planes
+            sides.normals[slot], sides.offsets[slot] = side.normals[0], side.offsets[0]
+        cell = lower_set(intersection((claim.convex for claim in leg.claims), len(origin)), origin)
+        gate = lower_gate(leg.gate, origin)
+        return LegRow(cell, sides, gate, leg.waypoint - origin, leg.arrival, leg.elapsed)
 
-def lower(certificate: Itinerary, sizes: Sizes, tuning: Tuning) -> Tables:
-    envelope, origin = certificate.envelope, certificate.start[: sizes.dimension]
-    room = 1e3 * (envelope.stride + envelope.cell_depth)
-    (regions, slots), obstacles = _regions(certificate), _obstacles(certificate)
-    cells = _cells(certificate)
-    centres = [e.centre for convex in (*regions, *obstacles, *cells) for e in convex.ellipsoids]
-    lengths = [getattr(envelope, name) for name in Lengths._fields[:-1]]
-    spare = certificate.steps - certificate.legs[-1].elapsed
-    tables = Tables(
+    def lower_task(task: Task) -> Tasks:
+        targets = np.transpose([(slots[t], t.opens, t.dwell) for t in task.targets])
+        return Tasks(task.leg, task.deadline, task.deadline - legs[task.leg].elapsed, *targets)
+
+    leg_rows, task_rows = list(map(lower_leg, legs)), list(map(lower_task, tasks))
+    return Tables(
         certificate.start,
         certificate.entry - origin,
         certificate.effort,
-        len(certificate.legs) - 1,
+        len(legs) - 1,
         certificate.steps,
-        spare,
+        certificate.steps - legs[-1].elapsed,
         np.array(astuple(certificate.model)),
         tuning,
-        Lengths._make([*lengths, np.abs([origin, *centres]).max()]),
-        _lower_legs(certificate, sizes, obstacles, room),
-        _lower_tasks(certificate, sizes, slots, spare),
-        lower_sets(regions, sizes.regions, sizes.region_faces, sizes.region_quadrics, origin, room),
-        lower_sets(
-            obstacles, sizes.obstacles, sizes.obstacle_faces, sizes.obstacle_quadrics, origin, room
-        ),
+        Lengths._make([*(getattr(envelope, n) for n in Lengths._fields[:-2]), magnitude, room]),
+        stacked(leg_rows, leg_rows[0], room),
+        stacked(task_rows, task_rows[0], room),
+        lower_sets(regions, origin, room),
+        lower_sets(obstacles, origin, room),
     )
-    return jax.tree.map(lambda leaf: np.asarray(leaf, float), tables)
 
 
-def unpack_tables(vector: Array, sizes: Sizes) -> Tables:
-    return unpack(vector, _blank_tables(sizes))
+def lower_sets(sets: list[ConvexSet], origin: np.ndarray, room: float) -> Sets:
+    return stacked(
+        [lower_set(convex, origin) for convex in sets], set_shapes(0, 0, len(origin)), room
+    )
 
 
-def unpack_leg(row: Array, sizes: Sizes) -> LegRow:
-    return unpack(row, _blank_leg(sizes))
+def rounded(shapes: Tables) -> Tables:
+    """The nearest of a few common shapes that are large enough. Equal ones share compiled code."""
+    sets, n = (shapes.legs.cell, shapes.regions, shapes.obstacles), shapes.entry.size
+    rows = _round_up(
+        max(shapes.legs.arrival.size, shapes.tasks.leg.size, len(shapes.regions.planes.offsets)), 16
+    )
+    faces = _round_up(max(one.planes.offsets.shape[1] for one in sets), 8)
+    each = set_shapes(faces, _round_up(max(one.quadrics.radii.shape[1] for one in sets), 2), n)
+    count = len(shapes.obstacles.planes.offsets)
+    count, targets = count and _round_up(count, 8), shaped(max(shapes.tasks.opens.shape[1], 5))
+    leg = jax.tree.map(lambda part: shaped(*part.shape[1:]), shapes.legs)
+
+    def repeated(tree: Array, times: int) -> Array:
+        return jax.tree.map(lambda part: shaped(times, *part.shape), tree)
+
+    return shapes._replace(
+        legs=repeated(leg._replace(cell=each, walls=set_shapes(count, 0, n).planes), rows),
+        tasks=repeated(Tasks(shaped(), shaped(), shaped(), targets, targets, targets), rows),
+        regions=repeated(each, rows),
+        obstacles=repeated(each, count),
+    )
 
 
-def _targets(certificate: Itinerary) -> list[tuple[Target, ...]]:
-    """The targets of each task. What must hold at the start is one more task, due at once."""
-    first = [(Target(certificate.at_start, 0),)] if certificate.at_start else []
-    return [task.targets for task in certificate.tasks] + first
-
-
-def _regions(certificate: Itinerary) -> tuple[list[ConvexSet], dict[Target, int]]:
+def _regions(
+    certificate: Itinerary, tasks: tuple[Task, ...]
+) -> tuple[list[ConvexSet], dict[Target, int]]:
     """The regions that the step watches, and each target's. Those written alike count once."""
     regions: dict[bytes, tuple[int, ConvexSet]] = {}
     slots = {}
-    for target in (target for targets in _targets(certificate) for target in targets):
+    for target in (target for task in tasks for target in task.targets):
         region = certificate.watched(target)
         parts = [region.normals, region.offsets]
         parts += [np.append(e.matrix, [*e.centre, e.radius]) for e in region.ellipsoids]
@@ -190,100 +170,5 @@ def _regions(certificate: Itinerary) -> tuple[list[ConvexSet], dict[Target, int]
     return [region for _, region in regions.values()], slots
 
 
-def _cells(certificate: Itinerary) -> list[ConvexSet]:
-    n = len(certificate.entry)
-    return [intersection((claim.convex for claim in leg.claims), n) for leg in certificate.legs]
-
-
-def _obstacles(certificate: Itinerary) -> list[ConvexSet]:
-    claims = (claim for leg in certificate.legs for claim in leg.claims)
-    return list(dict.fromkeys(wall.obstacle for claim in claims for wall in claim.walls))
-
-
-def constraint_counts(sets: list[ConvexSet]) -> tuple[int, int]:
-    faces = max((len(convex.offsets) for convex in sets), default=0)
-    return faces, max((len(convex.ellipsoids) for convex in sets), default=0)
-
-
-def _lower_legs(
-    certificate: Itinerary, sizes: Sizes, obstacles: list[ConvexSet], room: float
-) -> np.ndarray:
-    legs, origin = certificate.legs, certificate.start[: sizes.dimension]
-    cells = lower_sets(
-        _cells(certificate), len(legs), sizes.cell_faces, sizes.cell_quadrics, origin, room
-    )
-    rows = []
-    for index, leg in enumerate(legs):
-        walls = Planes(np.zeros((sizes.obstacles, len(origin))), np.full(sizes.obstacles, room))
-        for wall in (wall for claim in leg.claims for wall in claim.walls):
-            slot, side = obstacles.index(wall.obstacle), wall.side
-            walls.normals[slot] = side.normals[0]
-            walls.offsets[slot] = side.offsets[0] - side.normals[0] @ origin
-        cell = jax.tree.map(itemgetter(index), cells)
-        times = (leg.arrival, leg.elapsed)
-        gate = lower_gate(leg.gate, origin)
-        rows.append(pack(LegRow(cell, walls, gate, leg.waypoint - origin, *times)))
-    return np.array(rows + rows[-1:] * (sizes.legs - len(rows)))
-
-
-def _lower_tasks(
-    certificate: Itinerary, sizes: Sizes, slots: dict[Target, int], spare: int
-) -> Tasks:
-    count, shape = sizes.tasks, (sizes.tasks, sizes.targets)
-    tasks = Tasks(
-        np.zeros(count),
-        np.full(count, -1.0),
-        np.full(count, float(spare)),
-        np.zeros(shape),
-        np.full(shape, certificate.steps + 1.0),
-        np.zeros(shape),
-    )
-    for row, targets in enumerate(_targets(certificate)):
-        tasks.deadline[row] = 0
-        for column, target in enumerate(targets):
-            tasks.region[row, column] = slots[target]
-            tasks.opens[row, column], tasks.dwell[row, column] = target.opens, target.dwell
-    for row, task in enumerate(certificate.tasks):
-        tasks.leg[row], tasks.deadline[row] = task.leg, task.deadline
-        tasks.spare[row] = task.deadline - certificate.legs[task.leg].elapsed
-    return tasks
-
-
 def _round_up(count: int, smallest: int) -> int:
     return smallest if count <= smallest else _round_up(count, 4 * smallest)
-
-
-def _blank_sets(count: int, faces: int, quadrics: int, dimension: int) -> Sets:
-    return lower_sets([], count, faces, quadrics, np.zeros(dimension), 0.0)
-
-
-@lru_cache(maxsize=256)
-def _blank_leg(sizes: Sizes) -> LegRow:
-    n, scalar = sizes.dimension, np.zeros(())
-    cell = jax.tree.map(
-        lambda part: part[0], _blank_sets(1, sizes.cell_faces, sizes.cell_quadrics, n)
-    )
-    walls = Planes(np.zeros((sizes.obstacles, n)), np.zeros(sizes.obstacles))
-    gate = GateArrays(np.eye(n), np.zeros(n), np.zeros(n), scalar)
-    return LegRow(cell, walls, gate, np.zeros(n), scalar, scalar)
-
-
-@lru_cache(maxsize=256)
-def _blank_tables(sizes: Sizes) -> Tables:
-    n, scalar = sizes.dimension, np.zeros(())
-    per_task, per_target = np.zeros(sizes.tasks), np.zeros((sizes.tasks, sizes.targets))
-    return Tables(
-        np.zeros(sizes.states),
-        np.zeros(n),
-        scalar,
-        scalar,
-        scalar,
-        scalar,
-        np.zeros(sizes.parameters),
-        Tuning(*[scalar] * len(Tuning._fields)),
-        Lengths(*[scalar] * len(Lengths._fields)),
-        np.zeros((sizes.legs, len(pack(_blank_leg(sizes))))),
-        Tasks(per_task, per_task, per_task, per_target, per_target, per_target),
-        _blank_sets(sizes.regions, sizes.region_faces, sizes.region_quadrics, n),
-        _blank_sets(sizes.obstacles, sizes.obstacle_faces, sizes.obstacle_quadrics, n),
-    )

@@ -9,7 +9,6 @@ import numpy as np
 
 from stlcbf._barriers.kernel import Kernel
 from stlcbf._barriers.progress import begin
-from stlcbf._barriers.tables import unpack_tables
 from stlcbf._numerics import Array
 
 _BLOCK = 1_024
@@ -36,5 +35,5 @@ def best_plans(kernel: Kernel, plans: Sequence[np.ndarray], starts: np.ndarray) 
 
 @partial(jax.jit, static_argnums=0)
 def _efforts(kernel: Kernel, plan: Array, starts: Array) -> Array:
-    tables = unpack_tables(plan, kernel.sizes)
+    tables = kernel.tables(plan)
     return jax.vmap(lambda x: begin(kernel, tables, x)[1], axis_name=kernel.batch_axis)(starts)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from stlcbf._barriers.kernel import Kernel, unpack_memory
+from stlcbf._barriers.kernel import Kernel
 from stlcbf._barriers.packing import pack
 from stlcbf._control import loop
 from stlcbf._control.latency import as_one_kernel, hints_apply
@@ -34,8 +34,8 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
         return pack(loop.init(kernel, plans, x))
 
     def packed_step(plans: Array, arguments: Array) -> Array:
-        memory = unpack_memory(arguments, kernel.sizes)
-        x, nominal = jnp.split(arguments[len(pack(memory)) :], [kernel.sizes.states])
+        memory = kernel.memory(arguments)
+        x, nominal = jnp.split(arguments[len(pack(memory)) :], [kernel.shapes.start.size])
         u, memory, readings = step(
             kernel, loop.tables_for(kernel, plans, memory), memory, x, nominal
         )

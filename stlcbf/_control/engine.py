@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._arguments import floats
-from stlcbf._barriers.kernel import Kernel, Memory, blank_memory, unpack_memory
-from stlcbf._barriers.packing import pack
-from stlcbf._barriers.tables import Sizes, Tuning, covering, lower, sizes_of
+from stlcbf._barriers.kernel import Kernel, blank_memory
+from stlcbf._barriers.packing import covering, pack
+from stlcbf._barriers.tables import Tuning, lower, rounded
 from stlcbf._certificate.itinerary import Itinerary
 from stlcbf._certificate.terms import Terms
 from stlcbf._control.compiled import compiled
@@ -24,14 +24,14 @@ class Engine:
     def __init__(
         self, certificates: Sequence[Itinerary], terms: Terms, tuning: Tuning, solver: str
     ) -> None:
-        self.certificates, self.terms, self.tuning = certificates, terms, tuning
+        self.certificates, self.terms = certificates, terms
         self.steps, self.dt = terms.steps, terms.limits.dt
-        self.least_sizes = covering(map(sizes_of, certificates))
-        self.kernel = Kernel(terms.dynamics, self.least_sizes.rounded(), solver)
+        self.tables = [lower(certificate, tuning) for certificate in certificates]
+        self.kernel = Kernel(terms.dynamics, rounded(covering(self.tables)), solver)
         self.compiled, self._traceable = (compiled(self.kernel, flag) for flag in (False, True))
-        self._memory_size = len(pack(blank_memory(self.kernel.sizes)))
+        self._memory_size = len(pack(blank_memory(self.kernel.shapes)))
         self._no_nominal = np.full(len(terms.inputs), np.nan)
-        rows = self.lowered(self.kernel.sizes)
+        rows = np.array(list(map(self.kernel.packed, self.tables)))
         # Repeats pad the plans to a power of four, so that their number seldom needs new code.
         self._rows = np.resize(
             rows, (4 ** (((len(rows) - 1).bit_length() + 1) // 2), rows.shape[1])
@@ -39,15 +39,8 @@ class Engine:
         with precision():
             self.plans = jax.device_put(self._rows)
 
-    def lowered(self, sizes: Sizes) -> np.ndarray:
-        """The packed tables (P, size) of the plans."""
-        return np.array([pack(lower(one, sizes, self.tuning)) for one in self.certificates])
-
     def plans_as(self, dtype: Any) -> Array:
         return jnp.asarray(self._rows.astype(dtype))
-
-    def unpack(self, memory: Array) -> Memory:
-        return unpack_memory(memory, self.kernel.sizes)
 
     def vector(self, name: str, value: Any, entries: tuple[str, ...]) -> Array:
         """One number for each entry: float64 if concrete."""

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from stlcbf._barriers.kernel import Kernel, Memory
 from stlcbf._barriers.progress import begin
 from stlcbf._barriers.rows import Readings
-from stlcbf._barriers.tables import Tables, unpack_tables
+from stlcbf._barriers.tables import Tables
 from stlcbf._control.step import step
 from stlcbf._numerics import Array, safe_norm
 
@@ -27,16 +27,14 @@ class Trajectory(NamedTuple):
 
 def init(kernel: Kernel, plans: Array, x: Array) -> Memory:
     """The memory for the cheapest of the packed plans (P, size) that is certified from x."""
-    memories, efforts = jax.vmap(lambda plan: begin(kernel, unpack_tables(plan, kernel.sizes), x))(
-        plans
-    )
+    memories, efforts = jax.vmap(lambda plan: begin(kernel, kernel.tables(plan), x))(plans)
     best = efforts.argmin()
     return jax.tree.map(lambda rows: rows[best], memories)._replace(plan=best.astype(x.dtype))
 
 
 def tables_for(kernel: Kernel, plans: Array, memory: Memory) -> Tables:
     row = plans[0] if len(plans) == 1 else plans[memory.plan.astype(jnp.int32)]
-    return unpack_tables(row, kernel.sizes)
+    return kernel.tables(row)
 
 
 def plant(kernel: Kernel, tables: Tables, x: Array, u: Array, push: Array) -> Array:

@@ -46,7 +46,7 @@ def stepped(
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """The loop in Python: at each sample the state, the input, the memory and the readings."""
     memory = engine.init(x)
-    model = engine.certificates[int(engine.unpack(memory).plan)].model
+    model = engine.certificates[int(engine.kernel.memory(memory).plan)].model
     wish = None
     for sample in range(engine.steps + 1):
         wish = wish_at(x.copy(), sample) if sample < max(engine.steps, 1) else wish

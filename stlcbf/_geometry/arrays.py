@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -93,22 +94,21 @@ class Program(NamedTuple):
         return jnp.concatenate([*(part.excesses(d) for part in self.sets), gate])
 
 
-def lower_sets(
-    sets: list[ConvexSet], count: int, faces: int, quadrics: int, origin: np.ndarray, room: float
-) -> Sets:
-    """`count` sets relative to `origin`, padded with constraints that have `room` to spare."""
-    n = len(origin)
-    normals, offsets = np.zeros((count, faces, n)), np.full((count, faces), room)
-    matrices, centres = np.zeros((count, quadrics, n, n)), np.zeros((count, quadrics, n))
-    radii, roundness = np.full((count, quadrics), room), np.zeros((count, quadrics))
-    for row, convex in enumerate(sets):
-        normals[row, : len(convex.offsets)] = convex.normals
-        offsets[row, : len(convex.offsets)] = convex.offsets - convex.normals @ origin
-        for slot, ellipsoid in enumerate(convex.ellipsoids):
-            matrices[row, slot], centres[row, slot] = ellipsoid.matrix, ellipsoid.centre - origin
-            radii[row, slot] = ellipsoid.radius
-            roundness[row, slot] = ellipsoid.is_ball or np.linalg.norm(ellipsoid.matrix, -2) ** 2
-    return Sets(Planes(normals, offsets), Quadrics(matrices, centres, radii, roundness))
+def lower_set(convex: ConvexSet, origin: np.ndarray) -> Sets:
+    n, ellipsoids = len(origin), convex.ellipsoids
+    quadrics = Quadrics(
+        np.reshape([e.matrix for e in ellipsoids], (-1, n, n)),
+        np.reshape([e.centre - origin for e in ellipsoids], (-1, n)),
+        np.array([e.radius for e in ellipsoids]),
+        np.array([e.is_ball or np.linalg.norm(e.matrix, -2) ** 2 for e in ellipsoids]),
+    )
+    return Sets(Planes(convex.normals, convex.offsets - convex.normals @ origin), quadrics)
+
+
+def set_shapes(faces: int, quadrics: int, n: int) -> Sets:
+    shapes = [(faces, n), (faces,), (quadrics, n, n), (quadrics, n), (quadrics,), (quadrics,)]
+    normals, offsets, *rest = (jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
+    return Sets(Planes(normals, offsets), Quadrics(*rest))
 
 
 def lower_gate(gate: Gate, origin: np.ndarray) -> GateArrays:

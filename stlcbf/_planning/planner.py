@@ -15,7 +15,7 @@ from stlcbf._planning.proposal import Proposal, propose
 from stlcbf._planning.route import Route
 from stlcbf._planning.schedule import Solved, schedule
 from stlcbf._planning.sequence import Extender, Sequence
-from stlcbf._planning.steering import steer
+from stlcbf._planning.steering import steer, ways_of
 from stlcbf._planning.timing import on_samples
 from stlcbf._planning.travel import Detours, Measure, Travel
 
@@ -215,15 +215,7 @@ class _Planner:
 
     def _is_walled_off(self, route: Route) -> bool:
         """Whether the route has a leg for which the router already found no way."""
-        source = self.places.start
-        for stop in route.stops:
-            if stop.event and not stop.event.piece.convex.is_everything:
-                target = stop.event.piece
-                obstructions = tuple(piece for piece in stop.kept if piece.clauses)
-                if self.detours.get((source, target, obstructions)) == math.inf:
-                    return True
-                source = target
-        return False
+        return any(self.detours.get(way) == math.inf for *_, way in ways_of(self.places, route))
 
     def _finish(self, sequence: Sequence, route: Route) -> None:
         self._finished.add(sequence.signature)

@@ -1,5 +1,6 @@
 """Turn a route that ignores obstacles into one whose every leg has a convex cell free of them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ from stlcbf._planning.places import Places
 from stlcbf._planning.problem import NoPlan
 from stlcbf._planning.route import Route, Stop
 from stlcbf._planning.schedule import schedule
-from stlcbf._planning.travel import Detours
+from stlcbf._planning.travel import Detours, Way, obstructions
 
 _COARSE, _FINE = 10, 40  # sides of the polygon around a round obstacle
 _SCATTERS = 4
@@ -89,18 +90,22 @@ def _fit_cells(places: Places, stops: tuple[Stop, ...], points: np.ndarray) -> t
     return tuple(fitted)
 
 
+def ways_of(places: Places, route: Route) -> Iterator[tuple[int, int, Way]]:
+    """Each way between two stops that say where the robot is, after their indices."""
+    source, since = places.start, 0
+    for index, stop in enumerate(route.stops):
+        if stop.event and not stop.event.piece.convex.is_everything:
+            yield since, index, (source, stop.event.piece, obstructions(stop.kept))
+            source, since = stop.event.piece, index
+
+
 def _note_detours(places: Places, route: Route, path: Polyline, detours: Detours) -> None:
     """Record by how much the way between two pieces is longer than the straight line."""
-    source, walked, since = places.start, 0.0, 0
-    for index, stop in enumerate(route.stops[1:], 1):
-        reached = index <= len(path.legs)
-        if reached:
-            walked += float(np.linalg.norm(np.diff(path.legs[index - 1], axis=0), axis=1).sum())
-        if stop.event and not stop.event.piece.convex.is_everything:
-            target = stop.event.piece
-            straight = float(np.linalg.norm(route.points[index] - route.points[since]))
-            key = (source, target, tuple(piece for piece in stop.kept if piece.clauses))
-            detours[key] = max(0.0, walked - straight) if reached else np.inf
-            source, walked, since = target, 0.0, index
-        if not reached:
+    lengths = [np.linalg.norm(np.diff(leg, axis=0), axis=1).sum() for leg in path.legs]
+    for since, index, way in ways_of(places, route):
+        if index > len(lengths):
+            if index == len(lengths) + 1:
+                detours[way] = np.inf
             break
+        straight = np.linalg.norm(route.points[index] - route.points[since])
+        detours[way] = max(0.0, float(sum(lengths[since:index]) - straight))

@@ -1,5 +1,6 @@
 """Three measures of the way between pieces, in steps at full speed."""
 
+from collections.abc import Iterable
 from enum import Enum
 
 import numpy as np
@@ -8,7 +9,8 @@ from stlcbf._geometry.gate import Gate
 from stlcbf._planning.events import Alternatives, Event, Kept, Kind
 from stlcbf._planning.places import Piece, Places
 
-Detours = dict[tuple[Piece, Piece, tuple[Piece, ...]], float]
+Way = tuple[Piece, Piece, tuple[Piece, ...]]  # from where, to where, and round what
+Detours = dict[Way, float]
 
 
 class Measure(Enum):
@@ -63,7 +65,7 @@ class Travel:
         elif self.measure is Measure.WORST and gap:
             distance = self._worst_case(source, target)
         if self.measure is not Measure.BOUND and self.detours:
-            distance += self.detours.get((source, target, obstructions(kept)), 0.0)
+            distance += self.detours.get((source, target, obstructions(k.piece for k in kept)), 0.0)
         distance /= self._pace
         if distance == np.inf:
             return lengths, distance, distance
@@ -110,6 +112,6 @@ class Travel:
         return self._worst[source, target]
 
 
-def obstructions(kept: tuple[Kept, ...]) -> tuple[Piece, ...]:
+def obstructions(kept: Iterable[Piece]) -> tuple[Piece, ...]:
     """The kept sets that can force a detour."""
-    return tuple(one.piece for one in kept if one.piece.clauses)
+    return tuple(piece for piece in kept if piece.clauses)

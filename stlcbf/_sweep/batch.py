@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from stlcbf._arguments import floats
-from stlcbf._barriers.tables import covering
+from stlcbf._barriers.packing import covering
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_ROLLOUTS
 from stlcbf._numerics import is_traced
@@ -101,7 +101,7 @@ class Batch:
     def lowered(self) -> dict[int, tuple[Shape, list[Shared]]]:
         """The plans of each point that has any, padded alike so that they share their code."""
         designs = {p: design for p in range(len(self.points)) if (design := self.design_at(p))}
-        sizes = covering(design.engine.least_sizes for design in designs.values())
+        shapes = covering(tables for design in designs.values() for tables in design.engine.tables)
         samples = 1 + max(design.engine.steps for design in designs.values())
         with_windows = len({_windows(design.settings) for design in designs.values()}) > 1
         lowered = {}
@@ -110,8 +110,8 @@ class Batch:
             template, blanks = lift(own.formula, own.dt, own.positions, steps, with_windows)
             blanks = blanks._replace(numbers=blanks.numbers.astype(self.dtype))
             rest = np.int32(steps), self.dtype.type(own.disturbance), blanks
-            plans = [Shared(plan, *rest) for plan in engine.lowered(sizes).astype(self.dtype)]
-            kernel = replace(engine.kernel, sizes=sizes)
+            kernel = replace(engine.kernel, shapes=shapes)
+            plans = [Shared(kernel.packed(one).astype(self.dtype), *rest) for one in engine.tables]
             lowered[point] = Shape(kernel, template, samples, self.trajectories), plans
         return lowered
 

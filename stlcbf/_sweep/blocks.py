@@ -49,7 +49,7 @@ def run_rows(shape: Shape, plans: Sequence[Shared], rows: Rows, into: Outcome) -
 
 
 def _block_size(shape: Shape, rows: int, most_values: int) -> int:
-    while rows > 1 and rows * shape.samples * shape.kernel.sizes.states > most_values:
+    while rows > 1 and rows * shape.samples * shape.kernel.shapes.start.size > most_values:
         rows //= 2
     return rows
 

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 
 from stlcbf._barriers.kernel import Kernel, Memory
-from stlcbf._barriers.tables import unpack_tables
 from stlcbf._control import loop
 from stlcbf._control.step import step
 from stlcbf._numerics import Array
@@ -57,7 +56,7 @@ class Outcome(NamedTuple):
 def run_block(shape: Shape, shared: Shared, rows: Rows) -> Outcome:
     """One row of results for each row. With one plan for all, no table is gathered per row."""
     kernel, dtype = replace(shape.kernel, batch_axis=_ROWS), rows.start.dtype
-    tables, dimension = unpack_tables(shared.plan, kernel.sizes), kernel.sizes.dimension
+    tables, dimension = kernel.tables(shared.plan), kernel.shapes.entry.size
     each = partial(jax.vmap, axis_name=_ROWS)
     gusts = None
     if rows.seed is not None:
@@ -82,7 +81,7 @@ def run_block(shape: Shape, shared: Shared, rows: Rows) -> Outcome:
         return memory, following, effort, states, inputs
 
     memory = each(lambda x: loop.init(kernel, shared.plan[None], x))(rows.start)
-    count, kept = len(rows.start), kernel.sizes.states if shape.trajectories else dimension
+    count, kept = len(rows.start), kernel.shapes.start.size if shape.trajectories else dimension
     states, inputs = jnp.zeros((kept, shape.samples, count), dtype), None
     if shape.trajectories:
         width = jax.eval_shape(advance, memory, rows.start, rows.decay, None)[2].shape[1]

@@ -116,7 +116,7 @@ class _Coverage:
                 waiting = waiting[(starts[waiting] != start[None]).any(axis=1)]
                 continue
             engine = Design(self.synthesis.settings, (proposal,)).engine
-            plan = _Lowered(proposal, engine.kernel, *engine.lowered(engine.kernel.sizes))
+            plan = _Lowered(proposal, engine.kernel, engine.kernel.packed(*engine.tables))
             self.plans.append(plan)
             is_covered[index], is_covered[waiting] = True, plan.covers(starts[waiting])
             waiting = waiting[~is_covered[waiting]]

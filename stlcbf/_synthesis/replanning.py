@@ -20,7 +20,7 @@ def settings_from(
 ) -> Settings:
     """The samples are judged by the spec's predicates, and the steps between by what is sure."""
     settings, places = design.settings, design.recorder.places
-    progress = design.engine.unpack(memory)
+    progress = design.engine.kernel.memory(memory)
     certificate = design.proposals[int(progress.plan)].certificate
     done_at = progress.done_at[: len(certificate.tasks)].astype(int)
     mission, necessary = settings.missions

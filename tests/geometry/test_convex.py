@@ -64,7 +64,7 @@ def test_a_gap_is_the_least_distance_between_members(kind, other_kind, dimension
     found = gap(one, other, centre, 3.0, 100.0)
     pairs = members(one, centre, random)[:, None] - members(other, other_centre, random)
     assert found <= np.linalg.norm(pairs, axis=-1).min()
-    assert gap(other, one, other_centre, 1.0) == pytest.approx(found, abs=1e-5)
+    assert gap(other, one, other_centre, 1.0, 100.0) == pytest.approx(found, abs=1e-5)
     assert gap(one.eroded(-found - 1e-4), other, centre, 3.0) < 1e-6
 
 

@@ -12,7 +12,7 @@ SPEC = "F[0,7] A & G !rock"
 
 def is_covered(controller, starts):
     engine = controller._design.engine
-    return best_plans(engine.kernel, engine.lowered(engine.kernel.sizes), starts) >= 0
+    return best_plans(engine.kernel, list(map(engine.kernel.packed, engine.tables)), starts) >= 0
 
 
 @pytest.fixture
