@@ -19,6 +19,11 @@ def shaped(*shape: int) -> Array:
     return jax.ShapeDtypeStruct(shape, np.float64)
 
 
+def round_up(count: int, smallest: int) -> int:
+    """One of a few sizes, so that many plans share their compiled code."""
+    return smallest if count <= smallest else round_up(count, 4 * smallest)
+
+
 def covering(trees: Iterable[T]) -> T:
     """The least shapes that hold each of the trees, which are of arrays or of shapes."""
     return jax.tree.map(

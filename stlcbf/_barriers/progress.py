@@ -4,14 +4,34 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from stlcbf._barriers.kernel import Kernel, Memory, blank_memory, select
+from stlcbf._barriers.kernel import Kernel, select
 from stlcbf._barriers.tables import LegRow, Tables
 from stlcbf._barriers.walls import facing, replaced
 from stlcbf._geometry.arrays import GateArrays, Planes
 from stlcbf._numerics import Array
 from stlcbf._reductions import every, largest, norm, smallest, some, total
 from stlcbf._status import Status
+
+
+class Memory(NamedTuple):
+    """The controller's state. Counts are stored as floats, so that it packs into one array."""
+
+    status: Array
+    clock: Array  # the number of the sample that the next step is given
+    plan: Array
+    leg: Array
+    sent: Array  # (n,): the certified point to which the anchor was last sent
+    walls: Planes  # (O,)
+    done_at: Array  # (T,): when each task was met, or -1
+    streak: Array  # (R,): for how many samples in a row the position has been in each region
+
+
+def blank(shapes: Tables) -> Memory:
+    scalar, walls = np.zeros(()), Planes(*(np.zeros(part.shape[1:]) for part in shapes.legs.walls))
+    never = np.full(shapes.tasks.leg.size, -1.0), np.zeros(len(shapes.regions.planes.offsets))
+    return Memory(scalar, scalar, scalar, scalar, np.zeros(shapes.entry.size), walls, *never)
 
 
 class Place(NamedTuple):
@@ -133,7 +153,7 @@ def _holds(walls: Planes, tables: Tables, place: Place) -> Array:
 
 def begin(kernel: Kernel, tables: Tables, x: Array) -> tuple[Memory, Array]:
     """The memory for starting one plan from x, and the effort expected; infinite if uncertified."""
-    memory = jax.tree.map(lambda blank: jnp.asarray(blank, x.dtype), blank_memory(kernel.shapes))
+    memory = jax.tree.map(lambda part: jnp.asarray(part, x.dtype), blank(kernel.shapes))
     memory = memory._replace(sent=tables.entry, walls=kernel.leg(tables, memory.leg).walls)
     place = locate(kernel, tables, memory, x)
     observed, missed = observe(tables, memory, place)

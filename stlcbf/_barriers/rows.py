@@ -8,8 +8,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from stlcbf._barriers.kernel import Kernel, Memory
+from stlcbf._barriers.kernel import Kernel, Readings
 from stlcbf._barriers.progress import (
+    Memory,
     Place,
     cell_excess,
     is_inside,
@@ -28,13 +29,6 @@ from stlcbf._numerics import Array
 from stlcbf._reductions import dot, largest, norm, unit
 from stlcbf._robots.dynamics import Dynamics
 from stlcbf._robots.models import anchor_velocities, saturated
-
-
-class Readings(NamedTuple):
-    """The barrier values at the state that a step was given, in units of time."""
-
-    primary: Array
-    secondary: Array
 
 
 class Command(NamedTuple):
@@ -119,6 +113,14 @@ class Situation(NamedTuple):
     def standstill(self) -> Array:
         return self.model.steer(self.x, jnp.zeros_like(self.place.anchor))
 
+    def rest(self) -> Array:
+        """The input for a state that cannot be read."""
+        return jnp.zeros_like(self.wish.u)
+
+    def outcome(self, command: Command) -> tuple[Array, Memory, Array]:
+        """The input, the next memory, and whether the certificate is kept."""
+        return command.u, self.memory._replace(sent=command.sent), self.on_course & command.certified
+
     def _allows(self, anchor: Array, distance: Array, tolerance: Array) -> Array:
         depth = -cell_excess(self.leg, self.memory.walls, anchor)
         near = self.leg.gate.distance(anchor) <= distance + tolerance
@@ -173,6 +175,12 @@ def situate(
         (in_cell | place.is_own_start) & ~missed & ~overdue,
         Readings(*(model.dt * steps for steps in spare)),
     )
+
+
+def advance(kernel: Kernel, tables: Tables, x: Array, u: Array, push: Array) -> Array:
+    """The next state, with a velocity `push` added to the position's."""
+    model = kernel.model(tables)
+    return model.advance(x, u) + jnp.pad(model.dt * push, (0, len(x) - len(push)))
 
 
 def _next_anchor(model: Dynamics, tables: Tables, x: Array, u: Array) -> Array:

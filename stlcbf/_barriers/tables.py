@@ -1,4 +1,4 @@
-"""A certificate as data, padded to a few sizes, so that one compiled step serves many specs.
+"""An itinerary as arrays, padded to a few sizes, so that one compiled step serves many specs.
 
 Lengths are relative to the plan's own start, and times are in samples.
 """
@@ -9,25 +9,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from stlcbf._barriers.packing import shaped, stacked
+from stlcbf._barriers.kernel import Tuning
+from stlcbf._barriers.packing import round_up, shaped, stacked
 from stlcbf._certificate.itinerary import Itinerary, Leg, Target, Task
 from stlcbf._geometry.arrays import GateArrays, Planes, Sets, lower_gate, lower_set, set_shapes
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._numerics import Array
-
-
-class Tuning(NamedTuple):
-    """What the control law does within the certificate.
-
-    Attributes:
-        decay: the share of a barrier's value that one step may use up.
-        scheduled: 1 if the default nominal follows the least-effort schedule, 0 if it is zero.
-        softness: 0, or the share of the secondary barrier's demand that a step may leave unmet.
-    """
-
-    decay: Array
-    scheduled: Array
-    softness: Array
 
 
 class Lengths(NamedTuple):
@@ -135,13 +122,13 @@ def lower_sets(sets: list[ConvexSet], origin: np.ndarray, room: float) -> Sets:
 def rounded(shapes: Tables) -> Tables:
     """The nearest of a few common shapes that are large enough. Equal ones share compiled code."""
     sets, n = (shapes.legs.cell, shapes.regions, shapes.obstacles), shapes.entry.size
-    rows = _round_up(
+    rows = round_up(
         max(shapes.legs.arrival.size, shapes.tasks.leg.size, len(shapes.regions.planes.offsets)), 16
     )
-    faces = _round_up(max(one.planes.offsets.shape[1] for one in sets), 8)
-    each = set_shapes(faces, _round_up(max(one.quadrics.radii.shape[1] for one in sets), 2), n)
+    faces = round_up(max(one.planes.offsets.shape[1] for one in sets), 8)
+    each = set_shapes(faces, round_up(max(one.quadrics.radii.shape[1] for one in sets), 2), n)
     count = len(shapes.obstacles.planes.offsets)
-    count, targets = count and _round_up(count, 8), shaped(max(shapes.tasks.opens.shape[1], 5))
+    count, targets = count and round_up(count, 8), shaped(max(shapes.tasks.opens.shape[1], 5))
     leg = jax.tree.map(lambda part: shaped(*part.shape[1:]), shapes.legs)
 
     def repeated(tree: Array, times: int) -> Array:
@@ -168,7 +155,3 @@ def _regions(
         key = b"|".join(part.tobytes() for part in parts)
         slots[target] = regions.setdefault(key, (len(regions), region))[0]
     return [region for _, region in regions.values()], slots
-
-
-def _round_up(count: int, smallest: int) -> int:
-    return smallest if count <= smallest else _round_up(count, 4 * smallest)

@@ -9,6 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from stlcbf._certificate.claims import Claim, check_claim, holds_at
+from stlcbf._certificate.funnel import Funnel
+from stlcbf._certificate.funnel_checker import check_funnel
 from stlcbf._certificate.itinerary import Itinerary
 from stlcbf._certificate.periods import check_spec
 from stlcbf._certificate.terms import Terms, require
@@ -18,8 +20,18 @@ from stlcbf._numerics import precision
 from stlcbf._syntax.walk import describe
 
 
-def check(itinerary: Itinerary, terms: Terms) -> None:
+Certificate = Itinerary | Funnel
+
+
+def check(certificate: Certificate, terms: Terms) -> None:
     """Raises `Refused`, with the reason, unless the control step keeps the promise on this."""
+    if isinstance(certificate, Funnel):
+        check_funnel(certificate, terms)
+    else:
+        _check_itinerary(certificate, terms)
+
+
+def _check_itinerary(itinerary: Itinerary, terms: Terms) -> None:
     _check_envelope(itinerary, terms)
     _check_form(itinerary, terms)
     targets = [target for task in itinerary.tasks for target in task.targets]
@@ -35,7 +47,7 @@ def check(itinerary: Itinerary, terms: Terms) -> None:
 
 def _check_envelope(itinerary: Itinerary, terms: Terms) -> None:
     model, envelope, limits = itinerary.model, itinerary.envelope, terms.limits
-    require(model in terms.dynamics.designs(limits), "its model is not one of this robot's")
+    require(terms.dynamics and model in terms.dynamics.designs(limits), "its model is not one of this robot's")
     require(
         envelope.stride <= model.speed * limits.dt
         and envelope.clearance >= model.clearance

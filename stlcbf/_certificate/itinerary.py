@@ -130,6 +130,11 @@ class Itinerary:
             spare[task.leg] = min(spare[task.leg], task.deadline - elapsed[task.leg])
         return (np.minimum.accumulate(spare[::-1])[::-1] + elapsed).tolist()
 
+    def advance(self, x: np.ndarray, u: np.ndarray, push: np.ndarray) -> np.ndarray:
+        moved = np.array(self.model.advance(x, u), float)
+        moved[: len(push)] += self.model.dt * push
+        return moved
+
     def common(self, claims: tuple[Claim, ...]) -> ConvexSet:
         return intersection((claim.walled for claim in claims), len(self.entry))
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from stlcbf._robots.dynamics import Dynamics, Limits
+from stlcbf._robots.plant import Plant
 from stlcbf._syntax.nodes import Formula
 
 
@@ -16,9 +17,11 @@ class Terms:
     state: tuple[str, ...]
     variables: tuple[str, ...]  # the leading entries of the state, which the spec may read
     inputs: tuple[str, ...]
+    pushed: int  # how many leading entries a push acts on
     margin: float
-    dynamics: type[Dynamics]
+    dynamics: type[Dynamics] | None  # the robot as an itinerary needs it
     limits: Limits
+    plant: Plant | None  # and as a funnel does
 
 
 class Refused(Exception):

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from stlcbf._barriers.kernel import Kernel
-from stlcbf._barriers.progress import begin
 from stlcbf._numerics import Array
 
 _BLOCK = 1_024
@@ -36,4 +35,4 @@ def best_plans(kernel: Kernel, plans: Sequence[np.ndarray], starts: np.ndarray) 
 @partial(jax.jit, static_argnums=0)
 def _efforts(kernel: Kernel, plan: Array, starts: Array) -> Array:
     tables = kernel.tables(plan)
-    return jax.vmap(lambda x: begin(kernel, tables, x)[1], axis_name=kernel.batch_axis)(starts)
+    return jax.vmap(lambda x: kernel.kind.begin(kernel, tables, x)[1], axis_name=kernel.batch_axis)(starts)

@@ -55,4 +55,4 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
 
 def _is_plain_arithmetic(kernel: Kernel) -> bool:
     """Whether the hints apply. A user's model, or jaxopt, may need operations that they exclude."""
-    return hints_apply() and kernel.dynamics in BUILT_IN.values() and kernel.solver == "exact"
+    return hints_apply() and kernel.dynamics in (None, *BUILT_IN.values()) and kernel.solver == "exact"

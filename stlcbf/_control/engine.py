@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._arguments import floats
-from stlcbf._barriers.kernel import Kernel, blank_memory
+from stlcbf._barriers.kernel import Kernel, Tuning
+from stlcbf._barriers.kinds import KINDS
 from stlcbf._barriers.packing import covering, pack
-from stlcbf._barriers.tables import Tuning, lower, rounded
-from stlcbf._certificate.itinerary import Itinerary
+from stlcbf._certificate.checker import Certificate
 from stlcbf._certificate.terms import Terms
 from stlcbf._control.compiled import compiled
 from stlcbf._errors import SpecError
@@ -22,14 +22,16 @@ class Engine:
     """Runs the certificates of one controller. It never changes once built."""
 
     def __init__(
-        self, certificates: Sequence[Itinerary], terms: Terms, tuning: Tuning, solver: str
+        self, certificates: Sequence[Certificate], terms: Terms, tuning: Tuning, solver: str
     ) -> None:
         self.certificates, self.terms = certificates, terms
         self.steps, self.dt = terms.steps, terms.limits.dt
-        self.tables = [lower(certificate, tuning) for certificate in certificates]
-        self.kernel = Kernel(terms.dynamics, rounded(covering(self.tables)), solver)
+        kind = KINDS[type(certificates[0])]
+        self.tables = [kind.lower(certificate, tuning) for certificate in certificates]
+        shapes = kind.rounded(covering(self.tables))
+        self.kernel = Kernel(kind, terms.dynamics, shapes, terms.pushed, solver)
         self.compiled, self._traceable = (compiled(self.kernel, flag) for flag in (False, True))
-        self._memory_size = len(pack(blank_memory(self.kernel.shapes)))
+        self._memory_size = len(pack(kind.blank(shapes)))
         self._no_nominal = np.full(len(terms.inputs), np.nan)
         rows = np.array(list(map(self.kernel.packed, self.tables)))
         # Repeats pad the plans to a power of four, so that their number seldom needs new code.

@@ -1,15 +1,12 @@
 """The closed loop: choosing a plan, the robot's motion, and a whole run as one scan."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from stlcbf._barriers.kernel import Kernel, Memory
-from stlcbf._barriers.progress import begin
-from stlcbf._barriers.rows import Readings
-from stlcbf._barriers.tables import Tables
+from stlcbf._barriers.kernel import Kernel, Readings
 from stlcbf._control.step import step
 from stlcbf._numerics import Array, safe_norm
 
@@ -25,22 +22,16 @@ class Trajectory(NamedTuple):
     status: Array
 
 
-def init(kernel: Kernel, plans: Array, x: Array) -> Memory:
+def init(kernel: Kernel, plans: Array, x: Array) -> Any:
     """The memory for the cheapest of the packed plans (P, size) that is certified from x."""
-    memories, efforts = jax.vmap(lambda plan: begin(kernel, kernel.tables(plan), x))(plans)
+    memories, efforts = jax.vmap(lambda plan: kernel.kind.begin(kernel, kernel.tables(plan), x))(plans)
     best = efforts.argmin()
     return jax.tree.map(lambda rows: rows[best], memories)._replace(plan=best.astype(x.dtype))
 
 
-def tables_for(kernel: Kernel, plans: Array, memory: Memory) -> Tables:
+def tables_for(kernel: Kernel, plans: Array, memory: Any) -> Any:
     row = plans[0] if len(plans) == 1 else plans[memory.plan.astype(jnp.int32)]
     return kernel.tables(row)
-
-
-def plant(kernel: Kernel, tables: Tables, x: Array, u: Array, push: Array) -> Array:
-    """The next state, with a velocity `push` added to the position's."""
-    model = kernel.model(tables)
-    return model.advance(x, u) + jnp.pad(model.dt * push, (0, len(x) - len(push)))
 
 
 def gusts(seed: Array, steps: int, dimension: int) -> Array:
@@ -73,12 +64,12 @@ def rollout(
     tables = tables_for(kernel, plans, memory)
 
     def advance(
-        carry: tuple[Memory, Array], push: Array
-    ) -> tuple[tuple[Memory, Array], Trajectory]:
+        carry: tuple[Any, Array], push: Array
+    ) -> tuple[tuple[Any, Array], Trajectory]:
         memory, x = carry
         wish = nominal(x, memory.clock) if nominal else None
         u, memory, readings = step(kernel, tables, memory, x, wish)
-        return (memory, plant(kernel, tables, x, u, push)), Trajectory(
+        return (memory, kernel.kind.advance(kernel, tables, x, u, push)), Trajectory(
             x, u, readings, memory.status
         )
 
@@ -88,8 +79,8 @@ def rollout(
     padding = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
 
     def unless_over(
-        carry: tuple[Memory, Array], push: Array
-    ) -> tuple[tuple[Memory, Array], Trajectory]:
+        carry: tuple[Any, Array], push: Array
+    ) -> tuple[tuple[Any, Array], Trajectory]:
         return jax.lax.cond(
             carry[0].clock <= steps, advance, lambda c, _: (c, padding), carry, push
         )

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._arguments import floats
-from stlcbf._barriers.rows import Readings
+from stlcbf._barriers.kernel import Readings
 from stlcbf._control.engine import Engine
 from stlcbf._control.loop import Trajectory, gusts, rollout
 from stlcbf._errors import SpecError
@@ -46,7 +46,7 @@ def stepped(
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """The loop in Python: at each sample the state, the input, the memory and the readings."""
     memory = engine.init(x)
-    model = engine.certificates[int(engine.kernel.memory(memory).plan)].model
+    certificate = engine.certificates[int(engine.kernel.memory(memory).plan)]
     wish = None
     for sample in range(engine.steps + 1):
         wish = wish_at(x.copy(), sample) if sample < max(engine.steps, 1) else wish
@@ -54,8 +54,7 @@ def stepped(
         yield x, u, memory, readings
         if sample < engine.steps:
             with precision():
-                x = np.array(model.advance(x, u), float)
-            x[: pushes.shape[1]] += engine.dt * pushes[sample]
+                x = certificate.advance(x, u, pushes[sample])
 
 
 def _scan_length(steps: int) -> int:
@@ -67,7 +66,7 @@ def _scan_length(steps: int) -> int:
 
 
 def _pushes(engine: Engine, seed: Any, pushes: Array | None) -> Array:
-    shape = (engine.steps, len(engine.terms.variables))
+    shape = (engine.steps, engine.terms.pushed)
     if seed is not None and pushes is not None:
         raise SpecError("Give either a seed, to draw pushes, or the pushes themselves; not both.")
     if seed is not None:

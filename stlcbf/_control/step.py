@@ -4,11 +4,11 @@ Whatever a solver answers is checked on the state that it really leads to. If th
 step takes the backup input, which the certificate shows to be admissible.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 
-from stlcbf._barriers.kernel import Kernel, Memory, select
-from stlcbf._barriers.rows import Command, Readings, Situation, situate
-from stlcbf._barriers.tables import Tables
+from stlcbf._barriers.kernel import Kernel, Readings, select
 from stlcbf._control import qp, qp_jaxopt
 from stlcbf._numerics import Array
 from stlcbf._reductions import every, largest, norm
@@ -18,8 +18,8 @@ BACKENDS = {"exact": qp.exact, "jaxopt": qp_jaxopt.dual_ascent}
 
 
 def step(
-    kernel: Kernel, tables: Tables, memory: Memory, x: Array, nominal: Array | None = None
-) -> tuple[Array, Memory, Readings]:
+    kernel: Kernel, tables: Any, memory: Any, x: Array, nominal: Array | None = None
+) -> tuple[Array, Any, Readings]:
     """The input for state x, the memory for the next step, and the barrier values."""
     is_finite = every(jnp.isfinite(x))
     x = jnp.where(is_finite, x, tables.start)
@@ -28,25 +28,26 @@ def step(
         # Far beyond any limit only the direction counts, and squares must not overflow.
         nominal, most = jnp.where(has_nominal, nominal, 0), float(jnp.finfo(x.dtype).max) ** 0.25
         nominal *= most / jnp.maximum(largest(jnp.abs(nominal)), most)
-    now = situate(kernel, tables, memory, x, nominal, has_nominal)
+    now = kernel.kind.situate(kernel, tables, memory, x, nominal, has_nominal)
     command = kernel.when(~now.passes(), lambda: _corrected(kernel, now), now.wish)
+    u, after, is_kept = now.outcome(command)
 
     # A state that cannot be read teaches nothing, and with no plan the robot is kept still.
     is_idle = memory.status == Status.NO_PLAN.value
-    after = select(is_finite & ~is_idle, now.memory._replace(sent=command.sent), memory)
-    u = jnp.where(is_idle, now.standstill(), command.u)
+    after = select(is_finite & ~is_idle, after, memory)
+    u = jnp.where(is_idle, now.standstill(), u)
     is_usable = is_finite & every(jnp.isfinite(u))
-    is_kept = (now.on_course & command.certified) | (tables.tuning.softness > 0)
+    is_kept |= tables.tuning.softness > 0
     status = jnp.where(now.is_coarse(), Status.IMPRECISE.value, Status.OK.value)
     status = jnp.where(is_kept, status, Status.CERTIFICATE_LOST.value)
     status = jnp.where(is_usable, status, Status.BAD_STATE.value).astype(x.dtype)
     # The clock stops just after the mission, where float32 still counts exactly.
     clock = jnp.minimum(memory.clock, tables.steps) + 1
     after = after._replace(status=jnp.maximum(memory.status, status), clock=clock)
-    return jnp.where(is_usable, u, 0), after, now.readings
+    return jnp.where(is_usable, u, now.rest()), after, now.readings
 
 
-def _corrected(kernel: Kernel, now: Situation) -> Command:
+def _corrected(kernel: Kernel, now: Any) -> Any:
     program = now.program()
     furthest = float(jnp.finfo(program.target.dtype).eps) ** -0.3
     target = program.target * (furthest / jnp.maximum(norm(program.target), furthest))

@@ -14,6 +14,7 @@ class Solution(NamedTuple):
 
     point: np.ndarray | None
     floor: float
+    multipliers: np.ndarray  # those of the equalities come first
 
 
 class ConeProgram:
@@ -42,8 +43,8 @@ class ConeProgram:
             self._conic.append((columns, -matrices, shifts))
             self._cone_sizes += [shifts.shape[1]] * len(shifts)
 
-    def minimise(self, cost: np.ndarray, extent: np.ndarray | float = 1e3) -> Solution:
-        """Minimise `cost @ v`. The floor speaks of the points with `abs(v) <= extent`.
+    def minimise(self, cost: np.ndarray, extent: np.ndarray | float = 1e3, squares: np.ndarray | None = None) -> Solution:
+        """Minimise `cost @ v + squares @ v**2`. The floor speaks of the points with `abs(v) <= extent`.
 
         It is worked out here from the solver's multipliers, so it holds however good they are. It
         is infinite if there is no such point.
@@ -63,15 +64,15 @@ class ConeProgram:
         cones += [clarabel.SecondOrderConeT(size) for size in self._cone_sizes]
         matrix = sparse.csc_matrix(entries, shape=(height, self.size))
         bounds = np.concatenate([bounds.ravel() for _, _, bounds in blocks])
-        flat = sparse.csc_matrix((self.size, self.size))
-        solution = clarabel.DefaultSolver(flat, cost, matrix, bounds, cones, _settings()).solve()
+        curved = sparse.diags(np.zeros(self.size) if squares is None else 2 * squares, format="csc")
+        solution = clarabel.DefaultSolver(curved, cost, matrix, bounds, cones, _settings()).solve()
 
         duals = self._in_dual_cones(np.array(solution.z), equalities)
         pull = np.bincount(entries[1][1], entries[0] * duals[entries[1][0]], self.size)
         value = -bounds @ duals - _ROUNDING * (np.abs(bounds) @ np.abs(duals))
         if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-            return Solution(np.array(solution.x), value - np.sum(extent * np.abs(cost + pull)))
-        return Solution(None, np.inf if value > np.sum(extent * np.abs(pull)) else -np.inf)
+            return Solution(np.array(solution.x), value - np.sum(extent * np.abs(cost + pull)), duals)
+        return Solution(None, np.inf if value > np.sum(extent * np.abs(pull)) else -np.inf, duals)
 
     def _in_dual_cones(self, duals: np.ndarray, equalities: int) -> np.ndarray:
         """Multipliers that are valid, and as near to the given ones as is easy."""

@@ -63,6 +63,11 @@ class ConvexSet:
         return ConvexSet(np.zeros((0, len(centre))), np.zeros(0), (ellipsoid,))
 
     @staticmethod
+    def box(low: np.ndarray, high: np.ndarray) -> "ConvexSet":
+        axes = np.eye(len(low))
+        return ConvexSet(np.vstack([axes, -axes]), np.concatenate([high, -low]))
+
+    @staticmethod
     def half_space(normal: np.ndarray, offset: float) -> "ConvexSet":
         return ConvexSet(normal[None], np.array([offset]))
 

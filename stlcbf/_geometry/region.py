@@ -13,7 +13,7 @@ class Wall:
     """A half-space that is free of the obstacle's interior, whatever the multipliers are.
 
     It adds up the obstacle's own constraints: its faces by `weights` (K,), and for each ellipsoid
-    the tangent that `pulls` (E, n) points to.
+    the tangent that `pulls` (E, n) points to. With a leading axis, `side` has a face for each row.
     """
 
     obstacle: ConvexSet
@@ -22,14 +22,15 @@ class Wall:
 
     @cached_property
     def side(self) -> ConvexSet:
-        obstacle, weights = self.obstacle, np.maximum(self.weights, 0)
-        normal, offset = weights @ obstacle.normals, weights @ obstacle.offsets
-        for ellipsoid, pull in zip(obstacle.ellipsoids, self.pulls, strict=True):
-            gradient = pull @ ellipsoid.matrix
-            normal = normal + gradient
-            offset += gradient @ ellipsoid.centre + ellipsoid.radius * np.linalg.norm(pull)
-        length = np.linalg.norm(normal)
-        return ConvexSet.half_space(-normal / length, -offset / length)
+        obstacle, weights = self.obstacle, np.maximum(np.atleast_2d(self.weights), 0)
+        normals, offsets = weights @ obstacle.normals, weights @ obstacle.offsets
+        for index, ellipsoid in enumerate(obstacle.ellipsoids):
+            pulls = self.pulls[..., index, :]
+            gradients = pulls @ ellipsoid.matrix
+            normals = normals + gradients
+            offsets += gradients @ ellipsoid.centre + ellipsoid.radius * np.linalg.norm(pulls, axis=-1)
+        lengths = np.linalg.norm(normals, axis=1)
+        return ConvexSet(-normals / lengths[:, None], -offsets / lengths)
 
 
 Part = ConvexSet | Wall  # one way to meet a clause: a room, or the far side of a wall

@@ -9,32 +9,37 @@ _PROBES = np.linspace(0.0, 1.0, 17)
 
 
 def wall_between(obstacle: ConvexSet, start: np.ndarray, end: np.ndarray) -> Wall:
-    """The wall that has the segment deepest on its free side: one plane, or a blend of two."""
-    normals, offsets, pulls = _planes_near(obstacle, start, end)
-    leaders = np.arange(len(offsets))
-    at_start, at_end = normals @ start - offsets, normals @ end - offsets
-    slopes = at_end - at_start
-    if len(offsets) > len(_PROBES):
-        # Only planes that lead somewhere along the segment can be part of the best blend.
-        leaders = np.unique(np.argsort(-(at_start + _PROBES[:, None] * slopes), axis=1)[:, :4])
-    clearances = np.minimum(at_start, at_end)
-    best = int(clearances.argmax())
-    chosen, shares = [best], [1.0]
-    pairs = np.nonzero((slopes[leaders, None] < 0) & (slopes[leaders] > 0))
-    falling, rising = (leaders[indices] for indices in pairs)
-    if len(falling):
-        share = slopes[rising] / (slopes[rising] - slopes[falling])
-        blends = share[:, None] * normals[falling] + (1 - share[:, None]) * normals[rising]
-        lengths = np.linalg.norm(blends, axis=1)
-        depths = share * at_start[falling] + (1 - share) * at_start[rising]
-        depths = np.where(lengths > 1e-6, depths / np.maximum(lengths, 1e-6), -np.inf)
-        if depths[pair := int(depths.argmax())] > clearances[best]:
-            chosen, shares = [falling[pair], rising[pair]], [share[pair], 1 - share[pair]]
-    weights, faces = np.zeros(len(offsets)), len(obstacle.offsets)
-    weights[chosen] = shares
-    return Wall(
-        obstacle, weights[:faces], (weights[faces:].reshape(*pulls.shape[:2], 1) * pulls).sum(1)
-    )
+    walls = walls_between(obstacle, start[None], end[None])
+    return Wall(obstacle, walls.weights[0], walls.pulls[0])
+
+
+def walls_between(obstacle: ConvexSet, starts: np.ndarray, ends: np.ndarray) -> Wall:
+    """For each segment (B, n), the wall that has it deepest: one plane, or a blend of two."""
+    probes = _PROBES if len(starts) == 1 else _PROBES[::8]
+    normals, offsets, pulls = _planes_near(obstacle, starts, ends, probes)
+    at_start, at_end = ((normals @ points[..., None])[..., 0] - offsets for points in (starts, ends))
+    rows, weights = np.arange(len(starts)), np.zeros_like(offsets)
+    leaders = np.broadcast_to(np.arange(offsets.shape[1]), offsets.shape)
+    if offsets.shape[1] > 4 * len(probes):
+        # Only planes that lead somewhere along a segment can be part of its best blend.
+        along = at_start[:, None] + probes[:, None] * (at_end - at_start)[:, None]
+        leaders = np.argpartition(-along, 4, axis=2)[..., :4].reshape(len(starts), -1)
+        normals, at_start, at_end = (part[rows[:, None], leaders] for part in (normals, at_start, at_end))
+    # A plane that falls along the segment is blended with one that rises, to be level with it.
+    falling, rising = (at_end - at_start)[:, :, None], (at_end - at_start)[:, None]
+    is_pair = (falling < 0) & (rising > 0)
+    share = np.where(is_pair, rising / np.where(is_pair, rising - falling, 1), 1)
+    squared = 1 - 2 * share * (1 - share) * (1 - normals @ normals.mT)
+    clearances = np.minimum(at_start, at_end)[:, :, None]
+    level = share * at_start[:, :, None] + (1 - share) * at_start[:, None]
+    depths = np.where(is_pair & (squared > 1e-10), level / np.sqrt(np.maximum(squared, 1e-10)), -np.inf)
+    share = np.where(depths > clearances, share, 1)
+    first, second = np.divmod(np.maximum(depths, clearances).reshape(len(starts), -1).argmax(axis=1), leaders.shape[1])
+    weights[rows, leaders[rows, first]] = share[rows, first, second]
+    weights[rows, leaders[rows, second]] += 1 - share[rows, first, second]
+    faces = len(obstacle.offsets)
+    pulled = weights[:, faces:].reshape(*pulls.shape[:3], 1) * pulls
+    return Wall(obstacle, weights[:, :faces], pulled.sum(axis=2))
 
 
 def best_part(clause: Clause, start: np.ndarray, end: np.ndarray) -> Part:
@@ -108,23 +113,22 @@ def _spans(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> tuple[np.nda
 
 
 def _planes_near(
-    obstacle: ConvexSet, start: np.ndarray, end: np.ndarray
+    obstacle: ConvexSet, starts: np.ndarray, ends: np.ndarray, probes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The obstacle's faces, then tangents that face the segment, and their pulls (E, T, n)."""
-    normals, offsets, pulls = [obstacle.normals], [obstacle.offsets], []
-    mixed = len(obstacle.offsets) + len(obstacle.ellipsoids) > 1
-    for ellipsoid in obstacle.ellipsoids:
-        offset = ellipsoid.matrix @ (start - ellipsoid.centre)
-        direction = ellipsoid.matrix @ (end - start)
-        squared = direction @ direction
-        closest = min(1.0, max(0.0, -(offset @ direction) / squared)) if squared else 0.0
-        fractions = np.append(_PROBES, closest) if mixed else np.array([closest])
-        radial = offset + fractions[:, None] * direction
-        radial[~radial.any(axis=1)] = ellipsoid.matrix[:, np.abs(ellipsoid.matrix).sum(0).argmax()]
-        radial /= np.linalg.norm(radial, axis=1, keepdims=True)
-        gradients = radial @ ellipsoid.matrix
-        lengths = np.linalg.norm(gradients, axis=1)
-        normals.append(gradients / lengths[:, None])
-        offsets.append((gradients @ ellipsoid.centre + ellipsoid.radius) / lengths)
-        pulls.append(radial / lengths[:, None])
-    return np.vstack(normals), np.concatenate(offsets), np.array(pulls or np.zeros((0, 0, 0)))
+    """For each segment the obstacle's faces, then tangents that face it, and their pulls (B, E, T, n)."""
+    count, mixed = len(starts), len(obstacle.offsets) + len(obstacle.ellipsoids) > 1
+    normals, offsets = [obstacle.normals[None].repeat(count, 0)], [obstacle.offsets[None].repeat(count, 0)]
+    pulls = np.zeros((count, len(obstacle.ellipsoids), 1 + mixed * len(probes), obstacle.dimension))
+    for index, ellipsoid in enumerate(obstacle.ellipsoids):
+        matrix = ellipsoid.matrix
+        offset, direction = (starts - ellipsoid.centre) @ matrix.T, (ends - starts) @ matrix.T
+        closest = -(offset * direction).sum(axis=1) / ((direction**2).sum(axis=1) + 1e-300)
+        fractions = np.clip(closest, 0, 1)[:, None]
+        if mixed:
+            fractions = np.hstack([fractions, probes[None].repeat(count, 0)])
+        radial = offset[:, None] + fractions[..., None] * direction[:, None]
+        radial[~radial.any(axis=2)] = matrix[:, np.abs(matrix).sum(0).argmax()]
+        pull = pulls[:, index] = radial / np.linalg.norm(radial @ matrix, axis=2, keepdims=True)
+        normals.append(pull @ matrix)
+        offsets.append(normals[-1] @ ellipsoid.centre + ellipsoid.radius * np.linalg.norm(pull, axis=2))
+    return np.hstack(normals), np.hstack(offsets), pulls

@@ -1,6 +1,7 @@
 """The exact monitor for the package's own paths. On NumPy arrays it compiles nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +26,13 @@ def evaluate(
     with np.errstate(all="ignore"):
         marked = Evaluator(program, samples, marked=True).values(program.root, 0, 1)
         return unmark(marked[..., 0], samples)
+
+
+def values_of(formula: Formula, signals: Mapping[str, np.ndarray]) -> Callable[[Formula], np.ndarray]:
+    """The robustness of any part of a negation-free formula at every sample, with windows cut short."""
+    samples = split_by_rank(formula, signals, False)
+    evaluator = Evaluator(cached_program(formula, 1.0, True, True), samples)
+    return cache(lambda part: evaluator.values(part, 0, samples.length))
 
 
 def at_points(place: Formula, names: tuple[str, ...], points: Array) -> tuple[Array, Array]:

@@ -72,7 +72,7 @@ class Places:
 
     def region(self, place: Formula) -> Region:
         if place not in self._regions:
-            terms, focus = self.problem.terms, self.problem.model and self.focus
+            terms, focus = self.problem.terms, None if self.problem.is_proof else self.focus
             region = region_of(place, terms.variables, focus)
             self.exact &= region.exact
             self._regions[place] = region.eroded(terms.margin) if terms.margin else region

@@ -166,7 +166,7 @@ class _Planner:
         rivals = (floor for s, (_, floor) in self._scheduled.items() if s != self._best_signature)
         own = self._scheduled[self._best_signature].route
         assert own
-        bar = self.ceiling if _is_obstructed(own) else min(self.ceiling, _TIE * own.effort)
+        bar = self.ceiling if own.is_obstructed else min(self.ceiling, _TIE * own.effort)
         proved = self.places.exact and all(max(floor, 0) >= bar - 1e-9 for floor in rivals)
         return replace(self.best, optimal=proved)
 
@@ -191,7 +191,7 @@ class _Planner:
                     schedules += 1
                     self._scheduled[signature] = schedule(self.places, sequence.chain)
                 route, stage = self._scheduled[signature].route, _Stage.SCHEDULED
-            elif route and stage is _Stage.SCHEDULED and _is_obstructed(route):
+            elif route and stage is _Stage.SCHEDULED and route.is_obstructed:
                 if steerings >= budget.steerings or self._is_walled_off(route):
                     continue
                 steerings += 1
@@ -225,7 +225,3 @@ class _Planner:
                 self.effort, self._best_signature = rounded.effort, sequence.signature
         except NoPlan as setback:
             self.setback = str(setback)
-
-
-def _is_obstructed(route: Route) -> bool:
-    return any(stop.clauses or stop.target_clauses for stop in route.stops)

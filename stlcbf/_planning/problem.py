@@ -13,7 +13,7 @@ from stlcbf._robots.dynamics import Dynamics
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A planning problem. One without a model is for a proof, and has outer regions."""
+    """A planning problem. One for a proof has outer regions, and is in dense time."""
 
     mission: Mission
     terms: Terms
@@ -24,6 +24,7 @@ class Problem:
     lazy: bool = False
     soft: bool = False  # the secondary barrier is only penalised, so its deadlines may be missed
     ranks: Mapping[Goal, int] = field(default_factory=dict)  # the order that the user gave
+    is_proof: bool = False
     spread: float = 0.0  # a proof may cover every start within this distance
 
     @property

@@ -37,7 +37,7 @@ def is_impossible(necessary: Mission, terms: Terms, position: np.ndarray, radius
     leash = radius + allowance
     envelope = Envelope(stride + allowance + leash, leash, -allowance, 0, 0.0)
     problem = Problem(
-        necessary, replace(terms, margin=0), None, position, position, envelope, spread=radius
+        necessary, replace(terms, margin=0), None, position, position, envelope, is_proof=True, spread=radius
     )
     places = Places(problem)
     expander = Expander(places)

@@ -85,6 +85,10 @@ class Route:
     effort: float
     overspeed: float = 0.0
 
+    @property
+    def is_obstructed(self) -> bool:
+        return any(stop.clauses or stop.target_clauses for stop in self.stops)
+
 
 def gaps_of(stops: tuple[Stop, ...]) -> list[Gap]:
     """The bounds of the events, between the indices of their stops."""

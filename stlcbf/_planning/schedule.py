@@ -82,7 +82,7 @@ def schedule(
     # No route goes further than full speed takes it, nor costs more than that does.
     extent = np.full(program.size, 2 * speed * max(speed, 1))
     extent[points], extent[times] = speed + problem.envelope.leash / length, 1
-    found, floor = program.minimise(cost, extent)
+    found, floor, _ = program.minimise(cost, extent)
     if found is None:
         return Solved(None, floor)
     route = Route(

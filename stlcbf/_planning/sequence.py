@@ -53,7 +53,7 @@ class Extender:
         self.expander, self.places, self.travel = expander, expander.places, travel
         self.steps = expander.steps
         self._starts = starts
-        self._tick = int(self.places.problem.model is not None)  # a proof is in dense time
+        self._tick = int(not self.places.problem.is_proof)  # a proof is in dense time
         self._deadlines: dict[tuple[Piece, Alternatives], float] = {}
 
     def roots(self) -> list[Sequence]:

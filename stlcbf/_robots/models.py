@@ -12,6 +12,8 @@ from stlcbf._errors import SpecError
 from stlcbf._geometry.arrays import Planes, Quadrics, Sets
 from stlcbf._numerics import Array, namespace
 from stlcbf._reductions import norm
+from stlcbf._robots.plant import within
+from stlcbf._robots.rolling import RollingMotion
 from stlcbf._robots.dynamics import Dynamics, Limits
 
 
@@ -38,7 +40,7 @@ class SingleIntegrator(Dynamics):
         return x
 
     def steer(self, x: Array, velocity: Array) -> Array:
-        return _within(velocity, self.speed)
+        return within(velocity, self.speed)
 
     def admits(self, x: Array, u: Array) -> Array:
         return norm(u) <= self.speed
@@ -89,9 +91,9 @@ class DoubleIntegrator(Dynamics):
 
     def steer(self, x: Array, velocity: Array) -> Array:
         now = x.reshape(2, -1)[1]
-        u = _within((velocity - now) / (self.lag + self.dt / 2), self.acceleration)
+        u = within((velocity - now) / (self.lag + self.dt / 2), self.acceleration)
         after = now + self.dt * u
-        slowed = _within((_within(after, self.speed) - now) / self.dt, self.acceleration)
+        slowed = within((within(after, self.speed) - now) / self.dt, self.acceleration)
         return jnp.where(norm(after) > self.speed, slowed, u)
 
     def admits(self, x: Array, u: Array) -> Array:
@@ -136,9 +138,7 @@ class Unicycle(Dynamics):
         return min(limits.u_max[0], limits.v_max or math.inf)
 
     def advance(self, x: Array, u: Array) -> Array:
-        xp, half = namespace(x, u), u[1] * self.dt / 2
-        chord = u[0] * self.dt * xp.sinc(half / math.pi)
-        return x + xp.stack([chord * xp.cos(x[2] + half), chord * xp.sin(x[2] + half), 2 * half])
+        return RollingMotion(self.dt).advance(x, u)
 
     def anchor(self, x: Array) -> Array:
         xp = namespace(x)
@@ -195,12 +195,6 @@ def anchor_velocities(model: Dynamics, x: Array, dimension: int) -> Sets:
     return Sets(
         Planes(normals, offsets), Quadrics(identities, centres, radii, jnp.ones_like(radii))
     )
-
-
-def _within(vector: Array, bound: Array) -> Array:
-    """The nearest vector whose norm, as anyone computes it, is within the bound."""
-    length, inside = norm(vector), bound * (1 - 4 * float(np.finfo(vector.dtype).eps))
-    return vector * jnp.where(length > inside, inside / jnp.maximum(length, inside), 1)
 
 
 def _scalar_bound(limits: Limits, meaning: str) -> float:

@@ -107,7 +107,7 @@ class Batch:
         lowered = {}
         for point, design in designs.items():
             own, engine, steps = design.settings, design.engine, design.engine.steps
-            template, blanks = lift(own.formula, own.dt, own.positions, steps, with_windows)
+            template, blanks = lift(own.formula, own.dt, own.terms.variables, steps, with_windows)
             blanks = blanks._replace(numbers=blanks.numbers.astype(self.dtype))
             rest = np.int32(steps), self.dtype.type(own.disturbance), blanks
             kernel = replace(engine.kernel, shapes=shapes)

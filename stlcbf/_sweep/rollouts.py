@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 
-from stlcbf._barriers.kernel import Kernel, Memory
+from stlcbf._barriers.kernel import Kernel
 from stlcbf._control import loop
 from stlcbf._control.step import step
 from stlcbf._numerics import Array
@@ -56,18 +56,18 @@ class Outcome(NamedTuple):
 def run_block(shape: Shape, shared: Shared, rows: Rows) -> Outcome:
     """One row of results for each row. With one plan for all, no table is gathered per row."""
     kernel, dtype = replace(shape.kernel, batch_axis=_ROWS), rows.start.dtype
-    tables, dimension = kernel.tables(shared.plan), kernel.shapes.entry.size
+    tables, dimension = kernel.tables(shared.plan), kernel.pushed
     each = partial(jax.vmap, axis_name=_ROWS)
     gusts = None
     if rows.seed is not None:
         gusts = each(lambda seed: loop.gusts(seed, shape.samples, dimension), out_axes=1)(rows.seed)
 
     @each
-    def advance(memory: Memory, x: Array, decay: Array, gust: Array | None) -> Any:
+    def advance(memory: Any, x: Array, decay: Array, gust: Array | None) -> Any:
         tuned = tables._replace(tuning=tables.tuning._replace(decay=decay))
         u, memory, _ = step(kernel, tuned, memory, x)
         push = jnp.zeros(dimension, dtype) if gust is None else gust * shared.disturbance
-        return memory, loop.plant(kernel, tuned, x, u, push), u
+        return memory, kernel.kind.advance(kernel, tuned, x, u, push), u
 
     def sample(index: Array, carry: Any) -> Any:
         memory, x, effort, states, inputs = carry
@@ -81,7 +81,7 @@ def run_block(shape: Shape, shared: Shared, rows: Rows) -> Outcome:
         return memory, following, effort, states, inputs
 
     memory = each(lambda x: loop.init(kernel, shared.plan[None], x))(rows.start)
-    count, kept = len(rows.start), kernel.shapes.start.size if shape.trajectories else dimension
+    count, kept = len(rows.start), kernel.shapes.start.size if shape.trajectories else len(shape.template.positions)
     states, inputs = jnp.zeros((kept, shape.samples, count), dtype), None
     if shape.trajectories:
         width = jax.eval_shape(advance, memory, rows.start, rows.decay, None)[2].shape[1]
@@ -91,7 +91,7 @@ def run_block(shape: Shape, shared: Shared, rows: Rows) -> Outcome:
 
     robustness, satisfied = judge(shape.template, shared.blanks, states.swapaxes(1, 2))
     paths = (None, None) if inputs is None else (states.T, inputs.T)
-    effort *= kernel.model(tables).dt
+    effort *= shape.template.dt
     return Outcome(satisfied, robustness, effort, memory.status.astype(jnp.int8), *paths)
 
 

@@ -1,0 +1,227 @@
+"""A funnel as arrays, and one step on it: the barrier `radius - |error|`, its QP rows, its backup."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stlcbf._barriers.kernel import Kernel, Readings, Tuning, select
+from stlcbf._barriers.packing import round_up, shaped
+from stlcbf._certificate.funnel import Funnel
+from stlcbf._geometry.arrays import GateArrays, Planes, Program, Quadrics, Sets
+from stlcbf._numerics import Array, safe_root
+from stlcbf._reductions import dot, every, index_of_largest, largest, norm, total
+from stlcbf._robots.plant import InputBounds, Motion, clipped
+from stlcbf._status import Status
+
+_UNBOUNDED = 1e15  # a radius whose square float32 still holds
+# How far toward the QP's answer to go from the backup. Its rows are only linear in a unicycle.
+_SHARES = (1.0, 0.999, 0.98, 0.9, 0.5)
+
+
+class Section(NamedTuple):
+    """The states within `radius` of `centre`, by the norm `|matrix @ error|`."""
+
+    centre: Array
+    matrix: Array
+    radius: Array
+
+
+class FunnelRow(NamedTuple):
+    """One step. `landing` is where it must send the state, for pushes to leave it in the next set.
+
+    Attributes:
+        reference, gain: the backup.
+        low, high: bounds on any input.
+        effect, inverse: (n, m), how an input moves the next error in its norm, and back.
+        size, root, roundness: the effect as an ellipsoid's matrix, and its largest stretch.
+        grain: the norm allowed for rounding.
+    """
+
+    section: Section
+    landing: Section
+    reference: Array
+    gain: Array
+    low: Array
+    high: Array
+    effect: Array
+    inverse: Array
+    size: Array
+    root: Array
+    roundness: Array
+    grain: Array
+
+
+class FunnelTables(NamedTuple):
+    start: Array
+    effort: Array
+    steps: Array
+    periods: Array
+    motion: Motion
+    bounds: InputBounds
+    tuning: Tuning
+    legs: Array  # a `FunnelRow` of (N + 1, ...); the last serves from the mission's end on
+
+
+class FunnelMemory(NamedTuple):
+    status: Array
+    clock: Array
+    plan: Array
+
+
+def lower(funnel: Funnel, tuning: Tuning) -> FunnelTables:
+    tube, plant, steps = funnel.tube, funnel.tube.plant, len(funnel.grains)
+
+    def each(rows: np.ndarray, first: int = 0) -> np.ndarray:
+        return rows.take(np.arange(steps + 1) + first, axis=0, mode="clip")
+
+    radii = np.minimum(np.append(funnel.radii, np.inf), _UNBOUNDED)
+    landings = radii[1:] - each(tube.push_gain * plant.disturbance + funnel.grains)
+    freedom = np.where(radii[1:, None] < _UNBOUNDED, each(funnel.freedom), np.inf)
+    inputs = each(tube.inputs)
+    effects = each(tube.norms, 1) @ each(plant.linearised(tube.states[:-1], tube.inputs)[1])
+    _, stretches, turns = np.linalg.svd(np.pad(effects, ((0, 0), (0, inputs.shape[1]), (0, 0))), False)
+    size = np.maximum(stretches[:, 0], 1e-15)
+    rows = FunnelRow(
+        Section(tube.states, each(tube.norms), radii[:-1]),
+        Section(each(tube.states, 1), each(tube.norms, 1), landings),
+        inputs,
+        each(tube.gains),
+        np.maximum(inputs - freedom, plant.bounds.low),
+        np.minimum(inputs + freedom, plant.bounds.high),
+        effects,
+        np.linalg.pinv(effects),
+        size,
+        (stretches / size[:, None])[..., None] * turns,
+        (stretches[:, -1] / size) ** 2,
+        np.where(radii[1:] < _UNBOUNDED, each(funnel.grains), _UNBOUNDED),
+    )
+    bounds = plant.bounds._replace(radius=min(plant.bounds.radius, _UNBOUNDED))
+    effort = (tube.inputs**2).sum()
+    return FunnelTables(funnel.start, effort, steps, plant.periods, plant.motion, bounds, tuning, rows)
+
+
+def rounded(shapes: FunnelTables) -> FunnelTables:
+    rows = round_up(shapes.legs.grain.size, 128)
+    return shapes._replace(legs=jax.tree.map(lambda a: shaped(rows, *a.shape[1:]), shapes.legs))
+
+
+def blank(shapes: FunnelTables) -> FunnelMemory:
+    return FunnelMemory(*np.zeros(3))
+
+
+def begin(kernel: Kernel, tables: FunnelTables, x: Array) -> tuple[FunnelMemory, Array]:
+    """The memory for starting from x, and the effort expected; infinite if uncertified."""
+    zero = jnp.zeros((), x.dtype)
+    row = kernel.leg(tables, zero)
+    error = error_at(tables, row.section, x)
+    is_inside = norm(dot(row.section.matrix, error)) <= row.section.radius
+    status = jnp.where(is_inside, jnp.where(tables.tuning.softness > 0, Status.UNCERTIFIED.value, 0), Status.NO_PLAN.value)
+    status = jnp.where(every(jnp.isfinite(x)), status, Status.BAD_STATE.value).astype(x.dtype)
+    effort = tables.effort + total(dot(row.gain, error) ** 2)
+    return FunnelMemory(status, zero, zero), jnp.where(is_inside, effort, jnp.inf)
+
+
+def advance(kernel: Kernel, tables: FunnelTables, x: Array, u: Array, push: Array) -> Array:
+    return tables.motion.advance(x, u) + tables.motion.pushed(push)
+
+
+def error_at(tables: FunnelTables, section: Section, x: Array) -> Array:
+    error, wraps = x - section.centre, tables.periods > 0
+    return error - tables.periods * jnp.round(error / jnp.where(wraps, tables.periods, 1))
+
+
+def barrier(section: Section, error: Array) -> Array:
+    """The share of the radius that is left: 1 on the reference, and 0 on the funnel's wall."""
+    tiny = float(jnp.finfo(error.dtype).eps) ** 2
+    return 1 - norm(dot(section.matrix, error)) / jnp.maximum(section.radius, tiny)
+
+
+class FunnelSituation(NamedTuple):
+    """All that decides which inputs are admissible at one state. A command is an input alone."""
+
+    tables: FunnelTables
+    row: FunnelRow
+    memory: FunnelMemory
+    x: Array  # less whole periods
+    wish: Array
+    fallback: Array
+    wanted: Array  # the norm that the barrier condition asks of the next error
+    on_course: Array
+    readings: Readings
+
+    def passes(self) -> Array:
+        return every(self.wish == self._clipped(self.wish)) & self._lands(self.wish, self.wanted)
+
+    def is_coarse(self) -> Array:
+        landing = self.row.landing
+        lost = norm(dot(jnp.abs(landing.matrix), jnp.abs(self.x) + jnp.abs(landing.centre)))
+        return jnp.finfo(self.x.dtype).eps * lost > self.row.grain
+
+    def program(self) -> Program:
+        """The QP over the input's change from the backup, in spans of the limits."""
+        row, u, unit, m = self.row, self.fallback, largest(self.tables.bounds.span), len(self.wish)
+        axes, zero = jnp.eye(m, dtype=u.dtype), jnp.zeros(m, u.dtype)
+        box = Planes(jnp.vstack([axes, -axes]), jnp.concatenate([row.high - u, u - row.low]) / unit)
+        # The part of the next error that an input can change leaves it an ellipsoid.
+        missed = _landed(self.tables, row, self.x, u)
+        centre = -dot(row.inverse, missed)
+        room = self.wanted**2 - total((missed + dot(row.effect, centre)) ** 2)
+        radius = safe_root(jnp.maximum(room, 0)) / row.size
+        radii = jnp.clip(jnp.stack([radius, self.tables.bounds.radius]) / unit, 1e-12, 1e6)
+        matrices = jnp.stack([row.root, axes])
+        rounds = Quadrics(matrices, jnp.stack([centre, -u]) / unit, radii, jnp.stack([row.roundness, zero[0] + 1]))
+        anywhere = GateArrays(axes, zero - jnp.inf, zero + jnp.inf, zero[0] + 1)
+        return Program((self.wish - u) / unit, Sets(box, rounds), anywhere)
+
+    def checked(self, change: Array) -> tuple[Array, Array]:
+        """The input nearest the QP's answer whose next state will do, and whether there is one."""
+        changes = jnp.array(_SHARES, change.dtype)[:, None] * change[None] * largest(self.tables.bounds.span)
+        options = jax.vmap(self._clipped)(self.fallback[None] + changes)
+        allowed = jnp.minimum(self.wanted + self.row.grain / 2, self.row.landing.radius)
+        will_do = jax.vmap(lambda u: self._lands(u, allowed))(options)
+        best = index_of_largest(will_do.astype(jnp.int32))
+        return options[best], will_do[best]
+
+    def backup(self) -> Array:
+        return self.fallback
+
+    def standstill(self) -> Array:
+        return clipped(self.tables.bounds, jnp.zeros_like(self.wish))
+
+    rest = standstill
+
+    def outcome(self, u: Array) -> tuple[Array, FunnelMemory, Array]:
+        """The input, the next memory, and whether the certificate is kept."""
+        return u, self.memory, self.on_course & self._lands(u, self.row.landing.radius)
+
+    def _clipped(self, u: Array) -> Array:
+        return clipped(self.tables.bounds._replace(low=self.row.low, high=self.row.high), u)
+
+    def _lands(self, u: Array, radius: Array) -> Array:
+        return norm(_landed(self.tables, self.row, self.x, u)) <= radius
+
+
+def situate(
+    kernel: Kernel, tables: FunnelTables, memory: FunnelMemory, x: Array, nominal: Array, has_nominal: Array
+) -> FunnelSituation:
+    row = kernel.leg(tables, jnp.minimum(memory.clock, tables.steps))
+    error = error_at(tables, row.section, x)
+    x, distance = row.section.centre + error, norm(dot(row.section.matrix, error))
+    fallback = clipped(tables.bounds, row.reference + dot(row.gain, error))
+    wish = tables.tuning.scheduled * fallback
+    if nominal is not None:
+        wish = select(has_nominal, nominal, wish)
+    # The barrier may lose the share `decay` of its value, but no more is asked than the backup does.
+    value = barrier(row.section, error)
+    wanted = (row.landing.radius - row.grain / 2) * (1 - (1 - tables.tuning.decay) * jnp.maximum(value, 0))
+    wanted = jnp.where(row.landing.radius < _UNBOUNDED / 2, wanted, _UNBOUNDED)
+    wanted = jnp.maximum(wanted, norm(_landed(tables, row, x, fallback)))
+    on_course = distance <= row.section.radius
+    return FunnelSituation(tables, row, memory, x, wish, fallback, wanted, on_course, Readings(value, value))
+
+
+def _landed(tables: FunnelTables, row: FunnelRow, x: Array, u: Array) -> Array:
+    """The next error, undisturbed, in the coordinates of its norm."""
+    return dot(row.landing.matrix, tables.motion.advance(x, u) - row.landing.centre)

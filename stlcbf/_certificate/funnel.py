@@ -1,0 +1,182 @@
+"""The funnel certificate, as plain data, and its arithmetic. docs/guarantee.md has the argument.
+
+Time is cut into cells: cell 2k is sample k, and cell 2k + 1 the whole step from it to the next.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stlcbf._certificate.claims import Claim
+from stlcbf._robots.plant import Plant
+
+
+class Fact(NamedTuple):
+    """The funnel lies in a claim on these cells (T,). Each of its walls has a side for each."""
+
+    claim: Claim
+    cells: np.ndarray
+
+
+class Clearances(NamedTuple):
+    """One row (R,) for each constraint on each cell, and a column for either end of the cell.
+
+    Attributes:
+        depth: of the reference in the constraint.
+        slope: how much of that a radius of 1 uses up.
+        weights: (R, n), the same for a bulge of 1 in each entry of the state.
+    """
+
+    cells: np.ndarray
+    depth: np.ndarray
+    slope: np.ndarray
+    weights: np.ndarray
+
+    def hold(self, radii: np.ndarray, bulges: np.ndarray) -> np.ndarray:
+        """Whether each row holds, given its cell's radii (R, 2) and the bulges (N, n) of the steps."""
+        left = self.depth - self.slope * radii
+        bulge = (self.weights * bulges.take(self.cells // 2, axis=0, mode="clip")).sum(axis=1)
+        # A chord's depth is linear in the share s, and the path is within 4 s (1 - s) bulge of it.
+        roots = np.sqrt(np.maximum(left, 0)).sum(axis=1)
+        return (left >= 0).all(axis=1) & (roots**2 >= 4 * bulge * (self.cells % 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """A reference, a norm round it, and the backup `inputs[k] + gains[k] @ (x - states[k])`.
+
+    The norm at sample k is `|norms[k] @ error|`. One norm and one gain serve for all samples. The
+    properties say what an error of norm 1 amounts to.
+    """
+
+    plant: Plant
+    states: np.ndarray  # (N + 1, n)
+    inputs: np.ndarray  # (N, m)
+    norms: np.ndarray  # (N + 1 or 1, n, n)
+    gains: np.ndarray  # (N or 1, m, n)
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        return np.linalg.inv(self.norms)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """The most that each entry of the state is off, at the start of each step."""
+        return np.linalg.norm(_before(self.axes), axis=2)
+
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """The most that the backup changes each input."""
+        return np.linalg.norm(self.gains @ _before(self.axes), axis=2)
+
+    @cached_property
+    def change(self) -> np.ndarray:
+        """The most that it changes them together."""
+        return _largest_gain(self.gains @ _before(self.axes))
+
+    @cached_property
+    def push_gain(self) -> np.ndarray:
+        """The norm that a push of 1 adds over each step."""
+        middle, spread = self.plant.push_response
+        after = self.norms_after
+        return _largest_gain(after @ middle) + _largest_gain(np.abs(after) @ spread)
+
+    @property
+    def norms_after(self) -> np.ndarray:
+        return self.norms[len(self.norms) > 1 :]
+
+    @cached_property
+    def defects(self) -> np.ndarray:
+        """The norm by which each step of the reference fails to follow from its input."""
+        errors = self.plant.motion.advance(self.states[:-1], self.inputs) - self.states[1:]
+        return np.linalg.norm((self.norms_after * errors[:, None]).sum(axis=2), axis=1)
+
+    @cached_property
+    def growth(self) -> np.ndarray:
+        """Rows (3, N): under the backup and any push, a norm r becomes at most `c0 + c1 r + c2 r^2`."""
+        plant, states, inputs = self.plant, self.states[:-1], self.inputs
+        a, b = plant.linearised(states, inputs)
+        contraction = _largest_gain(self.norms_after @ (a + b @ self.gains) @ _before(self.axes))
+        curving = self.push_gain * plant.remainder(inputs, self.errors, self.changes)
+        constant = self.defects + self.push_gain * plant.disturbance
+        return np.array(np.broadcast_arrays(constant, contraction, curving))
+
+    def rounding(self, dtype: type) -> np.ndarray:
+        """The norm of what one step's arithmetic may lose near the reference."""
+        sizes = np.abs(self.states[:-1]) + np.abs(self.states[1:])
+        lost = (np.abs(self.norms_after) * sizes[:, None]).sum(axis=2)
+        return np.finfo(dtype).eps * np.linalg.norm(lost, axis=1)
+
+    def bulges(self, radii: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+        """Of the steps that begin within the radii (N,), with inputs within `freedom` (N, m)."""
+        return self.plant.bulge(self.states[:-1], self.inputs, self.errors * radii[:, None], freedom)
+
+    def affords(self, radii: np.ndarray) -> np.ndarray:
+        """Whether the backup is within the limits on each step that begins within the radii."""
+        (low, high, radius), spent = self.plant.bounds, self.changes * radii[:, None]
+        in_box = ((low <= self.inputs - spent) & (self.inputs + spent <= high)).all(axis=1)
+        return in_box & (np.linalg.norm(self.inputs, axis=1) + self.change * radii <= radius)
+
+    def clearances(self, fact: Fact) -> Clearances:
+        (claim, cells), n = fact, self.states.shape[1]
+        ends = np.column_stack([cells // 2, (cells + 1) // 2])
+        axes, normals = self.axes.take(ends, axis=0, mode="clip"), planes_of(fact)[0]
+        slopes = [np.linalg.norm(normals[:, None] @ axes, axis=-1)]
+        weights = [np.abs(normals)]
+        for ellipsoid in claim.convex.ellipsoids:
+            slopes.append(_largest_gain(ellipsoid.matrix @ self.axes).take(ends, mode="clip")[..., None])
+            weights.append(np.tile(np.linalg.norm(ellipsoid.matrix, axis=0), (len(cells), 1, 1)))
+        depth, slope = depths_of(fact, self.states[ends]).mT, np.concatenate(slopes, axis=2).mT
+        rows = np.repeat(cells, depth.shape[1])
+        return Clearances(rows, depth.reshape(-1, 2), slope.reshape(-1, 2), np.hstack(weights).reshape(-1, n))
+
+
+@dataclass(frozen=True, eq=False)
+class Funnel:
+    """The states within `radii` (N + 1,) of a tube's reference. Past the last fact they are infinite.
+
+    Attributes:
+        freedom: (N, m), how far any input may be from the reference's.
+        grains: (N,), the norm that each step allows for rounding, once in the state and once in
+            its own arithmetic.
+    """
+
+    tube: Tube
+    radii: np.ndarray
+    freedom: np.ndarray
+    grains: np.ndarray
+    facts: tuple[Fact, ...]
+
+    @property
+    def start(self) -> np.ndarray:
+        return self.tube.states[0]
+
+    def advance(self, x: np.ndarray, u: np.ndarray, push: np.ndarray) -> np.ndarray:
+        motion = self.tube.plant.motion
+        return motion.advance(x, u) + motion.pushed(push)
+
+
+def planes_of(fact: Fact) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell, the normals (T, K, n) and offsets (T, K) of the faces and then the walls."""
+    convex, count = fact.claim.convex, len(fact.cells)
+    sides = [wall.side for wall in fact.claim.walls]
+    normals = [np.tile(convex.normals, (count, 1, 1)), *(side.normals[:, None] for side in sides)]
+    offsets = [np.tile(convex.offsets, (count, 1)), *(side.offsets[:, None] for side in sides)]
+    return np.hstack(normals), np.hstack(offsets)
+
+
+def depths_of(fact: Fact, points: np.ndarray) -> np.ndarray:
+    """Of each cell's points (T, P, n), in its faces, its walls and then its ellipsoids."""
+    normals, offsets = planes_of(fact)
+    curved = (-ellipsoid.excess(points)[..., None] for ellipsoid in fact.claim.convex.ellipsoids)
+    return np.concatenate([offsets[:, None] - points @ normals.mT, *curved], axis=2)
+
+
+def _before(rows: np.ndarray) -> np.ndarray:
+    return rows[:-1] if len(rows) > 1 else rows
+
+
+def _largest_gain(matrices: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(matrices, 2, axis=(-2, -1))

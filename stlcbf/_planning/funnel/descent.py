@@ -1,0 +1,197 @@
+"""From one rough path to a good one nearby: justify, polish, shift the times, and repeat."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stlcbf._certificate.funnel import Fact, Funnel, Tube
+from stlcbf._certificate.funnel_checker import limit_facts
+from stlcbf._planning.funnel.feedback import least_radii, responses, tube_of, widest
+from stlcbf._planning.funnel.justify import Justification, Justifier, Pick
+from stlcbf._planning.funnel.polish import Margins, Polished, Trajectory, polish
+from stlcbf._planning.problem import NoPlan
+from stlcbf._robots.plant import Plant
+
+_PROGRESS = 0.998  # a round must bring the cost under this share of the last
+_PATIENCE = 3  # rounds without that
+_CORRECTIONS = 3  # further programs in a round, to make up for a linearisation
+_SETTLINGS = 4
+
+
+class Setting(NamedTuple):
+    """What all descents of one problem share. `scale` is a typical length."""
+
+    plant: Plant
+    justify: Justifier
+    scale: float
+
+
+@dataclass(eq=False)
+class Descent:
+    """`best` is the best path so far, and `reasons` the facts that it was polished for."""
+
+    setting: Setting
+    best: Polished
+    reasons: Justification
+    response: int
+    caution: float = 0.3
+    boldness: float = 1.0
+    failures: int = 0
+    pulls: np.ndarray | None = None
+
+    @staticmethod
+    def begin(setting: Setting, rough: Trajectory, blind: bool = False) -> "Descent":
+        options = responses(len(rough.inputs))
+        unknown = Polished(rough, np.inf, np.inf, np.zeros(len(rough.inputs)))
+        descent = Descent(setting, unknown, Justification([], []), options[len(options) // 2])
+        if blind:
+            rough = descent._attempt(rough, blind=True)[0].path
+        descent.best, descent.reasons = descent._attempt(rough)
+        if setting.plant.disturbance:
+            descent.response = min(options, key=descent._burden)
+            descent.best, descent.reasons = descent._attempt(descent.best.path)
+        return descent
+
+    @property
+    def is_over(self) -> bool:
+        return self.failures >= _PATIENCE
+
+    def step(self) -> None:
+        """One round. After one that fails, the times are moved less, and then not at all."""
+        path, picks = self.best.path, self.reasons.picks
+        pulls, shifts = _shifts(self.best.haste, picks, self.boldness)
+        if self.failures < _PATIENCE - 1 and shifts.any():
+            path = _retimed(path, picks, shifts, self.setting.plant)
+        elif not self._can_slide():
+            self.failures = _PATIENCE
+            return
+        polished, reasons = self._attempt(path)
+        is_better = polished.cost < _PROGRESS * self.best.cost
+        self.failures = 0 if is_better else self.failures + 1
+        self.caution = self.caution / 2 if is_better else self.caution * 4
+        if polished.cost < self.best.cost:
+            self.best, self.reasons = polished, reasons
+            now = _shifts(polished.haste, reasons.picks, 1)[0]
+            agrees = len(now) == len(pulls) and now @ pulls > 0
+            self.boldness *= 1.5 if agrees else 0.6
+        else:
+            self.boldness /= 3
+
+    def funnel(self) -> Funnel:
+        """The widest funnel round the best path, which is moved a little if it has no room."""
+        plant, polished = self.setting.plant, self.best
+        limits = limit_facts(plant, len(polished.path.inputs))
+        setback = NoPlan("the nearest path that it found still misses a region")
+        for _ in range(_SETTLINGS if polished.violation < 1e-3 else 0):
+            funnels = []
+            for tube in self._tubes(polished.path):
+                try:
+                    funnels.append(widest(tube, self.reasons.facts, limits))
+                except NoPlan as reason:
+                    setback = reason
+            if funnels:
+                return max(funnels, key=_freedom)
+            self.caution = max(self.caution, 1) * 10
+            polished = self._polished(polished.path, self.reasons)
+        raise setback
+
+    def _attempt(self, path: Trajectory, blind: bool = False) -> tuple[Polished, Justification]:
+        reasons = self.setting.justify(path.states, blind)
+        polished = self._polished(path, reasons)
+        for attempt in range(_CORRECTIONS * (not self.setting.plant.is_linear)):
+            if polished.violation == 0:
+                break
+            again = self._polished(polished.path, reasons, 4**attempt)
+            polished, is_better = min(polished, again, key=lambda one: one.cost), again.cost < 0.9 * polished.cost
+            if not is_better:
+                break
+        return polished, reasons
+
+    def _polished(self, path: Trajectory, reasons: Justification, care: float = 1) -> Polished:
+        plant, _, scale = self.setting
+        facts = reasons.facts + limit_facts(plant, len(path.inputs))
+        return polish(path, facts, self._margins(path, self.response), scale, care * self.caution)
+
+    def _margins(self, path: Trajectory, response: int) -> Margins:
+        tube = tube_of(self.setting.plant, *path, response)
+        radii = least_radii(tube, exact=False)[0]
+        bulges = tube.bulges(radii[:-1], tube.changes * radii[:-1, None])
+        # The next path may swerve at other times.
+        return Margins(tube, radii, np.maximum(bulges, 0.7 * bulges.max(axis=0, initial=0)))
+
+    def _burden(self, response: int) -> float:
+        """The shares of the room and of the input that a gain needs against pushes."""
+        try:
+            margins = self._margins(self.best.path, response)
+        except NoPlan:
+            return np.inf
+        spent = margins.tube.changes * margins.radii[:-1, None] / self.setting.plant.bounds.span
+        shares = [2 * spent.mean(axis=0).max()]
+        for fact in self.reasons.facts:
+            needed = margins.of(fact, self.setting.scale)
+            shares.append(needed.max(initial=0) / min(_thickness(fact), self.setting.scale / 4))
+        return shares[0] + max(shares[1:], default=0)
+
+    def _tubes(self, path: Trajectory) -> Iterator[Tube]:
+        for response in responses(len(path.inputs)):
+            try:
+                yield tube_of(self.setting.plant, *path, response)
+            except NoPlan:
+                continue
+
+    def _can_slide(self) -> bool:
+        """Whether another round at the same times could change anything."""
+        has_walls = any(fact.claim.walls for fact in self.reasons.facts)
+        return has_walls or bool(self.reasons.picks) or not self.setting.plant.is_linear
+
+
+def _thickness(fact: Fact) -> float:
+    """Half the least width of a fact's convex set, as far as is plain from its constraints."""
+    convex = fact.claim.convex
+    widths = (convex.offsets[:, None] + convex.offsets)[convex.normals @ convex.normals.T < -0.99]
+    return max(min([np.inf, *widths / 2, *(e.radius for e in convex.ellipsoids)]), 1e-300)
+
+
+def _freedom(funnel: Funnel) -> float:
+    """The typical volume of a funnel's sets, on a logarithmic scale."""
+    bound = funnel.radii < np.inf
+    sizes = np.linalg.slogdet(funnel.tube.axes)[1] / funnel.tube.states.shape[1]
+    return float((np.log(funnel.radii + 1e-300) + sizes)[bound][1:].sum())
+
+
+def _shifts(haste: np.ndarray, picks: list[Pick], boldness: float) -> tuple[np.ndarray, np.ndarray]:
+    """How much each pick gains by coming later, and by how many samples to move it."""
+    steps, pulls, shifts = len(haste), [], []
+    for first, last, sooner, later in picks:
+        before = max([0, *(pick.last for pick in picks if pick.last < first)])
+        after = min([steps, *(pick.first for pick in picks if pick.first > last)])
+        sides = [haste[max(before, first - 3) : first], haste[last : min(after, last + 3)]]
+        arriving, leaving = (side.mean() if len(side) else 0.0 for side in sides)
+        pull = arriving - leaving
+        # Effort falls about as the cube of a leg's time, which gives the curvature.
+        stiffness = 4 * (abs(arriving) / max(first - before, 1) + abs(leaving) / max(after - last, 1))
+        wish = boldness * pull / (stiffness + 1e-300)
+        soonest = min(sooner, 0.45 * (first - before))
+        latest = min(later, (after - last) * (0.45 if after < steps else 1))
+        shift = np.clip(np.sign(wish) * max(abs(wish), boldness > 0.3), -int(soonest), int(latest))
+        shifts.append(round(shift) if abs(pull) > 1e-4 * np.abs(haste).max() else 0)
+        pulls.append(pull if shifts[-1] else 0.0)
+    return np.array(pulls), np.array(shifts, int)
+
+
+def _retimed(path: Trajectory, picks: list[Pick], shifts: np.ndarray, plant: Plant) -> Trajectory:
+    """The same curve, stretched in time so that each pick moves by its shift."""
+    steps = len(path.inputs)
+    knots = {0: 0} | {
+        end: end + shift for pick, shift in zip(picks, shifts.tolist(), strict=True) for end in pick[:2] if 0 < end < steps or end == pick.first
+    }
+    knots.setdefault(steps, steps + 1e-9 * (max(knots.values()) >= steps))
+    old = np.array(sorted(knots))
+    new = np.maximum.accumulate([knots[end] for end in old]) + 1e-9 * np.arange(len(old))
+    times = np.interp(np.arange(steps + 1), new, old)
+    states = np.column_stack([np.interp(times, range(steps + 1), entry) for entry in path.states.T])
+    states[0] = path.states[0]
+    inputs = path.inputs[np.minimum(times[:-1] + 0.5, steps - 1).astype(int)]
+    return Trajectory(states, inputs * (1 if plant.is_linear else np.diff(times)[:, None]))

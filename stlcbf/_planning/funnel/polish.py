@@ -1,0 +1,168 @@
+"""The least effort that meets given facts under the true dynamics: one sparse cone program.
+
+Every fact may be missed at a price, so there is always an answer, and a measure of how near it came.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stlcbf._certificate.funnel import Fact, Tube, depths_of, planes_of
+from stlcbf._geometry.cones import ConeProgram
+from stlcbf._planning.problem import NoPlan
+from stlcbf._robots.plant import Plant
+
+_PRICE = 300.0  # of missing a fact by the problem's scale, against full input throughout
+_SPARE = 1.1  # on what the tube needs, which changes a little with the path
+_SLIVER = 2e-5  # of the scale and of the input's span, for the solver and for float32
+_NEAREST = 6  # planes for each cell. Those further off are only tested afterwards
+
+
+class Trajectory(NamedTuple):
+    states: np.ndarray
+    inputs: np.ndarray
+
+
+class Polished(NamedTuple):
+    """Attributes:
+    effort: over that of full input throughout.
+    violation: by how much the facts are missed, in units of the scale.
+    haste: for each step, about how much the cost would fall if it lasted twice as long.
+    """
+
+    path: Trajectory
+    effort: float
+    violation: float
+    haste: np.ndarray
+
+    @property
+    def cost(self) -> float:
+        return self.effort + _PRICE * self.violation
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The room that a tube needs round its reference: radii (N + 1,) and bulges (N, n)."""
+
+    tube: Tube
+    radii: np.ndarray
+    bulges: np.ndarray
+
+    def of(self, fact: Fact, scale: float) -> np.ndarray:
+        """The depth (T, constraints, 2) that each end of each cell must have."""
+        rows = self.tube.clearances(fact)
+        ends = np.column_stack([rows.cells // 2, (rows.cells + 1) // 2])
+        bulge = (rows.weights * self.bulges.take(ends[:, 0], axis=0, mode="clip")).sum(axis=1)
+        bulge *= rows.cells % 2
+        needed = np.column_stack([bulge, bulge])
+        # The start is where it is, so the end of the first step makes up for it.
+        root = 2 * np.sqrt(_SPARE * bulge) - np.sqrt(np.maximum(rows.depth[:, 0], 0))
+        needed[:, 1] = np.where(ends[:, 0] == 0, np.maximum(root, 0) ** 2, bulge)
+        needed = _SPARE * (needed + rows.slope * self.radii[ends]) + _SLIVER * scale
+        return np.where(ends == 0, 0, needed).reshape(len(fact.cells), -1, 2)
+
+    def spent(self) -> tuple[np.ndarray, np.ndarray]:
+        """The input that is kept for the backup, by entry (N, m) and in norm (N,)."""
+        radii, span = _SPARE * self.radii[:-1], self.tube.plant.bounds.span
+        each = np.minimum(self.tube.changes * radii[:, None], span / 2) + _SLIVER * span
+        return each, np.minimum(self.tube.change * radii, span.min() / 2) + _SLIVER * span.min()
+
+
+def polish(
+    around: Trajectory, facts: list[Fact], margins: Margins, scale: float, caution: float
+) -> Polished:
+    """`caution` is the price of leaving `around` in ways that make its linearisation wrong."""
+    plant, (steps, m), n = margins.tube.plant, around.inputs.shape, around.states.shape[1]
+    origin, span = around.states[0], plant.bounds.span
+    columns = np.arange((steps + 1) * (n + 1)).reshape(steps + 1, n + 1)
+    inputs = columns.size + np.arange(steps * m).reshape(steps, m)
+    program = ConeProgram(columns.size + inputs.size)
+    states, misses = columns[:, :n], columns[:, n]
+    _keep_dynamics(program, plant, around, states, inputs, scale)
+    _keep_limits(program, margins, inputs)
+    program.at_most(misses[:, None], -np.ones((steps + 1, 1, 1)), np.zeros((steps + 1, 1)))
+    needed = [margins.of(fact, scale) for fact in facts]
+    for fact, depths in zip(facts, needed, strict=True):
+        _keep_fact(program, fact, depths, around, columns, scale)
+
+    cost, squares = np.zeros((2, program.size))
+    cost[misses], squares[inputs] = _PRICE * steps, span**2 / (span**2).mean()
+    for own, unit, shift, weights, old in zip(
+        (states[:-1], inputs), (scale, span), (origin, 0), plant.curvature, (around.states[:-1], around.inputs), strict=True
+    ):
+        squares[own] += caution * weights * unit**2
+        cost[own] -= 2 * caution * weights * unit * (old - shift)
+    found = program.minimise(cost, squares=squares)
+    if found.point is None:
+        raise NoPlan("the solver could not follow the dynamics for so long")
+    u = span * found.point[inputs]
+    path = Trajectory(plant.followed(origin + scale * found.point[states], u), u)
+    path.states[0] = origin
+    costs = (u**2).sum(axis=1) / (span**2).mean()
+    costates = found.multipliers[: steps * n].reshape(steps, n)
+    haste = -(costs + (costates * np.diff(found.point[states], axis=0)).sum(axis=1)) / steps
+    return Polished(path, costs.mean(), _violation(path, facts, needed) / scale, haste)
+
+
+def _violation(path: Trajectory, facts: list[Fact], needed: list[np.ndarray]) -> float:
+    """The sum over the samples of the worst miss, where a twentieth of the margins is not missed."""
+    worst = np.zeros(len(path.states))
+    for fact, depths in zip(facts, needed, strict=True):
+        ends = np.column_stack([fact.cells // 2, (fact.cells + 1) // 2])
+        misses = 0.95 * depths.mT - depths_of(fact, path.states[ends])
+        np.maximum.at(worst, ends, misses.max(axis=2, initial=0))
+    return float(worst.sum())
+
+
+def _keep_dynamics(
+    program: ConeProgram, plant: Plant, around: Trajectory, states: np.ndarray, inputs: np.ndarray, scale: float
+) -> None:
+    (x, u), (steps, n) = around, states[1:].shape
+    a, b = (np.broadcast_to(part, (steps, *part.shape[1:])) for part in plant.linearised(x[:-1], u))
+    linear = a @ (x[:-1] - x[0])[..., None] + b @ u[..., None]
+    drift = plant.motion.advance(x[:-1], u) - x[0] - linear[..., 0]
+    matrices = [a, b * plant.bounds.span / scale, np.broadcast_to(-np.eye(n), a.shape)]
+    program.equal(np.hstack([states[:-1], inputs, states[1:]]), np.concatenate(matrices, axis=2), -drift / scale)
+    program.equal(states[:1], np.eye(n)[None], np.zeros((1, n)))
+
+
+def _keep_limits(program: ConeProgram, margins: Margins, inputs: np.ndarray) -> None:
+    bounds, (each, together) = margins.tube.plant.bounds, margins.spent()
+    (steps, m), span = inputs.shape, bounds.span
+    if bounds.radius < np.inf:
+        matrix = np.vstack([np.zeros(m), np.diag(span / bounds.radius)])
+        shifts = np.pad(1 - together[:, None] / bounds.radius, ((0, 0), (0, m)))
+        program.in_cones(inputs, np.broadcast_to(matrix, (steps, m + 1, m)), shifts)
+    if bounds.radius > min(bounds.high.min(), -bounds.low.max()):
+        sides = np.hstack([(bounds.high - each) / span, -(bounds.low + each) / span])
+        program.at_most(inputs, np.broadcast_to(np.vstack([np.eye(m), -np.eye(m)]), (steps, 2 * m, m)), sides)
+
+
+def _keep_fact(
+    program: ConeProgram, fact: Fact, needed: np.ndarray, around: Trajectory, columns: np.ndarray, scale: float
+) -> None:
+    """Each sample's columns end with its miss. What two steps ask of one sample is asked once."""
+    convex, origin = fact.claim.convex, around.states[0]
+    faces, ends = len(convex.offsets), np.column_stack([fact.cells // 2, (fact.cells + 1) // 2])
+    samples, owners = np.unique(ends, return_inverse=True)
+    most = np.zeros((len(samples), needed.shape[1]))
+    np.maximum.at(most, owners.reshape(ends.shape), needed.mT)
+
+    def keep(at: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> None:
+        if offsets.shape[1] > _NEAREST + 2 * len(origin):
+            depths = offsets - (normals @ around.states[at][..., None])[..., 0]
+            near = np.argsort(depths, axis=1)[:, : _NEAREST + 2 * len(origin)]
+            normals, offsets = np.take_along_axis(normals, near[..., None], 1), np.take_along_axis(offsets, near, 1)
+        matrices = np.pad(normals, ((0, 0), (0, 0), (0, 1)), constant_values=-1)
+        program.at_most(columns[at], matrices, (offsets - normals @ origin) / scale)
+
+    keep(samples, np.broadcast_to(convex.normals, (len(samples), *convex.normals.shape)), convex.offsets - most[:, :faces])
+    normals, offsets = (part[:, faces:] for part in planes_of(fact))
+    for end in range(2):
+        keep(ends[:, end], normals, offsets - needed[:, faces : faces + offsets.shape[1], end])
+    for ellipsoid, depths in zip(convex.ellipsoids[::-1], most.T[::-1], strict=False):
+        matrix = ellipsoid.matrix[ellipsoid.matrix.any(axis=1)]
+        cone = np.block([[np.zeros(len(origin)), np.ones(1)], [matrix, np.zeros((len(matrix), 1))]])
+        shifts = np.column_stack([ellipsoid.radius - depths, np.tile(matrix @ (origin - ellipsoid.centre), (len(samples), 1))])
+        program.in_cones(columns[samples], np.broadcast_to(cone, (len(samples), *cone.shape)), shifts / scale)

@@ -1,0 +1,60 @@
+"""Rough paths, for the order of visits and the way round obstacles: those of a simpler robot."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stlcbf._certificate.itinerary import Envelope
+from stlcbf._geometry.recognise import region_of
+from stlcbf._planning.beam import Aim, search
+from stlcbf._planning.events import Expander
+from stlcbf._planning.places import Places
+from stlcbf._planning.problem import NoPlan, Problem
+from stlcbf._planning.route import Route
+from stlcbf._planning.schedule import schedule
+from stlcbf._planning.sequence import Extender
+from stlcbf._planning.steering import steer
+from stlcbf._planning.travel import Detours, Measure, Travel
+
+_WIDTH, _EXTENSIONS = 24, 5_000
+_SCHEDULES = 10  # in each search
+_SEARCHES = 3  # each of which knows of the detours that the last one met
+
+
+def simpler(problem: Problem) -> Places:
+    """A point that moves freely among the entries that the spec reads, and quickly enough."""
+    terms, plant = problem.terms, problem.terms.plant
+    assert plant
+    read = np.isin(terms.state, terms.formula.variables or terms.state)
+    names, point = tuple(np.array(terms.state)[read].tolist()), problem.start[read]
+    regions = (region_of(place, names, None) for place in problem.mission.places)
+    excesses = (float(region.excess(point)) for region in regions)
+    furthest = max((abs(excess) for excess in excesses if np.isfinite(excess)), default=0.0)
+    furthest = furthest or float(min(np.linalg.norm(plant.reach(terms.steps)[read]), 1e3)) or 1.0
+    stride = furthest * min(2, 100 / terms.steps)
+    envelope = Envelope(stride, 0.0, 0.0, 0, 1e-4 * furthest)
+    simple = replace(terms, state=names, variables=names)
+    return Places(replace(problem, terms=simple, start=point, anchor=point, envelope=envelope))
+
+
+def rough_routes(places: Places, setbacks: list[NoPlan]) -> Iterator[Route]:
+    """The most promising first. Why others came to nothing is noted in `setbacks`."""
+    expander, detours, seen = Expander(places), Detours(), set()
+    starts = expander.at_start()
+    for _ in range(_SEARCHES):
+        known, fresh = dict(detours), []
+        for measure in (Measure.ESTIMATE, Measure.BOUND):
+            extender = Extender(expander, Travel(places, measure, detours), starts)
+            found = search(extender, Aim.EFFORT, _WIDTH, _EXTENSIONS, np.inf).sequences
+            if fresh := [one for one in found if one.signature not in seen][:_SCHEDULES]:
+                break
+        for sequence in fresh:
+            seen.add(sequence.signature)
+            if route := schedule(places, sequence.chain).route:
+                try:
+                    yield steer(places, route, detours, len(seen) < 3) if route.is_obstructed else route
+                except NoPlan as setback:
+                    setbacks.append(setback)
+        if known == detours:
+            return

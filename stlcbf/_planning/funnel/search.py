@@ -1,0 +1,89 @@
+"""The search for the best funnel, under a budget that is counted and never timed."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from stlcbf._certificate.funnel import Funnel
+from stlcbf._planning.funnel.descent import Descent, Setting
+from stlcbf._planning.funnel.justify import Justifier
+from stlcbf._planning.funnel.polish import Trajectory
+from stlcbf._planning.funnel.rough import rough_routes, simpler
+from stlcbf._planning.places import Places
+from stlcbf._planning.problem import NoPlan, Problem
+
+_ROUTES = 4  # that are polished while there is a plan, and thrice as many until there is
+_PROMISE = 3.0  # a route is tried if its rough effort is within this of the best's
+_TRIAL = 2  # rounds before descents are compared
+_ROUNDS = 30
+_RIVALRY = 1.5  # a descent goes on if its cost is within this of the best's
+
+
+def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funnel:
+    """The funnel of least effort within the budget. In a `hurry`, the first; less is tried."""
+    terms, plant = problem.terms, problem.terms.plant
+    assert plant
+    places = simpler(problem)
+    read = np.isin(terms.state, places.problem.terms.state)
+    low, high = problem.start.copy(), problem.start.copy()
+    low[read], high[read] = places.focus
+    setting = Setting(plant, Justifier(terms, (tuple(low), tuple(high))), places.scale)
+    setbacks = [NoPlan("no order of the events that it tried meets their windows")]
+
+    def settled(descent: Descent) -> Funnel | None:
+        try:
+            return descent.funnel()
+        except NoPlan as setback:
+            setbacks.append(setback)
+            return None
+
+    if guide is not None:
+        descent = Descent.begin(setting, Trajectory(*plant.along(guide, problem.start)[0]))
+        _improve(descent, _ROUNDS, hurry)
+        if funnel := settled(descent):
+            return funnel
+    descents: list[Descent] = []
+    for promise, tried, rough, blind in _rough_paths(problem, places, read, setbacks):
+        has_plan = any(descent.best.violation == 0 for descent in descents)
+        if tried >= _ROUTES * (1 if has_plan or hurry else 3) or (has_plan and promise > _PROMISE):
+            break
+        with suppress(NoPlan):
+            descents.append(Descent.begin(setting, rough, blind))
+            _improve(descents[-1], _TRIAL, hurry)
+            if hurry and descents[-1].best.violation == 0:
+                break
+    descents.sort(key=lambda descent: descent.best.cost)
+    for rank, descent in enumerate(descents[: 2 if hurry else 6]):
+        leader = min(descents, key=lambda one: one.best.cost).best
+        if rank == 0 or leader.violation or (not hurry and descent.best.cost < _RIVALRY * leader.cost):
+            _improve(descent, _ROUNDS, hurry)
+    for descent in sorted(descents, key=lambda descent: descent.best.cost)[:3]:
+        if funnel := settled(descent):
+            return funnel
+    raise setbacks[-1]
+
+
+def _improve(descent: Descent, rounds: int, hurry: bool) -> None:
+    for _ in range(rounds):
+        if descent.is_over or (hurry and descent.best.violation == 0):
+            break
+        descent.step()
+
+
+def _rough_paths(
+    problem: Problem, places: Places, read: np.ndarray, setbacks: list[NoPlan]
+) -> Iterator[tuple[float, int, Trajectory, bool]]:
+    """Each path after its route's effort over the best and its number; and whether to begin blind.
+
+    Inertia may favour the other side of an obstacle, which a path that ignores it at first finds.
+    """
+    plant, samples, least = problem.terms.plant, np.arange(problem.terms.steps + 1), np.inf
+    assert plant
+    for index, route in enumerate(rough_routes(places, setbacks)):
+        least = min(least, route.effort)
+        states = np.tile(problem.start, (len(samples), 1))
+        states[:, read] = np.column_stack([np.interp(samples, route.times, p) for p in route.points.T])
+        for way in plant.along(states, problem.start):
+            for blind in (False, True)[: 1 + any(stop.walls for stop in route.stops)]:
+                yield route.effort / (least + 1e-12), index, Trajectory(*way), blind

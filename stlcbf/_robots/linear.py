@@ -1,0 +1,159 @@
+"""Any affine model, discretised exactly."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from stlcbf._numerics import Array, namespace
+from stlcbf._reductions import dot
+from stlcbf._robots.plant import Plant
+
+_FEWEST_PARTS, _MOST_PARTS = 32, 4_096  # of a step, over which its flow is bounded
+
+
+class Affine(NamedTuple):
+    """`a @ x + b @ u + c` is the next state if `is_discrete`, and else the state's rate of change."""
+
+    a: np.ndarray
+    b: np.ndarray
+    c: np.ndarray
+    is_discrete: bool
+
+
+class AffineMotion(NamedTuple):
+    a: Array
+    b: Array
+    c: Array
+    push: Array  # (n, p)
+
+    def advance(self, x: Array, u: Array) -> Array:
+        if namespace(self.a, x, u) is np:
+            return x @ self.a.T + u @ self.b.T + self.c
+        return dot(self.a, x) + dot(self.b, u) + self.c
+
+    def pushed(self, push: Array) -> Array:
+        return self.push @ push if namespace(self.push, push) is np else dot(self.push, push)
+
+
+class _Flow(NamedTuple):
+    """Over a step of a continuous model: the integral of `exp(a t)`, and bounds by entry.
+
+    Attributes:
+        low, high: on `exp(a t)`.
+        sag: on how far the integral up to the share s is from its chord, over `4 s (1 - s)`.
+    """
+
+    integral: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    sag: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class LinearPlant(Plant):
+    """Pushes act on the first `pushed` entries of the state."""
+
+    model: Affine
+    pushed: int
+
+    @cached_property
+    def motion(self) -> AffineMotion:
+        a, b, c, is_discrete = self.model
+        if is_discrete:
+            return AffineMotion(a, b, c, self.dt * np.eye(len(a), self.pushed))
+        integral = self._flow.integral
+        return AffineMotion(expm(a * self.dt), integral @ b, integral @ c, integral[:, : self.pushed])
+
+    @cached_property
+    def push_response(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.model.is_discrete:
+            return self.motion.push, np.zeros_like(self.motion.push)
+        low, high = (self.dt * end[:, : self.pushed] for end in (self._flow.low, self._flow.high))
+        return (low + high) / 2, (high - low) / 2
+
+    def linearised(self, states: Array, inputs: Array) -> tuple[np.ndarray, np.ndarray]:
+        return self.motion.a[None], self.motion.b[None]
+
+    def remainder(self, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
+        return np.zeros(len(inputs))
+
+    def bulge(self, states: Array, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
+        a, b, c, is_discrete = self.model
+        if is_discrete:
+            return np.zeros_like(states)
+        rates = np.abs(states @ a.T + inputs @ b.T + c) + errors @ np.abs(a.T) + changes @ np.abs(b.T)
+        # Up to the share s, a push has had its say for s of the step and the chord has s of it all.
+        middle, spread = (np.linalg.norm(part, axis=1) for part in self.push_response)
+        drift = np.linalg.norm(self._push_drift, axis=1)
+        return rates @ self._flow.sag.T + self.disturbance * ((middle + spread) / 2 + drift)
+
+    def reach(self, steps: int) -> np.ndarray:
+        moved, total = self.motion.b * self.bounds.span, np.zeros(len(self.model.a))
+        for _ in range(steps):
+            total += np.abs(moved).sum(axis=1)
+            moved = np.clip(self.motion.a @ moved, -1e50, 1e50)
+        return total
+
+    def flow(self, share: float) -> np.ndarray:
+        """The matrix that takes the state, the input and 1 to the state after a share of a step."""
+        (a, b, c, is_discrete), n = self.model, len(self.model.a)
+        rates = np.column_stack([a, b, c])
+        if is_discrete:
+            return share * rates + (1 - share) * np.eye(*rates.shape)
+        return expm(share * self.dt * np.pad(rates, ((0, b.shape[1] + 1), (0, 0))))[:n]
+
+    def extents(self, start: np.ndarray, radius: float, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """Bounds by entry on how far calm paths from near a start get, and how fast, per step."""
+        motion, span, middle = self.motion, self.bounds.span, self.bounds.low + self.bounds.span
+        centres, spreads, power, reached = [start], [], np.eye(len(start)), np.zeros(len(start))
+        with np.errstate(all="ignore"):
+            for _ in range(steps + 1):
+                spreads.append(reached + radius * np.linalg.norm(power, axis=1))
+                centres.append(motion.advance(centres[-1], middle))
+                reached, power = reached + np.abs(power @ motion.b) @ span, motion.a @ power
+            x, spread = np.array(centres[:-1]), np.array(spreads)
+            a, b, c, is_discrete = self.model
+            a = a - is_discrete * np.eye(len(a))
+            rates = np.abs(x @ a.T + b @ middle + c) + spread @ np.abs(a.T) + np.abs(b) @ span
+            if not is_discrete:
+                rates = self.dt * rates @ np.maximum(-self._flow.low, self._flow.high).T
+        return np.nan_to_num(np.abs(x - start) + spread, nan=np.inf), np.nan_to_num(rates, nan=np.inf)
+
+    def top_speed(self, entries: np.ndarray, start: np.ndarray, radius: float, steps: int) -> float:
+        rates = np.minimum(self.extents(start, radius, steps)[1][:, entries], 1e100)
+        fastest = float(np.linalg.norm(rates, axis=1).max()) / self.dt
+        return fastest if fastest < 1e50 else math.inf
+
+    def along(self, states: np.ndarray, start: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [(np.vstack([start, states[1:]]), np.zeros((len(states) - 1, self.model.b.shape[1])))]
+
+    @cached_property
+    def _push_drift(self) -> np.ndarray:
+        """A push's effect also changes in the rest of the step, by up to `(1 - s) dt a exp(a t)`."""
+        largest = np.maximum(-self._flow.low, self._flow.high)
+        return self.dt**2 / 4 * (np.abs(self.model.a) @ largest)[:, : self.pushed]
+
+    @cached_property
+    def _flow(self) -> _Flow:
+        a, n = self.model.a, len(self.model.a)
+        pace = np.abs(np.linalg.eigvals(np.abs(a))).max() * self.dt
+        parts = min(max(_FEWEST_PARTS, math.ceil(8 * pace)), _MOST_PARTS)
+        h = self.dt / parts
+        one = expm(h * np.block([[a, np.eye(n)], [np.zeros((n, 2 * n))]]))
+        flows = [np.eye(n, 2 * n)]
+        for _ in range(parts):
+            flows.append(flows[-1] @ one)
+        exponentials, integrals = np.split(np.array(flows), 2, axis=2)
+        # Within a part, a function leaves its own chord by h^2 / 8 times its second derivative.
+        growth = expm(np.abs(a) * h)
+        bend = (np.abs(a @ exponentials) @ growth).max(axis=0)
+        slop = h**2 / 8 * bend @ np.abs(a)
+        shares = np.arange(1, parts)[:, None, None] / parts
+        sags = np.abs(integrals[1:-1] - shares * integrals[-1]) / (4 * shares * (1 - shares))
+        sag = np.minimum(sags.max(axis=0) + self.dt * h / 4 * bend, self.dt**2 / 8 * bend)
+        low, high = exponentials.min(axis=0) - slop, exponentials.max(axis=0) + slop
+        return _Flow(integrals[-1], low, high, sag)

@@ -1,0 +1,115 @@
+"""A robot as a funnel sees it: its limits, its exact motion, and bounds on what that leaves out.
+
+Host methods take a whole path at once: states (N, n) and the inputs (N, m) that are held from them.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import jax.numpy as jnp
+import numpy as np
+
+from stlcbf._geometry.convex import ConvexSet
+from stlcbf._numerics import Array
+from stlcbf._reductions import norm
+
+
+class InputBounds(NamedTuple):
+    """The inputs from `low` to `high` whose norm is at most `radius`, which may be infinite."""
+
+    low: Array
+    high: Array
+    radius: Array
+
+    @property
+    def span(self) -> Array:
+        return (self.high - self.low) / 2
+
+
+def clipped(bounds: InputBounds, u: Array) -> Array:
+    """A nearby input that is within the limits, as anyone computes them. For JAX arrays."""
+    eps = float(jnp.finfo(u.dtype).eps)
+    inward = 0 if u.dtype == np.float64 else eps  # the limits themselves were rounded
+    u = jnp.clip(u, bounds.low + inward * abs(bounds.low), bounds.high - inward * abs(bounds.high))
+    return within(u, bounds.radius)
+
+
+def within(vector: Array, bound: Array) -> Array:
+    """The nearest vector whose norm, as anyone computes it, is within the bound."""
+    length, inside = norm(vector), bound * (1 - 4 * float(np.finfo(vector.dtype).eps))
+    return vector * jnp.where(length > inside, inside / jnp.maximum(length, inside), 1)
+
+
+class Motion(Protocol):
+    """One step, as a tuple of arrays that works in NumPy and in JAX."""
+
+    def advance(self, x: Array, u: Array) -> Array:
+        """The exact state after holding `u` for a step, undisturbed."""
+
+    def pushed(self, push: Array) -> Array:
+        """What a push that is steady over the step adds to it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plant(ABC):
+    """Attributes:
+    disturbance: the bound on the norm of a push.
+    allowed: where the state must stay whatever the spec says, as for `v_max`.
+    periods: for each entry of the state, by how much it may wrap round unnoticed; or 0.
+    """
+
+    dt: float
+    bounds: InputBounds
+    disturbance: float
+    allowed: ConvexSet
+    periods: np.ndarray
+
+    @property
+    @abstractmethod
+    def motion(self) -> Motion: ...
+
+    @property
+    @abstractmethod
+    def push_response(self) -> tuple[np.ndarray, np.ndarray]:
+        """`middle` and `spread` (n, p): a step's pushes add a mean of `(middle ± spread) @ push`."""
+
+    @abstractmethod
+    def linearised(self, states: Array, inputs: Array) -> tuple[np.ndarray, np.ndarray]:
+        """The step's derivatives (N, n, n) and (N, n, m), or one of each if they are constant."""
+
+    @abstractmethod
+    def remainder(self, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
+        """A push (N,) that covers what those leave out, if states and inputs are off by so much.
+
+        It grows as the square of the errors and changes.
+        """
+
+    @abstractmethod
+    def bulge(self, states: Array, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
+        """`b` (N, n): at the share s of a step, each entry is within `4 s (1 - s) b` of its chord."""
+
+    @abstractmethod
+    def reach(self, steps: int) -> np.ndarray:
+        """Roughly how far the input can move each entry of the state in so many steps."""
+
+    @abstractmethod
+    def top_speed(self, entries: np.ndarray, start: np.ndarray, radius: float, steps: int) -> float:
+        """A bound on the rate of change of some entries, from within `radius` of a start."""
+
+    @abstractmethod
+    def along(self, states: np.ndarray, start: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """States and inputs to linearise about, for each way in which to follow a rough path."""
+
+    def followed(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """The states that the inputs really lead to, given those that the linearisation gave."""
+        return states
+
+    @property
+    def curvature(self) -> tuple[Array, Array]:
+        """Weights on the squared changes of states and inputs, for how wrong they make that."""
+        return 0.0, 0.0
+
+    @property
+    def is_linear(self) -> bool:
+        return not np.any(self.curvature[0])
