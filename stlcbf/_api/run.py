@@ -55,17 +55,15 @@ class Run:
             ax: the axes to draw on, instead of a new pyplot figure. On flat ones, a path in 3-D is
                 seen from above.
         """
-        from stlcbf._plots.notebook import pyplot_figure
         from stlcbf._plots.run import plot_run
 
-        return plot_run(scene_of(self), panel, ax, pyplot_figure)
+        return plot_run(scene_of(self), panel, ax)
 
     def animate(self) -> "FuncAnimation":
         """The run as a film of at most 60 frames. `.save("run.gif", writer="pillow")` saves it."""
         from stlcbf._plots.animation import animate_run
-        from stlcbf._plots.notebook import pyplot_figure
 
-        return animate_run(scene_of(self), pyplot_figure)
+        return animate_run(scene_of(self))
 
     def __repr__(self) -> str:
         if is_traced(self.x) or self.x.ndim != 2:

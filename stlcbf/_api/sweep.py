@@ -1,6 +1,5 @@
 """The results of a sweep."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -67,9 +66,20 @@ class Sweep:
 
     def plot(self, x: str | None = None, y: str | None = None) -> "Figure":
         """Heat maps of success and effort over two columns; by default the first that vary."""
-        from stlcbf._plots.notebook import pyplot_figure
+        from stlcbf._plots.sweep import plot_sweep
 
-        return heat_maps(self, pyplot_figure, x, y)
+        columns = self.columns()
+        table = {name: v for name, v in columns.items() if name not in _RESULTS}
+        for name in (x, y):
+            if name is not None and name not in table:
+                raise SpecError(
+                    f"The axes of the plot are among {', '.join(table)}; got {name!r}."
+                    + did_you_mean(str(name), table)
+                )
+        varying = (name for name, v in table.items() if len(np.unique(v[np.isfinite(v)])) > 1)
+        others = (name for name in varying if name not in (x, y))
+        x = x or next(others, next(iter(table)))
+        return plot_sweep(columns, x, y or next(others, None))
 
     def __repr__(self) -> str:
         counts = np.bincount(self.status.ravel(), minlength=len(Status))
@@ -85,29 +95,6 @@ class Sweep:
 def sweep_of(batch: Batch, outcome: Outcome) -> Sweep:
     shaped = jax.tree.map(lambda rows: rows.reshape(batch.shape + rows.shape[1:]), outcome)
     return Sweep(*shaped, batch.settings.state, batch.starts, batch.seed, batch.alpha, batch.axes)  # type: ignore[call-arg]
-
-
-def heat_maps(
-    sweep: Sweep,
-    new_figure: Callable[[float, float], "Figure"],
-    x: str | None = None,
-    y: str | None = None,
-) -> "Figure":
-    from stlcbf._plots.sweep import Axis, plot_sweep
-
-    table = {name: v for name, v in sweep.columns().items() if name not in _RESULTS}
-    for name in (x, y):
-        if name is not None and name not in table:
-            raise SpecError(
-                f"The axes of the plot are among {', '.join(table)}; got {name!r}."
-                + did_you_mean(str(name), table)
-            )
-    varying = (name for name, v in table.items() if len(np.unique(v[np.isfinite(v)])) > 1)
-    others = (name for name in varying if name not in (x, y))
-    x = x or next(others, next(iter(table)))
-    y = y or next(others, None)
-    axes = Axis(x, table[x]), Axis(y, table[y]) if y else None
-    return plot_sweep(*axes, sweep.satisfied.ravel(), sweep.effort.ravel(), new_figure)
 
 
 def _numbered(name: str, values: np.ndarray) -> list[tuple[str, np.ndarray]]:

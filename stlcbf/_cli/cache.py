@@ -5,13 +5,13 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import jax
+
 MAX_BYTES = 256 * 2**20
 
 
 def enable_compilation_cache() -> None:
     """Call before the first compilation. Does nothing if the cache cannot be written."""
-    import jax
-
     try:
         chosen = os.environ.get("JAX_COMPILATION_CACHE_DIR")
         if chosen == "" or (chosen and "://" in chosen):

@@ -2,39 +2,32 @@
 
 import argparse
 from textwrap import indent, wrap
-from typing import TYPE_CHECKING
 
+from stlcbf._api.controller import compile
+from stlcbf._arguments import number
 from stlcbf._cli.cache import enable_compilation_cache
+from stlcbf._cli.options import chosen_problem
 from stlcbf._cli.output import Exit, print_text
-from stlcbf._cli.source import add_problem_arguments, chosen_problem
-
-if TYPE_CHECKING:
-    from stlcbf._syntax.nodes import Formula
-
-SUMMARY = "Show the formula after each pass, its subtasks, and the plan as a timetable."
+from stlcbf._mission.fragment import mission_of
+from stlcbf._passes.dnf import to_dnf
+from stlcbf._passes.negation import push_negations
+from stlcbf._syntax.nodes import And, Connective, Formula, Or, look_ahead
+from stlcbf._syntax.parser import parse
+from stlcbf._syntax.printer import to_text
 
 _LONGEST = 4_000  # characters of a formula that are worth reading
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_problem_arguments(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
     """Prints stage by stage, so that a refusal comes after all that led up to it."""
     problem = chosen_problem(arguments)
     enable_compilation_cache()
-    from stlcbf._api.controller import compile
-    from stlcbf._arguments import number
-    from stlcbf._mission.fragment import mission_of
-    from stlcbf._passes.negation import push_negations
-    from stlcbf._syntax.nodes import look_ahead
-    from stlcbf._syntax.parser import parse
-
     formula = parse(problem["spec"], problem.get("define"))
     _section("Parsed", _written(formula, labels=True))
-    _section("Negations pushed to the predicates", _written(push_negations(formula), labels=False))
-    _section("Regions as factors in disjunctive normal form", _normal_form(formula))
+    pushed = push_negations(formula)
+    _section("Negations pushed to the predicates", _written(pushed, labels=False))
+    factors = "The same." if (dnf := to_dnf(pushed)) == pushed else _written(dnf, labels=False)
+    _section("Regions as factors in disjunctive normal form", factors)
     mission = mission_of(formula, number("dt", problem["dt"]))
     horizon = f"{look_ahead(formula):.12g}, in {mission.steps:,} steps of {mission.dt:g}"
     endless = "\nA window with no end lasts that long." * (formula.horizon == float("inf"))
@@ -51,11 +44,8 @@ def _section(title: str, body: str) -> None:
     print_text(f"{title}\n{indent(body, '  ')}\n")
 
 
-def _written(formula: "Formula", labels: bool) -> str:
+def _written(formula: Formula, labels: bool) -> str:
     """One line for each part of an outer `&` or `|`."""
-    from stlcbf._syntax.nodes import And, Connective, Or
-    from stlcbf._syntax.printer import to_text
-
     parts = formula.operands if isinstance(formula, And | Or) else (formula,)
     texts = [to_text(part, labels) for part in parts]
     if len(parts) > 1:
@@ -70,11 +60,3 @@ def _written(formula: "Formula", labels: bool) -> str:
         for row in wrap(line, 96, subsequent_indent="    ", break_long_words=False)
     )
     return shown + f"\n... and {len(text) - _LONGEST:,} more characters." * (len(text) > _LONGEST)
-
-
-def _normal_form(formula: "Formula") -> str:
-    from stlcbf._passes.dnf import to_dnf
-    from stlcbf._passes.negation import push_negations
-
-    pushed = push_negations(formula)
-    return "The same." if (normal := to_dnf(pushed)) == pushed else _written(normal, labels=False)

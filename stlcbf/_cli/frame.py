@@ -4,16 +4,13 @@ import argparse
 import sys
 import traceback
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from stlcbf._cli import check, explain, run, sweep
+from stlcbf._cli.options import COMMANDS
 from stlcbf._cli.output import Exit, print_json, print_text
 from stlcbf._errors import Infeasible, SpecError, StlError, did_you_mean
-
-# A command is a module with SUMMARY, add_arguments(parser) and execute(arguments) -> Exit.
-# It imports JAX, SymPy and Matplotlib only inside functions, so that --help is quick.
-_COMMANDS = {"run": run, "explain": explain, "sweep": sweep, "check": check}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -49,17 +46,17 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _execute(words: list[str]) -> int:
-    if words and not words[0].startswith("-") and words[0] not in _COMMANDS:
+    if words and not words[0].startswith("-") and words[0] not in COMMANDS:
         raise SpecError(
-            f"There is no command '{words[0]}'.{did_you_mean(words[0], _COMMANDS)} "
-            f"The commands are: {', '.join(_COMMANDS)}."
+            f"There is no command '{words[0]}'.{did_you_mean(words[0], COMMANDS)} "
+            f"The commands are: {', '.join(COMMANDS)}."
         )
     try:
         arguments = _parser().parse_args(words)
     except SystemExit:  # after --help or --version
         print_text("", end="")
         return 0
-    return _COMMANDS[arguments.command].execute(arguments)
+    return import_module(f"stlcbf._cli.{arguments.command}").execute(arguments)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -68,11 +65,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser("stlcbf", description="Signal Temporal Logic: control and monitor.", **shared)
     parser.add_argument("--version", action="version", version=f"stlcbf {version('stlcbf')}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, command in _COMMANDS.items():
-        summary = command.SUMMARY
-        command.add_arguments(
-            commands.add_parser(name, help=summary, description=summary, **shared)
-        )
+    for name, (add_options, summary) in COMMANDS.items():
+        add_options(commands.add_parser(name, help=summary, description=summary, **shared))
     return parser
 
 

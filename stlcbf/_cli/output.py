@@ -5,20 +5,15 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from enum import IntEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stlcbf._errors import SpecError
 from stlcbf._files.atomic import atomic_output, check_writable
 
-if TYPE_CHECKING:
-    from matplotlib.animation import Animation
-    from matplotlib.figure import Figure
-
-_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_SUFFIXES = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"), "animation": (".gif",)}
 
 
 class Exit(IntEnum):
@@ -53,35 +48,28 @@ def print_json(report: Mapping[str, Any]) -> None:
     print_text(json.dumps(_plain(report), indent=2, allow_nan=False))
 
 
-def check_picture_path(path: str) -> None:
-    """Raises the error that `save_figure` would, so that a command can fail before its work."""
-    check_writable(path)
-    if Path(path).suffix.lower() not in _PICTURE_SUFFIXES:
-        raise SpecError(f"The name of the plot {path} must end in {', '.join(_PICTURE_SUFFIXES)}.")
+def check_output(path: str | None, kind: str) -> None:
+    """Raises the error that writing this kind of file would, so a command can fail early."""
+    if path is not None:
+        check_writable(path)
+        if (endings := _SUFFIXES.get(kind)) and Path(path).suffix.lower() not in endings:
+            raise SpecError(f"The name of the {kind} {path} must end in {', '.join(endings)}.")
 
 
-def save_figure(figure: "Figure", path: str) -> None:
-    check_picture_path(path)
-    with _drawing(path) as draft:
-        figure.savefig(draft, dpi=150)
+def save_picture(draw: Callable[[], Any], path: str) -> None:
+    """Saves the figure or the animation that `draw` makes."""
+    from matplotlib import pyplot
 
-
-def check_animation_path(path: str) -> None:
-    check_writable(path)
-    if Path(path).suffix.lower() != ".gif":
-        raise SpecError(f"The name of the animation {path} must end in .gif.")
-
-
-def save_animation(animation: "Animation", path: str) -> None:
-    with _drawing(path) as draft:
-        animation.save(draft, writer="pillow", dpi=90)
-
-
-@contextmanager
-def _drawing(path: str) -> Iterator[Path]:
-    with atomic_output(path) as draft, warnings.catch_warnings():
+    pyplot.switch_backend("agg")  # a command opens no window, whatever the user's settings
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the picture shows it as a box
-        yield draft
+        picture = draw()
+        with atomic_output(path) as draft:
+            if isinstance(picture, pyplot.Figure):
+                picture.savefig(draft, dpi=150)
+            else:
+                picture.save(draft, writer="pillow", dpi=90)
+    pyplot.close()
 
 
 def _plain(value: Any) -> Any:

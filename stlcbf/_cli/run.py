@@ -2,46 +2,24 @@
 
 import argparse
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from stlcbf._api.controller import compile
+from stlcbf._api.run import Run
 from stlcbf._cli.cache import enable_compilation_cache
-from stlcbf._cli.output import (
-    Exit,
-    check_animation_path,
-    check_picture_path,
-    print_json,
-    print_text,
-    save_animation,
-    save_figure,
-)
-from stlcbf._cli.source import add_problem_arguments, chosen_problem
+from stlcbf._cli.options import chosen_problem
+from stlcbf._cli.output import Exit, check_output, print_json, print_text, save_picture
 from stlcbf._errors import SpecError
-from stlcbf._files.atomic import check_writable
-
-if TYPE_CHECKING:
-    from stlcbf._api.run import Run
-    from stlcbf._synthesis.settings import Settings
-
-SUMMARY = "Compile a problem to a controller, simulate it, and judge the path."
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_problem_arguments(parser)
-    add = parser.add_argument
-    add("--seed", type=int, help="push the robot with gusts, within the problem's disturbance")
-    add("--json", action="store_true", help="print the result as JSON")
-    add("--out", metavar="FILE.csv", help="write the states, inputs and barrier values")
-    add("--plot", metavar="FILE", help="draw the run (.png, .pdf, .svg)")
-    add("--animate", metavar="FILE.gif", help="film the run")
+from stlcbf._files.table import write_columns
+from stlcbf._synthesis.settings import Settings
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
     problem = chosen_problem(arguments)
     _check_outputs(arguments)
     enable_compilation_cache()
-    from stlcbf._api.controller import compile
-    from stlcbf._files.table import write_columns
-
     controller = compile(**problem)
     settings = controller._design.settings
     if len(settings.x0) > 1:
@@ -51,8 +29,10 @@ def execute(arguments: argparse.Namespace) -> Exit:
     run = controller.simulate(seed=arguments.seed)
     if arguments.out is not None:
         write_columns(arguments.out, _columns(run, settings))
-    if arguments.plot is not None or arguments.animate is not None:
-        _draw(run, arguments.plot, arguments.animate)
+    if arguments.plot is not None:
+        save_picture(run.plot, arguments.plot)
+    if arguments.animate is not None:
+        save_picture(run.animate, arguments.animate)
     if arguments.json:
         fields = {name: getattr(run, name) for name in ("satisfied", "robustness", "effort")}
         fields |= {"status": str(run.status), "steps": controller.steps, "dt": controller.dt}
@@ -68,19 +48,16 @@ def execute(arguments: argparse.Namespace) -> Exit:
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Fails before the work, and before one file is written over another."""
-    checks = {"out": check_writable, "plot": check_picture_path, "animate": check_animation_path}
     used = {os.path.realpath(arguments.problem): "the problem"} if arguments.problem else {}
-    for option, check in checks.items():
+    for option, kind in ("out", "table"), ("plot", "plot"), ("animate", "animation"):
         if (path := getattr(arguments, option)) is not None:
-            check(path)
+            check_output(path, kind)
             other = used.setdefault(os.path.realpath(path), f"--{option}")
             if other != f"--{option}":
                 raise SpecError(f"--{option} and {other} are both {path}. Choose another name.")
 
 
-def _columns(run: "Run", settings: "Settings") -> dict[str, Any]:
-    import numpy as np
-
+def _columns(run: Run, settings: Settings) -> dict[str, Any]:
     # No input follows the last sample.
     inputs = np.vstack([run.u, np.full((1, len(settings.inputs)), np.nan)])
     # Without the noise of multiplying by dt: 0.3, not 0.30000000000000004.
@@ -96,15 +73,3 @@ def _columns(run: "Run", settings: "Settings") -> dict[str, Any]:
         unused("primary"): run.primary,
         unused("secondary"): run.secondary,
     }
-
-
-def _draw(run: "Run", plot: str | None, film: str | None) -> None:
-    from stlcbf._api.run import scene_of
-    from stlcbf._plots.animation import animate_run
-    from stlcbf._plots.run import plot_run
-
-    scene = scene_of(run)
-    if plot is not None:
-        save_figure(plot_run(scene), plot)
-    if film is not None:
-        save_animation(animate_run(scene), film)

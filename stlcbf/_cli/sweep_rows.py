@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stlcbf._api.controller import compile
+from stlcbf._cli.options import once_each
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._files.table import read_columns
 from stlcbf._limits import MAX_CONSTANT
@@ -21,7 +22,7 @@ def batch_of(problem: dict[str, Any], arguments: argparse.Namespace) -> Batch:
     given = inspect.signature(compile).bind(**problem)
     given.apply_defaults()
     settings = checked(**given.arguments)
-    grid = _once_each("--grid", arguments.grid)
+    grid = once_each("--grid", arguments.grid)
     lattice = {name: grid.pop(name) for name in settings.state if name in grid}
     starts = _starts(settings, lattice, arguments)
     if not (np.abs(starts) <= MAX_CONSTANT).all(axis=1).any():
@@ -46,7 +47,7 @@ def _starts(
     settings: Settings, lattice: dict[str, Any], arguments: argparse.Namespace
 ) -> np.ndarray:
     """Entries of the state that no option sets are those of the problem's first start."""
-    box = _once_each("--box", arguments.box)
+    box = once_each("--box", arguments.box)
     if bool(box) != bool(arguments.random):
         raise SpecError("--random and --box go together, as in --random 1000 --box x=0:10.")
     if lattice and (box or arguments.starts is not None):
@@ -71,10 +72,3 @@ def _starts(
         return settings.x0
     entries = (columns.get(*usual) for usual in zip(settings.state, settings.x0[0], strict=True))
     return np.stack(np.broadcast_arrays(*entries), axis=1)
-
-
-def _once_each(option: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    names = [name for name, _ in pairs]
-    if len(set(names)) < len(names):
-        raise SpecError(f"{option} gives '{max(names, key=names.count)}' twice. Keep one.")
-    return dict(pairs)

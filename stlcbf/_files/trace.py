@@ -37,6 +37,9 @@ class Trace:
     lines: Sequence[int]
     timestamps: list[str] | None = None
 
+    def when(self, index: int) -> str:
+        return self.timestamps[index] if self.timestamps else f"t = {self.times[index]:.15g}"
+
 
 def read_trace(
     path: FilePath, names: Sequence[str], dt: float | None = None, default_dt: float | None = None

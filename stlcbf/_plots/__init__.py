@@ -1,1 +1,1 @@
-"""Pictures. Only `notebook` uses pyplot; the rest need no display and leave no global state."""
+"""Pictures. They need no display, and change none of Matplotlib's settings."""

@@ -7,11 +7,10 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
 from stlcbf._plots import style
-from stlcbf._plots.notebook import withdraw_from_cell
 from stlcbf._plots.outlines import view_of
 from stlcbf._plots.over_time import draw_state, draw_timeline
 from stlcbf._plots.path import dots, draw_path
-from stlcbf._plots.run import NewFigure, path_axes, path_height, timeline_height
+from stlcbf._plots.run import path_axes, path_height, timeline_height
 from stlcbf._plots.scene import Scene
 
 _MOST_FRAMES = 60
@@ -22,15 +21,15 @@ _DART = [(1, 0), (-0.8, 0.7), (-0.4, 0), (-0.8, -0.7), (1, 0)]
 class _Film(FuncAnimation):
     def _repr_html_(self) -> str:
         """A player, where Matplotlib's own would need a setting changed."""
-        withdraw_from_cell(self._fig)  # type: ignore[attr-defined]
+        style.withdraw_from_cell(self._fig)  # type: ignore[attr-defined]
         return self.to_jshtml()
 
 
-def animate_run(scene: Scene, new_figure: NewFigure = style.new_figure) -> FuncAnimation:
+def animate_run(scene: Scene) -> FuncAnimation:
     shown, times = min(scene.dimension, 3), scene.times
     view = view_of(scene, shown)
     heights = [2.6 if shown == 1 else path_height(view) - 1, timeline_height(scene)]
-    figure = new_figure(6.4, sum(heights) + 1.6)
+    figure = style.new_figure(6.4, sum(heights) + 1.6)
     grid = figure.add_gridspec(2, 1, height_ratios=heights)
     stage, timeline = path_axes(figure, grid[0], view), figure.add_subplot(grid[1])
     draw_timeline(timeline, scene)

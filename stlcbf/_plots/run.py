@@ -1,6 +1,6 @@
 """The pictures of a run, alone or side by side."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,11 @@ from stlcbf._plots.over_time import MOST_NAMED_ROWS, draw_barriers, draw_state, 
 from stlcbf._plots.path import draw_path
 from stlcbf._plots.scene import Scene
 
-NewFigure = Callable[[float, float], Figure]
-
 PANELS = ("path", "state", "timeline", "barriers")
 _WIDTH = 5.8  # of a column, in inches
 
 
-def plot_run(
-    scene: Scene,
-    panel: str | None = None,
-    axes: Axes | None = None,
-    new_figure: NewFigure = style.new_figure,
-) -> Figure:
+def plot_run(scene: Scene, panel: str | None, axes: Axes | None) -> Figure:
     """One panel or all of them on a new figure; or on given axes one panel, by default the path."""
     if panel is not None and panel not in PANELS:
         raise SpecError(
@@ -43,7 +36,7 @@ def plot_run(
     heights = [height for _, height, _ in rows]
     height = max(sum(heights) + 0.3 * len(rows) + 0.6, has_path * path_height(view))
     widths = [_path_width(view, height)] * has_path + [_WIDTH] * bool(rows)
-    figure = new_figure(sum(widths) if has_path else 1.2 * _WIDTH, height)
+    figure = style.new_figure(sum(widths) if has_path else 1.2 * _WIDTH, height)
     columns = figure.add_gridspec(1, len(widths), width_ratios=widths)
     if panel is None:
         figure.suptitle(scene.title, fontsize="medium")

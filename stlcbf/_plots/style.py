@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib import pyplot
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -27,9 +28,21 @@ IN_A_ROW: dict[str, Any] = {
 }
 
 
+class _ShownOnce(Figure):
+    def _repr_html_(self) -> str | None:
+        withdraw_from_cell(self)  # a notebook asks for this when the figure is a cell's value
+        return super()._repr_html_()
+
+
 def new_figure(width: float, height: float) -> Figure:
-    """An empty figure, with its size in inches."""
-    return Figure(figsize=(width, height), layout="constrained")
+    """An empty figure, sized in inches. It is pyplot's, so `plt.show()` and notebooks show it."""
+    return pyplot.figure(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
+
+
+def withdraw_from_cell(figure: Figure) -> None:
+    """Keeps the inline back end from showing a figure again when the cell ends."""
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
 
 
 def style_axes(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:

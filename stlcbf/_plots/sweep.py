@@ -1,10 +1,9 @@
 """Heat maps of a sweep: where it succeeds, and at what effort."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
@@ -16,46 +15,34 @@ _MOST_TICKS = 9
 _SUCCESS = LinearSegmentedColormap.from_list("success", [style.VIOLATED, "#F5F0C8", style.BLUE])
 
 
-class Axis(NamedTuple):
-    """A column of a sweep's table."""
-
-    name: str
-    values: np.ndarray
-
-
-def plot_sweep(
-    x: Axis,
-    y: Axis | None,
-    satisfied: np.ndarray,
-    effort: np.ndarray,
-    new_figure: Callable[[float, float], Figure],
-) -> Figure:
+def plot_sweep(table: Mapping[str, np.ndarray], x: str, y: str | None) -> Figure:
     """A cell shows the share of its rollouts that succeed, and the mean effort of those."""
-    axes = [x, y or Axis("", np.zeros(len(satisfied)))]
-    shown = (np.abs([axis.values for axis in axes]) < 1e300).all(axis=0)
-    points = [axis.values[shown].astype(float) for axis in axes]
+    satisfied, effort = table["satisfied"], table["effort"]
+    points = np.array([table[x], table[y] if y else np.zeros(len(satisfied))], float)
+    shown = (abs(points) < 1e300).all(axis=0)
+    points = points[:, shown]
     distinct = [np.unique(values) for values in points]
     edges = _edges(distinct, int(shown.sum()))
 
     def total(weights: np.ndarray) -> np.ndarray:
-        return np.histogramdd(points, edges, weights=weights[shown].astype(float))[0].T
+        return np.histogramdd(points.T, edges, weights=weights[shown].astype(float))[0].T
 
     successes = total(satisfied)
     with np.errstate(invalid="ignore"):
         share = 100 * successes / total(np.ones(len(satisfied)))
         mean = total(np.where(satisfied, effort, 0)) / successes
 
-    figure = new_figure(10, 4.4 if y else 2.4)
+    figure = style.new_figure(10, 4.4 if y else 2.4)
     figure.suptitle(f"{satisfied.sum():,} of {len(satisfied):,} rollouts satisfied")
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     maps: list[tuple[str, np.ndarray, dict[str, Any]]] = [
         ("satisfied (%)", share, {"cmap": _SUCCESS, "vmin": 0, "vmax": 100}),
-        ("mean effort where satisfied", mean, {"cmap": colormaps["viridis"]}),
+        ("mean effort where satisfied", mean, {"cmap": "viridis"}),
     ]
     for panel, (title, cells, colours) in zip(panels, maps, strict=True):
         mesh = panel.pcolormesh(*edges, np.ma.masked_invalid(cells), rasterized=True, **colours)
         figure.colorbar(mesh, ax=panel, label=title)
-        style.style_axes(panel, x.name, axes[1].name if panel is panels[0] else "")
+        style.style_axes(panel, x, y if y and panel is panels[0] else "")
         panel.grid(False)
         panel.set_facecolor("#EEEEEE")
     # The second panel shares these ticks.

@@ -1,7 +1,8 @@
 """A checked trace: its signals, the robustness over time, and the sample that decided it."""
 
-from collections.abc import Mapping
+from functools import partial
 from itertools import cycle
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -9,38 +10,32 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from stlcbf._cli.verdict import Finding
+from stlcbf._monitor.api import robustness_trace
 from stlcbf._plots import style
+from stlcbf._syntax.walk import describe
 
 _MOST_PANELS = 6
 _MOST_DOTS = 100  # samples up to which each is marked
 _LARGEST = 1e300  # Matplotlib's ticks overflow near the largest float
 
 
-def plot_trace(
-    times: np.ndarray,
-    signals: Mapping[str, np.ndarray],
-    *,
-    robustness: np.ndarray,
-    truncated: np.ndarray,
-    predicate: str,
-    margin: np.ndarray,
-    deciding: int,
-    satisfied: bool,
-    title: str,
-    time_label: str,
-) -> Figure:
-    """One panel for each signal, up to a few, above one for the robustness.
-
-    `robustness` covers the first samples, which have enough trace after them, and `truncated` all
-    of them. `margin` is the robustness of `predicate`, which decided at the sample `deciding`.
-    """
+def plot_finding(whole: Finding) -> Figure:
+    """One panel for each signal, up to a few, above one for the robustness."""
+    trace, predicate, deciding = whole.trace, whole.witness.predicate, whole.witness.index
+    times, signals = trace.times, trace.signals
+    over_time = partial(robustness_trace, metric=whole.metric)
+    robustness = over_time(whole.formula, **whole.given)  # of samples with enough after them
+    cut_short = whole.given | {"truncate": True}
+    margin = over_time(predicate, **cut_short)
     names = list(signals)
     groups = [names[first::_MOST_PANELS] for first in range(min(len(names), _MOST_PANELS))]
     figure = style.new_figure(8, 3 + 1.3 * len(groups))
     heights = [1.0] * len(groups) + [1.5]
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    figure.suptitle(title, fontsize="medium", **style.PLAIN)
-    colour = style.SATISFIED if satisfied else style.VIOLATED
+    title = f"{shorten(describe(whole.formula), 90)}\n{whole.headline}"
+    figure.suptitle(f"{title}, decided at {trace.when(deciding)}", fontsize="medium", **style.PLAIN)
+    colour = style.SATISFIED if whole.satisfied else style.VIOLATED
     dots = "." if len(times) <= _MOST_DOTS else ""
 
     def line(axes: Axes, values: np.ndarray, at: slice, ink: str, **look: Any) -> Line2D:
@@ -71,9 +66,12 @@ def plot_trace(
     entries = [(line(axes, robustness, np.s_[:decided], "black"), "spec, from this time on")]
     line(axes, robustness, np.s_[:1], "black", marker="o")  # it may be the only one
     if decided < len(times):
+        truncated = over_time(whole.formula, **cut_short)
         rest = line(axes, truncated, np.s_[decided:], style.GREY, linestyle="--")
         entries.append((rest, "spec, with windows cut short"))
-    entries += [(of_predicate, style.short(predicate, 45)), (mark(axes, margin), "deciding sample")]
+    entries.append((of_predicate, style.short(describe(predicate), 45)))
+    entries.append((mark(axes, margin), "deciding sample"))
+    time_label = f"seconds since {trace.timestamps[0]}" if trace.timestamps else "t"
     style.style_axes(axes, time_label, "robustness")
     style.add_legend(axes, entries, loc="upper center", bbox_to_anchor=(0.5, -0.3), ncols=2)
     for axes in panels:
