@@ -91,17 +91,14 @@ def judged_run(t: Array, path: Trajectory, pushes: Array, terms: Terms, controll
 
 
 def scene_of(run: Run) -> "Scene":
-    from stlcbf._plots.reading import read_scene
+    from stlcbf._plots.scene import Scene
 
     if is_traced(run.x) or run.x.ndim != 2:
         raise SpecError(
             "Only one run can be drawn, outside jit and vmap. Call simulate(x0) for it."
         )
     design, status = run.controller._design, Status(int(run.status))
-    times, states, *values = (
-        np.asarray(v, float) for v in (run.t, run.x, run.primary, run.secondary)
-    )
-    proposal = design.proposals[int(design.engine.unpack(design.engine.init(states[0])).plan)]
+    plan = design.engine.unpack(design.engine.init(np.asarray(run.x[0], float))).plan
     title = f"{'satisfied' if run.satisfied else 'violated'}, robustness {run.robustness:.3g}"
     title += f", effort {run.effort:.4g}" + f", status {status}" * (status != Status.OK)
-    return read_scene(proposal, title, times, states, *values)
+    return Scene(run, design.proposals[int(plan)], title)

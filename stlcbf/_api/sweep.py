@@ -51,8 +51,9 @@ class Sweep:
         shape = self.status.shape
         given = []
         for axis, (name, values) in enumerate(self.grid.items()):
-            parts = [(name, values)] if values.ndim == 1 else _numbered(name, values)
-            given += [(key, v.reshape(-1, *[1] * (len(shape) - axis - 1))) for key, v in parts]
+            for index, column in enumerate(np.atleast_2d(values.T)):
+                key = name if values.ndim == 1 else f"{name}_{index}"
+                given.append((key, column.reshape(-1, *[1] * (len(shape) - axis - 1))))
         given += zip(self.state, self.starts.T, strict=True)
         given += [(key, v) for key in ("seed", "alpha") if (v := getattr(self, key)) is not None]
         table: dict[str, np.ndarray] = {}
@@ -95,7 +96,3 @@ class Sweep:
 def sweep_of(batch: Batch, outcome: Outcome) -> Sweep:
     shaped = jax.tree.map(lambda rows: rows.reshape(batch.shape + rows.shape[1:]), outcome)
     return Sweep(*shaped, batch.settings.state, batch.starts, batch.seed, batch.alpha, batch.axes)  # type: ignore[call-arg]
-
-
-def _numbered(name: str, values: np.ndarray) -> list[tuple[str, np.ndarray]]:
-    return [(f"{name}_{index}", column) for index, column in enumerate(values.T)]

@@ -1,6 +1,6 @@
 """A checked trace: its signals, the robustness over time, and the sample that decided it."""
 
-from functools import partial
+from dataclasses import replace
 from itertools import cycle
 from textwrap import shorten
 from typing import Any
@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stlcbf._cli.verdict import Finding
-from stlcbf._monitor.api import robustness_trace
 from stlcbf._plots import style
 from stlcbf._syntax.walk import describe
 
@@ -24,10 +23,8 @@ def plot_finding(whole: Finding) -> Figure:
     """One panel for each signal, up to a few, above one for the robustness."""
     trace, predicate, deciding = whole.trace, whole.witness.predicate, whole.witness.index
     times, signals = trace.times, trace.signals
-    over_time = partial(robustness_trace, metric=whole.metric)
-    robustness = over_time(whole.formula, **whole.given)  # of samples with enough after them
-    cut_short = whole.given | {"truncate": True}
-    margin = over_time(predicate, **cut_short)
+    robustness = whole.over_time()  # of the first samples, which have enough trace after them
+    margin = replace(whole, formula=predicate, truncate=True).over_time()
     names = list(signals)
     groups = [names[first::_MOST_PANELS] for first in range(min(len(names), _MOST_PANELS))]
     figure = style.new_figure(8, 3 + 1.3 * len(groups))
@@ -66,7 +63,7 @@ def plot_finding(whole: Finding) -> Figure:
     entries = [(line(axes, robustness, np.s_[:decided], "black"), "spec, from this time on")]
     line(axes, robustness, np.s_[:1], "black", marker="o")  # it may be the only one
     if decided < len(times):
-        truncated = over_time(whole.formula, **cut_short)
+        truncated = replace(whole, truncate=True).over_time()
         rest = line(axes, truncated, np.s_[decided:], style.GREY, linestyle="--")
         entries.append((rest, "spec, with windows cut short"))
     entries.append((of_predicate, style.short(describe(predicate), 45)))

@@ -1,11 +1,10 @@
 """What commands hand back: text, JSON, pictures and an exit status."""
 
 import json
-import math
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -43,9 +42,10 @@ def print_text(text: str, error: bool = False, end: str = "\n") -> None:
             raise SpecError(f"Cannot write the output: {failure.strerror}.") from None
 
 
-def print_json(report: Mapping[str, Any]) -> None:
+def print_json(report: dict[str, Any]) -> None:
     """Prints strict JSON, in which a number that is not finite is null. NumPy values may occur."""
-    print_text(json.dumps(_plain(report), indent=2, allow_nan=False))
+    loose = json.dumps(report, default=lambda value: value.tolist())  # it may say NaN or Infinity
+    print_text(json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2))
 
 
 def check_output(path: str | None, kind: str) -> None:
@@ -70,15 +70,3 @@ def save_picture(draw: Callable[[], Any], path: str) -> None:
             else:
                 picture.save(draft, writer="pillow", dpi=90)
     pyplot.close()
-
-
-def _plain(value: Any) -> Any:
-    match value.tolist() if hasattr(value, "tolist") else value:
-        case Mapping() as entries:
-            return {key: _plain(entry) for key, entry in entries.items()}
-        case list() | tuple() as entries:
-            return [_plain(entry) for entry in entries]
-        case float() as number if not math.isfinite(number):
-            return None
-        case other:
-            return other

@@ -10,7 +10,8 @@ from typing import Any
 
 from stlcbf._errors import SpecError
 from stlcbf._files.trace import Trace
-from stlcbf._monitor.api import Witness, satisfied, witness
+from stlcbf._monitor.api import Witness, robustness_trace, satisfied, witness
+from stlcbf._numerics import Array
 from stlcbf._syntax.nodes import And, Formula, Temporal
 from stlcbf._syntax.walk import describe
 
@@ -28,7 +29,7 @@ class Finding:
     metric: Any
 
     @property
-    def given(self) -> dict[str, Any]:
+    def _given(self) -> dict[str, Any]:
         """The arguments that every function of the monitor takes."""
         trace = self.trace
         clock = {"dt": trace.dt} if trace.dt else {"times": trace.times}
@@ -38,11 +39,14 @@ class Finding:
 
     @cached_property
     def satisfied(self) -> bool:
-        return bool(satisfied(self.formula, **self.given))
+        return bool(satisfied(self.formula, **self._given))
 
     @cached_property
     def witness(self) -> Witness:
-        return witness(self.formula, metric=self.metric, **self.given)
+        return witness(self.formula, metric=self.metric, **self._given)
+
+    def over_time(self) -> Array:
+        return robustness_trace(self.formula, metric=self.metric, **self._given)
 
     @property
     def values(self) -> dict[str, float]:

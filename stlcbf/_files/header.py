@@ -6,15 +6,18 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from textwrap import shorten
 
-from stlcbf._errors import SpecError
+from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._files.numerals import is_number
-from stlcbf._files.text import FilePath, plain_typography
+from stlcbf._files.text import FilePath, plain_typography, quoted, read_text
+from stlcbf._limits import MAX_SAMPLES
 from stlcbf._syntax.tokens import plain_name
 
 # A spreadsheet would run text that starts with one of the first few, and we would trim the rest.
 _NEEDS_GUARD = tuple("=+-@\t\r\n#%'")
 
+MAX_TABLE_MEGABYTES = 512
 _SEPARATORS = "\t,;| "  # for a table of one column, the first
 _TOP_LINES = 200  # searched for the header, unless they come to this many characters first:
 _TOP_CHARACTERS = 500_000
@@ -25,11 +28,16 @@ _UNIT = re.compile(r"[(\[]([^\d()\[\]][^()\[\]]*)[)\]]$")
 
 @dataclass(frozen=True)
 class Header:
-    """`line` counts from 1. `names` ends at the last column that has one."""
+    """A file's `lines`, and the column names on `line`, counted from 1, up to the last name."""
 
+    path: FilePath
+    lines: list[str]
     line: int
     separator: str
     names: tuple[str, ...]
+
+    def fault(self, problem: str) -> SpecError:
+        return SpecError(f"{self.path}, line {self.line}: {problem}")
 
 
 def guard(text: str) -> str:
@@ -45,16 +53,19 @@ def trimmed(cells: Sequence[str]) -> list[str]:
     return kept
 
 
-def find_header(lines: Sequence[str], wanted: Collection[str], path: FilePath) -> Header:
-    """The row that is best taken for the column names, under the separator that suits it."""
+def read_header(path: FilePath, wanted: Collection[str]) -> Header:
+    """The row that is best taken for the column names, which may well be the `wanted` ones."""
+    text = read_text(path, MAX_TABLE_MEGABYTES)
+    if text.count("\n") > 2 * MAX_SAMPLES:
+        raise SpecError(f"{path} has more than {2 * MAX_SAMPLES:,} lines, which is the limit.")
+    lines = text.split("\n")
     top = list(_top_lines(lines))
     if not top:
         raise SpecError(f"{path} is empty. It needs a row of column names, and then the numbers.")
     keys = {bare_name(name) for name in wanted}
     ranked = [entry for separator in _SEPARATORS for entry in _candidates(top, separator, keys)]
-    best = max(ranked, key=lambda entry: entry[0], default=None)
-    if best is not None:
-        header = best[1]
+    if ranked:
+        header = Header(path, lines, *max(ranked, key=lambda entry: entry[0])[1])
         above = [_cells(line, header.separator) for number, line in top if number < header.line]
         if not any(len(row) == len(header.names) and all(map(is_number, row)) for row in above):
             return header
@@ -63,8 +74,8 @@ def find_header(lines: Sequence[str], wanted: Collection[str], path: FilePath) -
     )
 
 
-def matching_columns(header: Header, name: str, others: Collection[str]) -> list[int]:
-    """The columns that are spelled most like `name`, but for those that are one of `others`."""
+def find_column(header: Header, name: str, others: Collection[str]) -> int:
+    """The one column that is spelled most like `name`, but for those that are one of `others`."""
     spellings: list[Callable[[str], str]] = [str.strip, _normal, _folded, bare_name]
     for spelling in spellings:
         found = [
@@ -72,9 +83,21 @@ def matching_columns(header: Header, name: str, others: Collection[str]) -> list
             for index, column in enumerate(header.names)
             if spelling(column) == spelling(name) and (column == name or column not in others)
         ]
+        if len(found) == 1:
+            return found[0]
         if found:
-            return found
-    return []
+            first, second = (f"{index + 1} ({quoted(header.names[index])})" for index in found[:2])
+            raise header.fault(f"'{name}' could be column {first} or {second}. Rename one.")
+    unused = [column for column in header.names if column not in others]
+    encoding = "" if name.isascii() else " If they look garbled, save the file as UTF-8."
+    raise header.fault(
+        f"there is no column '{name}'.{did_you_mean(name, unused)} "
+        f"The columns are: {listed(header.names)}.{encoding}"
+    )
+
+
+def listed(names: Sequence[str]) -> str:
+    return shorten(", ".join(map(quoted, names)), 300)
 
 
 def bare_name(column: str) -> str:
@@ -114,8 +137,8 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _candidates(
     top: list[tuple[int, str]], separator: str, keys: set[str]
-) -> Iterator[tuple[tuple[int, ...], Header]]:
-    """Each row that could be the header, with its rank."""
+) -> Iterator[tuple[tuple[int, ...], tuple[int, str, tuple[str, ...]]]]:
+    """Each row that could be the header: its rank, and its line, separator and names."""
     rows = [_cells(_COMMENT_MARK.sub("", line), separator) for _, line in top]
     numeric = [any(map(is_number, row)) for row in rows]
     for at, row in enumerate(rows):
@@ -129,7 +152,7 @@ def _candidates(
                 for below in islice(range(at + 1, len(rows)), _LOOK_AHEAD)
             ]
             rank = any(fits), matches, fits[:1] == [True], len(names), -at
-            yield rank, Header(top[at][0], separator, names)
+            yield rank, (top[at][0], separator, names)
 
 
 def _unguarded(cell: str) -> str:

@@ -7,31 +7,19 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from textwrap import shorten
 from typing import Any
 
 import numpy as np
 
-from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._errors import SpecError
 from stlcbf._files.atomic import atomic_output
-from stlcbf._files.header import Header, find_header, guard, matching_columns, trimmed
+from stlcbf._files.header import Header, find_column, guard, read_header, trimmed
 from stlcbf._files.numerals import decimal_mark, read_number
-from stlcbf._files.text import FilePath, quoted, read_text
-from stlcbf._limits import MAX_SAMPLES
+from stlcbf._files.text import FilePath, quoted
 
-MAX_TABLE_MEGABYTES = 512
 _SCAN_FOR_MARK = 200  # rows and columns in which any cell may say what the decimal mark is
 _ROWS_AT_ONCE = 65_536
 _MARK_NAMES = {".": "point", ",": "comma"}
-
-
-@dataclass(frozen=True)
-class Source:
-    """A CSV file whose header has been found."""
-
-    path: FilePath
-    lines: list[str]
-    header: Header
 
 
 @dataclass(frozen=True)
@@ -41,7 +29,6 @@ class Table:
     `mark` is the decimal mark of a column that does not show its own, if that is known.
     """
 
-    path: FilePath
     header: Header
     cells: dict[int, list[str]]
     lines: Sequence[int]
@@ -49,16 +36,17 @@ class Table:
 
     def fault(self, row: int, column: int, problem: str) -> SpecError:
         return SpecError(
-            f"{self.path}, line {self.lines[row]}, column {quoted(self.header.names[column])}: "
+            f"{self.header.path}, line {self.lines[row]}, "
+            f"column {quoted(self.header.names[column])}: "
             f"{quoted(self.cells[column][row].strip())} {problem}"
         )
 
 
 def read_columns(path: FilePath, names: Sequence[str]) -> dict[str, np.ndarray]:
     """The named columns as float64 arrays, in which a missing value is NaN."""
-    source = open_table(path, names)
-    columns = {name: find_column(source, name, names) for name in names}
-    table = read_cells(source, columns.values())
+    header = read_header(path, names)
+    columns = {name: find_column(header, name, names) for name in names}
+    table = read_cells(header, columns.values())
     return {name: numbers(table, column) for name, column in columns.items()}
 
 
@@ -77,52 +65,21 @@ def write_columns(path: FilePath, columns: Mapping[str, Any]) -> None:
             writer.writerows(row if any(row) else ("nan", *row[1:]) for row in rows)
 
 
-def open_table(path: FilePath, wanted: Collection[str]) -> Source:
-    """Reads a file and finds its header, which is likely to have some of the `wanted` names."""
-    text = read_text(path, MAX_TABLE_MEGABYTES)
-    if text.count("\n") > 2 * MAX_SAMPLES:
-        raise SpecError(f"{path} has more than {2 * MAX_SAMPLES:,} lines, which is the limit.")
-    lines = text.split("\n")
-    return Source(path, lines, find_header(lines, wanted, path))
-
-
-def find_column(source: Source, name: str, others: Collection[str]) -> int:
-    """The one column that `name` means, where `others` are being looked for too."""
-    header = source.header
-    found = matching_columns(header, name, others)
-    if len(found) == 1:
-        return found[0]
-    where = f"{source.path}, line {header.line}"
-    if found:
-        first, second = (f"{index + 1} ({quoted(header.names[index])})" for index in found[:2])
-        raise SpecError(f"{where}: '{name}' could be column {first} or {second}. Rename one.")
-    unused = [column for column in header.names if column not in others]
-    encoding = "" if name.isascii() else " If they look garbled, save the file as UTF-8."
-    raise SpecError(
-        f"{where}: there is no column '{name}'.{did_you_mean(name, unused)} "
-        f"The columns are: {listed(header.names)}.{encoding}"
-    )
-
-
-def listed(names: Sequence[str]) -> str:
-    return shorten(", ".join(map(quoted, names)), 300)
-
-
-def read_cells(source: Source, columns: Collection[int]) -> Table:
+def read_cells(header: Header, columns: Collection[int]) -> Table:
     """The text of these columns in every row of data."""
     cells: dict[int, list[str]] = {column: [] for column in columns}
     lines = array("q")
     marks: set[str | None] = set()
-    for line, row in _data_rows(source):
+    for line, row in _data_rows(header):
         if len(lines) < _SCAN_FOR_MARK:
             marks.update(map(decimal_mark, row[:_SCAN_FOR_MARK]))
         lines.append(line)
         for column, texts in cells.items():
             texts.append(row[column])
     if not lines:
-        raise SpecError(f"{source.path} has no rows under its header on line {source.header.line}.")
+        raise SpecError(f"{header.path} has no rows under its header on line {header.line}.")
     marks.discard(None)
-    return Table(source.path, source.header, cells, lines, marks.pop() if len(marks) == 1 else None)
+    return Table(header, cells, lines, marks.pop() if len(marks) == 1 else None)
 
 
 def numbers(table: Table, column: int) -> np.ndarray:
@@ -172,39 +129,38 @@ def _both_readings(cell: str) -> float | None:
     return None if None in values else max(filter(None, values), key=abs, default=None)
 
 
-def _data_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
+def _data_rows(header: Header) -> Iterator[tuple[int, list[str]]]:
     """The rows under the header and their lines. Each has a cell for every column."""
-    width = len(source.header.names)
+    width = len(header.names)
     gap = None
     started = False
-    for line, row in _records(source):
+    for line, row in _records(header):
         if not "".join(row).strip(" \t\xa0\0\x1a"):
             gap = gap or (line if started else None)
             continue
         if gap and width == 1:
             raise SpecError(
-                f"{source.path}, line {gap} is empty, which in a table of one column may be a "
+                f"{header.path}, line {gap} is empty, which in a table of one column may be a "
                 "missing value. Delete the line, or write nan."
             )
         if len(row) != width and not len(trimmed(row)) <= width < len(row):
             if row[0].startswith("#"):
                 continue
             fix = "Complete or delete the line."
-            if len(row) > width and source.header.separator == ",":
+            if len(row) > width and header.separator == ",":
                 fix = "If a comma is part of a value, quote it, or separate cells with semicolons."
             raise SpecError(
-                f"{source.path}, line {line}: {quoted(source.lines[line - 1])} has {len(row)} "
-                f"cell(s), but the header on line {source.header.line} has {width}. {fix}"
+                f"{header.path}, line {line}: {quoted(header.lines[line - 1])} has {len(row)} "
+                f"cell(s), but the header on line {header.line} has {width}. {fix}"
             )
         started = True
         yield line, row
 
 
-def _records(source: Source) -> Iterator[tuple[int, list[str]]]:
-    header = source.header
+def _records(header: Header) -> Iterator[tuple[int, list[str]]]:
     # Strict, or a stray quote would swallow rows; but a space after a closing quote is harmless.
     padding = re.compile(rf'" +(?={re.escape(header.separator)}|$)')
-    below = islice(source.lines, header.line, None)
+    below = islice(header.lines, header.line, None)
     texts = (padding.sub('"', text) + "\n" if '" ' in text else text + "\n" for text in below)
     reader = csv.reader(texts, delimiter=header.separator, skipinitialspace=True, strict=True)
     line = header.line + 1
@@ -214,7 +170,7 @@ def _records(source: Source) -> Iterator[tuple[int, list[str]]]:
             line = header.line + reader.line_num + 1
     except csv.Error as error:
         raise SpecError(
-            f"{source.path}, line {line}: {quoted(source.lines[line - 1])} cannot be split into "
+            f"{header.path}, line {line}: {quoted(header.lines[line - 1])} cannot be split into "
             f"cells ({error}). Look for a stray quote."
         ) from None
 

@@ -8,9 +8,9 @@ from datetime import datetime
 import numpy as np
 
 from stlcbf._errors import SpecError
-from stlcbf._files.header import bare_name, unit_of
+from stlcbf._files.header import Header, bare_name, find_column, listed, read_header, unit_of
 from stlcbf._files.numerals import is_number
-from stlcbf._files.table import Source, Table, find_column, listed, numbers, open_table, read_cells
+from stlcbf._files.table import Table, numbers, read_cells
 from stlcbf._files.text import FilePath, quoted
 from stlcbf._syntax.spellings import SECONDS_PER_UNIT
 
@@ -45,10 +45,10 @@ def read_trace(
     path: FilePath, names: Sequence[str], dt: float | None = None, default_dt: float | None = None
 ) -> Trace:
     """The named signals. Time comes from `dt`, else from a column, else from `default_dt`."""
-    source = open_table(path, [*names, *_TIME_NAMES])
-    columns = {name: find_column(source, name, names) for name in names}
-    clock = _time_column(source, columns) if dt is None else None
-    table = read_cells(source, {*columns.values(), *([] if clock is None else [clock])})
+    header = read_header(path, [*names, *_TIME_NAMES])
+    columns = {name: find_column(header, name, names) for name in names}
+    clock = _time_column(header, columns) if dt is None else None
+    table = read_cells(header, {*columns.values(), *([] if clock is None else [clock])})
     timestamps = None
     if clock is not None:
         times, timestamps = _read_times(table, clock)
@@ -57,7 +57,7 @@ def read_trace(
         times = np.arange(len(table.lines)) * dt
     else:
         raise SpecError(
-            f"{path} has no time column: its columns are {listed(source.header.names)}. "
+            f"{path} has no time column: its columns are {listed(header.names)}. "
             "Name one 't' or 'time', or give the time between samples with --dt."
         )
     signals = {
@@ -86,22 +86,21 @@ def even_step(times: np.ndarray) -> float | None:
     return None
 
 
-def _time_column(source: Source, signals: dict[str, int]) -> int | None:
-    names = source.header.names
+def _time_column(header: Header, signals: dict[str, int]) -> int | None:
+    names = header.names
     found = [index for index, name in enumerate(names) if bare_name(name) in _TIME_NAMES]
     # A capital T is as often a temperature, so it is time only if nothing says otherwise.
     found = [index for index in found if index != signals.get("T")]
     found = [index for index in found if not re.match(r"T\b", names[index])] or found
     found = [index for index in found if index not in signals.values()] or found
-    where = f"{source.path}, line {source.header.line}"
     if len(found) > 1:
-        raise SpecError(
-            f"{where}: the time could be any of {listed([names[index] for index in found])}. "
+        raise header.fault(
+            f"the time could be any of {listed([names[index] for index in found])}. "
             "Rename all but one, or give --dt."
         )
     if found and SECONDS_PER_UNIT.get((unit_of(names[found[0]]) or "s").lower(), 1) != 1:
-        raise SpecError(
-            f"{where}: {quoted(names[found[0]])} is not in seconds, so the spec's windows could "
+        raise header.fault(
+            f"{quoted(names[found[0]])} is not in seconds, so the spec's windows could "
             "be in either unit. Rename it 't' if they are in its unit, or else give --dt."
         )
     return found[0] if found else None

@@ -27,7 +27,7 @@ class _Film(FuncAnimation):
 
 def animate_run(scene: Scene) -> FuncAnimation:
     shown, times = min(scene.dimension, 3), scene.times
-    view = view_of(scene, shown)
+    view = view_of(scene)
     heights = [2.6 if shown == 1 else path_height(view) - 1, timeline_height(scene)]
     figure = style.new_figure(6.4, sum(heights) + 1.6)
     grid = figure.add_gridspec(2, 1, height_ratios=heights)

@@ -1,27 +1,32 @@
-"""How areas look: targets in colour, obstacles grey and hatched, keep-in areas dashed."""
+"""Areas and their look: targets in colour, obstacles grey and hatched, keep-in areas dashed."""
 
-from itertools import cycle
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.colors import to_rgb, to_rgba
 
+from stlcbf._geometry.convex import ConvexSet
 from stlcbf._plots import style
-from stlcbf._plots.scene import Area, Role, Scene
 
-_TARGETS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK, style.SKY, "#8C6BB1", "#999933")
+Role = Literal["target", "obstacle", "keep-in"]
 ROLE_COLOURS: dict[Role, str] = {"target": style.BLUE, "obstacle": style.GREY, "keep-in": "#A08850"}
 
 
-def colours_of(scene: Scene) -> dict[Area, str]:
-    """The alternatives of one window share a colour."""
-    colours: dict[Area, str] = {}
-    unused = cycle(_TARGETS)
-    for window in scene.windows:
-        if new := [area for area in window.areas if area not in colours]:
-            role = new[0].role
-            colours |= dict.fromkeys(new, next(unused) if role == "target" else ROLE_COLOURS[role])
-    return colours
+@dataclass(frozen=True, eq=False)
+class Area:
+    """A region of positions.
+
+    Attributes:
+        depth: for points (..., n), a value that is positive inside and negative outside.
+        parts: convex sets whose union it is, or none if it has another shape.
+    """
+
+    name: str
+    role: Role
+    depth: Callable[[np.ndarray], np.ndarray]
+    parts: tuple[ConvexSet, ...]
 
 
 def patch_look(role: Role, colour: str) -> dict[str, Any]:

@@ -13,7 +13,9 @@ from scipy.optimize import linprog
 from scipy.spatial import HalfspaceIntersection, QhullError
 
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._plots.scene import Area, Scene, stretches
+from stlcbf._plots.areas import Area
+from stlcbf._plots.reading import stretches
+from stlcbf._plots.scene import Scene
 
 Outline = list[np.ndarray]
 
@@ -30,8 +32,9 @@ class View:
     outlines: dict[Area, Outline]
 
 
-def view_of(scene: Scene, shown: int) -> View:
+def view_of(scene: Scene, most: int = 3) -> View:
     """Further coordinates are fixed, for each area, where the path comes closest to it."""
+    shown = min(scene.dimension, most)
     path = scene.path[np.isfinite(scene.path).all(axis=1)]
     path = path if len(path) else np.zeros((1, scene.dimension))
     around = bounds([path[:, :shown]])

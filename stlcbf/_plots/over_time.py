@@ -10,11 +10,12 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Rectangle
 
 from stlcbf._plots import style
-from stlcbf._plots.areas import colours_of, ink, patch_look
+from stlcbf._plots.areas import ink, patch_look
 from stlcbf._plots.labels import Labels
 from stlcbf._plots.outlines import View, bounds
 from stlcbf._plots.path import dots
-from stlcbf._plots.scene import Scene, Window, stretches
+from stlcbf._plots.reading import Window, stretches
+from stlcbf._plots.scene import Scene
 
 MOST_NAMED_ROWS = 60
 _MOST_FILLED = 8  # windows behind a coordinate, beyond which they are drawn fainter
@@ -43,7 +44,7 @@ def draw_state(axes: Axes, scene: Scene, view: View, columns: Sequence[int]) -> 
 def draw_timeline(axes: Axes, scene: Scene) -> None:
     """A row for each window, dark while the robot is in its region."""
     _frame(axes, scene, "")
-    times, colours, broken = scene.times, colours_of(scene), False
+    times, colours, broken = scene.times, scene.colours, False
     for row, window in enumerate(scene.windows):
         colour = colours[window.areas[0]] if window.areas else style.GREY
         start, end = times[[window.first, window.last]]
@@ -96,7 +97,7 @@ def _frame(axes: Axes, scene: Scene, ylabel: str) -> None:
 
 def _boxes(axes: Axes, scene: Scene, view: View, column: int) -> None:
     """In more than one dimension only targets: the extent of an obstacle says nothing."""
-    colours, is_line = colours_of(scene), scene.dimension == 1
+    colours, is_line = scene.colours, scene.dimension == 1
     path = np.column_stack([scene.times, scene.states[:, column]])
     boxes = [
         (window, area, extent)

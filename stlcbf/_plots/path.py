@@ -14,10 +14,10 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from scipy.ndimage import distance_transform_edt
 
 from stlcbf._plots import style
-from stlcbf._plots.areas import ROLE_COLOURS, colours_of, ink, patch_look
+from stlcbf._plots.areas import ROLE_COLOURS, Area, ink, patch_look
 from stlcbf._plots.labels import Labels
 from stlcbf._plots.outlines import Outline, View, bounds
-from stlcbf._plots.scene import Area, Scene
+from stlcbf._plots.scene import Scene
 
 _MOST_NAMED_OBSTACLES = 12
 _LONGEST_NAME = 28  # a longer one is a formula, which only the timeline has room for
@@ -27,7 +27,7 @@ _LIGHT = np.array([0.3, -0.5, 0.81])
 
 def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict[Area, Artist]:
     """Returns the artist of each area. A `faint` path is the background of an animation."""
-    shown, colours = view.box.shape[1], colours_of(scene)
+    shown, colours = view.box.shape[1], scene.colours
     path = scene.path[:, :shown]
     _frame(axes, scene, view.box)
     draw = _flat_area if shown == 2 else _solid_area
@@ -47,7 +47,7 @@ def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict
         if len(area.name) <= _LONGEST_NAME and not is_one_of_many:
             _name(labels, area.name + _when(scene, area), area, view, colours[area])
     if not faint:
-        entries += _times(axes, scene, view, labels, colours)
+        entries += _times(axes, scene, view, labels)
     for role, colour in ROLE_COLOURS.items():
         if any(area.role == role for area in view.outlines):
             look = patch_look(role, colour)
@@ -136,12 +136,10 @@ def _well_inside(rings: Outline, box: np.ndarray, near_corner: bool) -> np.ndarr
     return grid[deep[np.linalg.norm(grid[deep] - wanted, axis=1).argmin()]]
 
 
-def _times(
-    axes: Axes, scene: Scene, view: View, labels: Labels, colours: dict[Area, str]
-) -> list[tuple[Artist, str]]:
+def _times(axes: Axes, scene: Scene, view: View, labels: Labels) -> list[tuple[Artist, str]]:
     """Marks the visits and some round times, and writes each time where there is room."""
     times, path = scene.times, scene.path[:, : view.box.shape[1]]
-    visits = {s: colours[w.areas[0]] for w in scene.windows if w.areas for s in w.visits}
+    visits = {s: scene.colours[w.areas[0]] for w in scene.windows if w.areas for s in w.visits}
     rounded = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(times[0], times[-1])
     ticks = [int(abs(times - time).argmin()) for time in rounded if time > times[0]]
     marked, kept, gap = [0, *visits], [], 0.05 * np.ptp(view.box, axis=0).max()

@@ -1,8 +1,7 @@
-"""From a run to what its pictures show. Visits are read off the path, not taken from the plan."""
+"""The windows of a mission along a path. Visits are read off the path, not taken from the plan."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,34 +12,51 @@ from stlcbf._monitor.judge import at_points
 from stlcbf._passes.grouping import all_of
 from stlcbf._passes.negation import push_negations
 from stlcbf._planning.proposal import Proposal
-from stlcbf._plots.scene import Area, Role, Scene, Window, stretches
-from stlcbf._robots.models import headings
+from stlcbf._plots.areas import Area, Role
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe
 
 
-def read_scene(
-    proposal: Proposal,
-    title: str,
-    times: np.ndarray,
-    states: np.ndarray,
-    primary: np.ndarray,
-    secondary: np.ndarray,
-) -> Scene:
-    terms, model = proposal.problem.terms, proposal.certificate.model
-    reader = _PathReader(proposal, states[:, : len(terms.variables)])
-    return Scene(
-        title=title,
-        names=terms.state,
-        dimension=len(terms.variables),
-        times=times,
-        states=states,
-        headings=headings(model, states),
-        speed=model.speed,
-        primary=primary,
-        secondary=secondary,
-        windows=_with_obstacles_merged(reader.windows(proposal.problem.mission.goals, 0, True)),
-    )
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A demand on the samples first..last, and what the run made of it.
+
+    Attributes:
+        throughout: it must hold at every one of them, not just at some.
+        holds: whether it does, for each sample of the run.
+        visits: the samples that count as visits.
+        required: false for an alternative that the plan did not take.
+    """
+
+    text: str
+    areas: tuple[Area, ...]
+    first: int
+    last: int
+    throughout: bool
+    holds: np.ndarray
+    visits: tuple[int, ...] = ()
+    required: bool = True
+
+
+def read_windows(proposal: Proposal, path: np.ndarray) -> tuple[Window, ...]:
+    """The windows, with one in place of all that keep out of obstacles at the same times."""
+    merged: dict[object, Window] = {}
+    for window in _PathReader(proposal, path).windows(proposal.problem.mission.goals, 0, True):
+        is_avoided = all(area.role == "obstacle" for area in window.areas)
+        key = (window.first, window.last, window.required) if is_avoided else window
+        if other := merged.get(key):
+            areas = tuple(dict.fromkeys(other.areas + window.areas))
+            names = ", ".join(area.name for area in areas)
+            text = f"avoid {names}" if len(names) <= 16 else f"avoid {len(areas)} obstacles"
+            window = replace(window, text=text, areas=areas, holds=other.holds & window.holds)
+        merged[key] = window
+    return tuple(merged.values())
+
+
+def stretches(mask: np.ndarray) -> np.ndarray:
+    """The first and last index (K, 2) of each stretch of true entries."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return changes.reshape(-1, 2) - np.array([[0, 1]])
 
 
 class _PathReader:
@@ -69,14 +85,14 @@ class _PathReader:
 
     def _patrol(self, goal: Patrol, since: int, required: bool) -> Window:
         last = self.end if goal.until is None else since + goal.until + goal.gap
-        window = self._target("patrol", goal.place, since + goal.first, last, required)
+        window = self._window("patrol", goal.place, "target", since + goal.first, last, required)
         entries = stretches(window.holds[window.first : window.last + 1])[:, 0] + window.first
         return replace(window, visits=tuple(entries.tolist()))
 
     def _visit(self, goal: Visit, since: int, required: bool) -> Iterator[Window]:
         last = self.end - goal.reserve if goal.last is None else since + goal.last
         verb = "visit" if goal.dwell is None else "rest in"
-        window = self._target(verb, goal.place, since + goal.first, last, required)
+        window = self._window(verb, goal.place, "target", since + goal.first, last, required)
         stays = stretches(window.holds)
         arrivals = np.maximum(stays[:, 0], window.first)
         visits = arrivals[(arrivals <= last) & (arrivals + (goal.dwell or 0) <= stays[:, 1])][:1]
@@ -98,28 +114,25 @@ class _PathReader:
 
     def _hold(self, place: n.Formula, first: int, last: int, required: bool) -> Iterator[Window]:
         for part in _constraints(place):
-            window = self._window(part, first, last, required)
             opposite = push_negations(n.Not(part))
             if self._is_obstacle(part, opposite):
-                areas, verb = self._areas(opposite, "obstacle"), "avoid"
+                window = self._window("avoid", opposite, "obstacle", first, last, required)
+                yield replace(window, holds=self._holds(part), throughout=True)
             else:
-                areas, verb = self._areas(part, "target" if first else "keep-in"), "stay in"
-            name = _name(opposite if verb == "avoid" else part)
-            visits = (
-                (window.first,) if first and verb != "avoid" and window.holds[window.first] else ()
-            )
-            yield replace(
-                window, text=f"{verb} {name}", areas=areas, throughout=True, visits=visits
-            )
+                role: Role = "target" if first else "keep-in"
+                window = self._window("stay in", part, role, first, last, required)
+                visits = (window.first,) if first and window.holds[window.first] else ()
+                yield replace(window, visits=visits, throughout=True)
 
-    def _target(self, verb: str, place: n.Formula, first: int, last: int, required: bool) -> Window:
-        window = self._window(place, first, last, required)
-        return replace(window, text=f"{verb} {_name(place)}", areas=self._areas(place, "target"))
-
-    def _window(self, place: n.Formula, first: int, last: int, required: bool) -> Window:
-        holds = at_points(place, self.variables, self.path)[1]
+    def _window(
+        self, verb: str, place: n.Formula, role: Role, first: int, last: int, required: bool
+    ) -> Window:
+        text, areas = f"{verb} {_name(place)}", self._areas(place, role)
         first, last = min(first, self.end), min(last, self.end)
-        return Window("", (), first, last, False, holds, required=required)
+        return Window(text, areas, first, last, False, self._holds(place), required=required)
+
+    def _holds(self, place: n.Formula) -> np.ndarray:
+        return at_points(place, self.variables, self.path)[1]
 
     def _is_obstacle(self, place: n.Formula, opposite: n.Formula) -> bool:
         if (place.label or "").startswith("!"):
@@ -137,8 +150,8 @@ class _PathReader:
             or (not place.label and all(parts))
         ):
             return tuple(area for option in options for area in self._areas(option, role))
-        depth = partial(_depth, place, self.variables)
-        area = Area(_name(place), role, depth, tuple(filter(None, parts)) if all(parts) else ())
+        convex = tuple(filter(None, parts)) if all(parts) else ()
+        area = Area(_name(place), role, lambda at: at_points(place, self.variables, at)[0], convex)
         return (self.known.setdefault((place, role), area),)
 
     def _convex(self, place: n.Formula) -> ConvexSet | None:
@@ -160,26 +173,7 @@ def _constraints(place: n.Formula) -> Iterator[n.Formula]:
         yield from () if operand in plain else _constraints(operand)
 
 
-def _with_obstacles_merged(windows: Iterable[Window]) -> tuple[Window, ...]:
-    """The windows, with one in place of all that keep out of obstacles at the same times."""
-    merged: dict[object, Window] = {}
-    for window in windows:
-        is_avoided = all(area.role == "obstacle" for area in window.areas)
-        key = (window.first, window.last, window.required) if is_avoided else window
-        if other := merged.get(key):
-            areas = tuple(dict.fromkeys(other.areas + window.areas))
-            names = ", ".join(area.name for area in areas)
-            text = f"avoid {names}" if len(names) <= 16 else f"avoid {len(areas)} obstacles"
-            window = replace(window, text=text, areas=areas, holds=other.holds & window.holds)
-        merged[key] = window
-    return tuple(merged.values())
-
-
 def _name(place: n.Formula) -> str:
     text = describe(place)
     inner = text[1:-1]
     return inner if text == f"({inner})" and inner.find("(") <= inner.find(")") else text
-
-
-def _depth(place: n.Formula, variables: tuple[str, ...], points: np.ndarray) -> np.ndarray:
-    return at_points(place, variables, points)[0]

@@ -1,6 +1,7 @@
 """The pictures of a run, alone or side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,9 @@ def plot_run(scene: Scene, panel: str | None, axes: Axes | None) -> Figure:
     if axes is not None:
         return _on_given_axes(scene, panel or "path", axes)
 
-    view = view_of(scene, min(scene.dimension, 3))
+    view = view_of(scene)
     has_path = panel in (None, "path") and scene.dimension > 1
-    rows = [row for row in _rows(scene) if panel in (None, row[0])]
+    rows = [row for row in _rows(scene, view) if panel in (None, row[0])]
     heights = [height for _, height, _ in rows]
     height = max(sum(heights) + 0.3 * len(rows) + 0.6, has_path * path_height(view))
     widths = [_path_width(view, height)] * has_path + [_WIDTH] * bool(rows)
@@ -45,8 +46,8 @@ def plot_run(scene: Scene, panel: str | None, axes: Axes | None) -> Figure:
     if rows:
         grid = columns[-1].subgridspec(len(rows), 1, height_ratios=heights)
         stack = np.ravel(grid.subplots(sharex=True))  # type: ignore[arg-type]
-        for below, (kind, _, entries) in zip(stack, rows, strict=True):
-            _draw_over_time(below, scene, view, kind, entries)
+        for below, (_, _, draw) in zip(stack, rows, strict=True):
+            draw(below, scene)
             below.label_outer()
     if has_path:  # round axes of a fixed shape, the layout needs more passes than one drawing has
         figure.draw_without_rendering()
@@ -75,25 +76,17 @@ def timeline_height(scene: Scene) -> float:
     return 0.15 + 0.17 * min(max(len(scene.windows), 1), MOST_NAMED_ROWS)
 
 
-def _rows(scene: Scene) -> list[tuple[str, float, Sequence[int]]]:
-    """The panels over time, with their heights and the entries of the state that they show."""
+def _rows(scene: Scene, view: View) -> list[tuple[str, float, Callable[[Axes, Scene], None]]]:
+    """The panels over time, with their heights and what draws them."""
     own, entries = min(scene.dimension, 3), range(len(scene.names))
     groups = [*([column] for column in range(own)), entries[own : scene.dimension]]
     height = 2.6 if scene.dimension == 1 else 1.0
-    rows: list[tuple[str, float, Sequence[int]]] = [("state", height, g) for g in groups if g]
-    rows += [("state", 0.7, rest)] if (rest := entries[scene.dimension :]) else []
-    return [*rows, ("timeline", timeline_height(scene), ()), ("barriers", 0.9, ())]
-
-
-def _draw_over_time(
-    axes: Axes, scene: Scene, view: View, kind: str, entries: Sequence[int]
-) -> None:
-    if kind == "state":
-        draw_state(axes, scene, view, entries)
-    elif kind == "timeline":
-        draw_timeline(axes, scene)
-    else:
-        draw_barriers(axes, scene)
+    states = [*((height, group) for group in groups), (0.7, entries[scene.dimension :])]
+    return [
+        *(("state", h, partial(draw_state, view=view, columns=g)) for h, g in states if g),
+        ("timeline", timeline_height(scene), draw_timeline),
+        ("barriers", 0.9, draw_barriers),
+    ]
 
 
 def _on_given_axes(scene: Scene, panel: str, axes: Axes) -> Figure:
@@ -103,8 +96,9 @@ def _on_given_axes(scene: Scene, panel: str, axes: Axes) -> Figure:
         raise SpecError("Only a path in three or more dimensions goes on 3-D axes. Give flat ones.")
     if panel == "path":
         draw_path(axes, scene, view_of(scene, 3 if axes.name == "3d" else 2))
+    elif panel == "state":
+        draw_state(axes, scene, view_of(scene), range(scene.dimension))
     else:
-        view = view_of(scene, min(scene.dimension, 3))
-        _draw_over_time(axes, scene, view, panel, range(scene.dimension))
+        (draw_timeline if panel == "timeline" else draw_barriers)(axes, scene)
     figure: Any = axes.figure
     return figure.figure  # the whole one, if the axes are on a subfigure

@@ -1,77 +1,41 @@
-"""What the pictures of a run show, as plain data."""
+"""What the pictures of a run show."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 
-from stlcbf._geometry.convex import ConvexSet
+from stlcbf._planning.proposal import Proposal
+from stlcbf._plots import style
+from stlcbf._plots.areas import ROLE_COLOURS, Area
+from stlcbf._plots.reading import Window, read_windows
+from stlcbf._robots.models import headings
 
-Role = Literal["target", "obstacle", "keep-in"]
-
-
-@dataclass(frozen=True, eq=False)
-class Area:
-    """A region of positions.
-
-    Attributes:
-        depth: for points (..., n), a value that is positive inside and negative outside.
-        parts: convex sets whose union it is, or none if it has another shape.
-    """
-
-    name: str
-    role: Role
-    depth: Callable[[np.ndarray], np.ndarray]
-    parts: tuple[ConvexSet, ...]
+_TARGETS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK, style.SKY, "#8C6BB1", "#999933")
 
 
-@dataclass(frozen=True, eq=False)
-class Window:
-    """A demand on the samples first..last, and what the run made of it.
-
-    Attributes:
-        throughout: it must hold at every one of them, not just at some.
-        holds: whether it does, for each sample of the run.
-        visits: the samples that count as visits.
-        required: false for an alternative that the plan did not take.
-    """
-
-    text: str
-    areas: tuple[Area, ...]
-    first: int
-    last: int
-    throughout: bool
-    holds: np.ndarray
-    visits: tuple[int, ...] = ()
-    required: bool = True
-
-
-@dataclass(frozen=True, eq=False)
 class Scene:
-    """A run. Its position is the first `dimension` columns of `states`, and moves at `speed`."""
+    """A `Run` and the plan it followed. Its `path` is the first `dimension` columns of `states`."""
 
-    title: str
-    names: tuple[str, ...]
-    dimension: int
-    times: np.ndarray
-    states: np.ndarray
-    headings: np.ndarray | None
-    speed: float
-    primary: np.ndarray
-    secondary: np.ndarray
-    windows: tuple[Window, ...]
-
-    @property
-    def path(self) -> np.ndarray:
-        return self.states[:, : self.dimension]
-
-    @property
-    def areas(self) -> tuple[Area, ...]:
-        return tuple(dict.fromkeys(area for window in self.windows for area in window.areas))
+    def __init__(self, run: Any, proposal: Proposal, title: str) -> None:
+        terms, model = proposal.problem.terms, proposal.certificate.model
+        self.title, self.names, self.dimension = title, terms.state, len(terms.variables)
+        self.times, self.states, self.primary, self.secondary = (
+            np.asarray(values, float) for values in (run.t, run.x, run.primary, run.secondary)
+        )
+        self.path = self.states[:, : self.dimension]
+        self.headings, self.speed = headings(model, self.states), model.speed
+        self.windows = read_windows(proposal, self.path)
+        self.colours = _colours(self.windows)
+        self.areas = tuple(self.colours)
 
 
-def stretches(mask: np.ndarray) -> np.ndarray:
-    """The first and last index (K, 2) of each stretch of true entries."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return changes.reshape(-1, 2) - np.array([[0, 1]])
+def _colours(windows: tuple[Window, ...]) -> dict[Area, str]:
+    """The alternatives of one window share a colour."""
+    colours: dict[Area, str] = {}
+    unused = cycle(_TARGETS)
+    for window in windows:
+        if new := [area for area in window.areas if area not in colours]:
+            role = new[0].role
+            colours |= dict.fromkeys(new, next(unused) if role == "target" else ROLE_COLOURS[role])
+    return colours
