@@ -6,7 +6,6 @@ from textwrap import indent, wrap
 from stlcbf._api.controller import compile
 from stlcbf._arguments import number
 from stlcbf._cli.cache import enable_compilation_cache
-from stlcbf._cli.options import chosen_problem
 from stlcbf._cli.output import Exit, print_text
 from stlcbf._mission.fragment import mission_of
 from stlcbf._passes.dnf import to_dnf
@@ -20,7 +19,7 @@ _LONGEST = 4_000  # characters of a formula that are worth reading
 
 def execute(arguments: argparse.Namespace) -> Exit:
     """Prints stage by stage, so that a refusal comes after all that led up to it."""
-    problem = chosen_problem(arguments)
+    problem = arguments.keywords
     enable_compilation_cache()
     formula = parse(problem["spec"], problem.get("define"))
     _section("Parsed", _written(formula, labels=True))

@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from stlcbf._cli.options import COMMANDS
+from stlcbf._cli.options import COMMANDS, chosen_problem
 from stlcbf._cli.output import Exit, print_json, print_text
 from stlcbf._errors import Infeasible, SpecError, StlError, did_you_mean
 
@@ -56,6 +56,8 @@ def _execute(words: list[str]) -> int:
     except SystemExit:  # after --help or --version
         print_text("", end="")
         return 0
+    if "problem" in arguments:  # before the slow imports, so that a faulty file is refused at once
+        arguments.keywords = chosen_problem(arguments)
     return import_module(f"stlcbf._cli.{arguments.command}").execute(arguments)
 
 

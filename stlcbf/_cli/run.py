@@ -9,7 +9,6 @@ import numpy as np
 from stlcbf._api.controller import compile
 from stlcbf._api.run import Run
 from stlcbf._cli.cache import enable_compilation_cache
-from stlcbf._cli.options import chosen_problem
 from stlcbf._cli.output import Exit, check_output, print_json, print_text, save_picture
 from stlcbf._errors import SpecError
 from stlcbf._files.table import write_columns
@@ -17,10 +16,9 @@ from stlcbf._synthesis.settings import Settings
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
-    problem = chosen_problem(arguments)
     _check_outputs(arguments)
     enable_compilation_cache()
-    controller = compile(**problem)
+    controller = compile(**arguments.keywords)
     settings = controller._design.settings
     if len(settings.x0) > 1:
         raise SpecError(f"x0 has {len(settings.x0)} starts. Keep one, or use 'stlcbf sweep'.")

@@ -8,7 +8,6 @@ import numpy as np
 
 from stlcbf._api.sweep import Sweep
 from stlcbf._cli.cache import enable_compilation_cache
-from stlcbf._cli.options import chosen_problem
 from stlcbf._cli.output import Exit, check_output, print_json, print_text, save_picture
 from stlcbf._cli.sweep_job import begin, finish
 from stlcbf._cli.sweep_rows import batch_of
@@ -21,15 +20,14 @@ _WORST = 5
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
-    problem = chosen_problem(arguments)
     _check_cluster(arguments)
     if arguments.out == "":
         raise SpecError("--out needs the name of a folder.")
     enable_compilation_cache()
-    batch = batch_of(problem, arguments)
+    batch = batch_of(arguments)
     if not _is_in(arguments.plot, arguments.out):
         check_output(arguments.plot, "plot")
-    store = begin(batch, problem, arguments) if arguments.out else None
+    store = begin(batch, arguments) if arguments.out else None
     check_output(arguments.plot, "plot")  # its folder may be the one that was just made
     sweep, resumed, versions = finish(batch, store, arguments)
     if not arguments.process:

@@ -26,9 +26,10 @@ _SETTINGS = (
 )
 
 
-def begin(batch: Batch, problem: dict[str, Any], arguments: Namespace) -> Store:
+def begin(batch: Batch, arguments: Namespace) -> Store:
     """Open the folder and meet the other processes. Process 0 opens it first, the rest after."""
-    folder, identity, process = Path(arguments.out), _identity(batch, problem), arguments.process
+    folder, process = Path(arguments.out), arguments.process
+    identity = _identity(batch, arguments.keywords)
     if not process:
         open_store(folder, identity, arguments.chunk)
     if arguments.coordinator:

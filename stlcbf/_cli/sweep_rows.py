@@ -17,9 +17,9 @@ from stlcbf._sweep.batch import Batch, check_size, prepare
 from stlcbf._synthesis.settings import Settings, checked
 
 
-def batch_of(problem: dict[str, Any], arguments: argparse.Namespace) -> Batch:
+def batch_of(arguments: argparse.Namespace) -> Batch:
     """The problem with the sweep's starts as its `x0`, so that its plans cover them."""
-    given = inspect.signature(compile).bind(**problem)
+    given = inspect.signature(compile).bind(**arguments.keywords)
     given.apply_defaults()
     settings = checked(**given.arguments)
     grid = once_each("--grid", arguments.grid)

@@ -35,6 +35,14 @@ def test_help_imports_nothing_heavy():
     assert imported.isdisjoint({"jax", "sympy", "matplotlib"})
 
 
+def test_a_picture_needs_no_working_back_end(monkeypatch):
+    Path("a.csv").write_text("t,x\n0,1\n")
+    monkeypatch.setenv("MPLBACKEND", "module://no_such_back_end")
+    words = ["check", "x > 0", "a.csv", "--plot", "a.png"]
+    subprocess.run([sys.executable, "-m", "stlcbf", *words], check=True)
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [([], "COMMAND"), (["chekc"], "Did you mean 'check'"), (["check", "x > 0"], "TRACE.csv")],
