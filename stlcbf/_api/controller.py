@@ -133,7 +133,7 @@ class Controller:
             )
         count = jnp.asarray(state._steps)
         history = recorder.traced(state._history, count, x)
-        return u, ControllerState(memory, count + (count < jnp.iinfo(count.dtype).max), history)
+        return u, ControllerState(memory, jnp.maximum(count + 1, count), history)
 
     def simulate(
         self,

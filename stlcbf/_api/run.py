@@ -55,17 +55,15 @@ class Run:
             ax: the axes to draw on, instead of a new pyplot figure. On flat ones, a path in 3-D is
                 seen from above.
         """
-        from stlcbf._plots.notebook import pyplot_figure
         from stlcbf._plots.run import plot_run
 
-        return plot_run(scene_of(self), panel, ax, pyplot_figure)
+        return plot_run(scene_of(self), panel, ax)
 
     def animate(self) -> "FuncAnimation":
         """The run as a film of at most 60 frames. `.save("run.gif", writer="pillow")` saves it."""
         from stlcbf._plots.animation import animate_run
-        from stlcbf._plots.notebook import pyplot_figure
 
-        return animate_run(scene_of(self), pyplot_figure)
+        return animate_run(scene_of(self))
 
     def __repr__(self) -> str:
         if is_traced(self.x) or self.x.ndim != 2:
@@ -93,19 +91,14 @@ def judged_run(t: Array, path: Trajectory, pushes: Array, terms: Terms, controll
 
 
 def scene_of(run: Run) -> "Scene":
-    from stlcbf._plots.reading import read_scene
+    from stlcbf._plots.scene import Scene
 
     if is_traced(run.x) or run.x.ndim != 2:
         raise SpecError(
             "Only one run can be drawn, outside jit and vmap. Call simulate(x0) for it."
         )
     design, status = run.controller._design, Status(int(run.status))
-    times, states, *values = (
-        np.asarray(v, float) for v in (run.t, run.x, run.primary, run.secondary)
-    )
-    proposal = design.proposals[
-        int(design.engine.kernel.memory(design.engine.init(states[0])).plan)
-    ]
+    plan = design.engine.kernel.memory(design.engine.init(np.asarray(run.x[0], float))).plan
     title = f"{'satisfied' if run.satisfied else 'violated'}, robustness {run.robustness:.3g}"
     title += f", effort {run.effort:.4g}" + f", status {status}" * (status != Status.OK)
-    return read_scene(proposal, title, times, states, *values)
+    return Scene(run, design.proposals[int(plan)], title)

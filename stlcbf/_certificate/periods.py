@@ -13,7 +13,7 @@ from typing import NamedTuple
 from stlcbf._certificate.terms import Terms, require
 from stlcbf._passes.grouping import conjuncts, disjuncts, share_windows
 from stlcbf._passes.negation import push_negations
-from stlcbf._passes.sampling import sample_range, snapped, steps_needed
+from stlcbf._passes.sampling import least_steps, sample_range, snapped, steps_needed
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe
 
@@ -21,13 +21,13 @@ from stlcbf._syntax.walk import describe
 class Moment(NamedTuple):
     """One sample of earliest..latest, which the nominal input and the pushes may choose.
 
-    It is the one at which the task is met or, with `ends_stay`, at which its stay is complete.
+    It is the one at which a task is met; or that of the first of some `stays` to be complete.
     """
 
     earliest: int
     latest: int
     task: int | None = None
-    ends_stay: bool = False
+    stays: frozenset[object] = frozenset()
 
 
 START = Moment(0, 0)
@@ -101,7 +101,7 @@ class _SureTimes:
                 options = {*disjuncts(formula), share_windows(formula)} - {formula}
                 return [period for option in options for period in self.periods(option)]
             case n.Always(window, operand):
-                return self._always(window, self.periods(operand), formula)
+                return self._always(window, operand)
             case n.Eventually(window, operand):
                 return self._eventually(window, self.periods(operand), formula)
             case n.Until(window, left, right):
@@ -113,22 +113,29 @@ class _SureTimes:
                 rest = n.Interval(0.0, self.steps * self.dt)
                 released = self._until(rest, right, left, formula)
                 return [
-                    *self._always(window, self.periods(right), formula),
+                    *self._always(window, right),
                     *(Period(period.first - wait, period.last - wait) for period in released),
                     *self._eventually(n.Interval(0.0, wait * self.dt), self.periods(left), formula),
                 ]
         return []
 
-    def _always(self, window: n.Interval, periods: list[Period], owner: n.Formula) -> list[Period]:
+    def _always(self, window: n.Interval, operand: n.Formula) -> list[Period]:
         start, end = window.start / self.dt, window.end / self.dt
-        if end < math.inf:
-            return [
-                Period(snapped(a - start), snapped(b - end), moment) for a, b, moment in periods
-            ]
-        # A window with no end stops short of the run's end by its operands' horizon, or by more.
-        reserve = min(n.look_ahead(side, self._least_length) for side in owner.children)
-        lasting = (period for period in fixed(periods) if period.last >= self.steps - reserve)
-        return [Period(snapped(period.first - start), math.inf) for period in lasting]
+        if end == math.inf:
+            return [Period(snapped(first - start), end) for first in self._lasting(operand)]
+        periods = self.periods(operand)
+        return [Period(snapped(a - start), snapped(b - end), moment) for a, b, moment in periods]
+
+    def _lasting(self, formula: n.Formula) -> list[float]:
+        """Times from which a formula holds for as long as the run is long enough to decide it."""
+        end = self.steps - least_steps(formula, self.dt)
+        firsts = [period.first for period in fixed(self.periods(formula)) if period.last >= end]
+        if isinstance(formula, n.Always):
+            start = formula.interval.start / self.dt
+            firsts += [first - start for first in self._lasting(formula.operand)]
+        elif isinstance(formula, n.And) and formula.is_temporal:
+            firsts.append(max(min(self._lasting(o), default=math.inf) for o in formula.operands))
+        return firsts
 
     def _eventually(
         self, window: n.Interval, periods: list[Period], owner: n.Formula
@@ -145,7 +152,8 @@ class _SureTimes:
         self, window: n.Interval, left: n.Formula, right: n.Formula, owner: n.Formula
     ) -> list[Period]:
         found = []
-        for goal in self.periods(right):
+        # Any moment at which the right side holds will do, whatever its task is for.
+        for goal in _common(self.periods(right), self.periods(n.Truth(True))):
             guards = self.periods(left)
             if goal.moment != START and not left.is_temporal:
                 goal, guards = goal._replace(last=min(goal.last, 0)), self.facts(left, goal.moment)
@@ -153,10 +161,6 @@ class _SureTimes:
                 reached = fixed(self._eventually(window, _non_empty([goal.within(guard)]), owner))
                 found += [period.within(guard) for period in reached]
         return found
-
-    def _least_length(self, window: n.Interval) -> float:
-        last = sample_range(window, self.dt)[1]
-        return window.start / self.dt if last is None else last
 
 
 def _common(first: list[Period], second: list[Period]) -> list[Period]:
@@ -170,7 +174,7 @@ def _common(first: list[Period], second: list[Period]) -> list[Period]:
 
 
 def _non_empty(periods: Iterable[Period]) -> list[Period]:
-    return [period for period in dict.fromkeys(periods) if period.first <= period.last]
+    return [p for p in dict.fromkeys(periods) if p.first <= p.last and p.first < math.inf]
 
 
 def _up(time: float) -> float:

@@ -30,8 +30,9 @@ class Recorder:
         return (self, history, sample, x.tobytes()) if sample < self.samples else history
 
     def traced(self, history: Any, sample: Array, x: Array) -> Array:
-        bits = self.truths(constant(x)).astype(jnp.uint8) << (sample % 8).astype(jnp.uint8)
-        return jnp.asarray(judged(history)).at[:, sample // 8].add(bits, mode="drop")
+        history, sample = jnp.asarray(judged(history)), sample.astype(jnp.int32)
+        bits = self.truths(constant(x)).astype(jnp.int32) << sample % 8
+        return history.at[:, sample // 8].add(bits.astype(history.dtype), mode="drop")
 
     def truths(self, states: Array) -> Array:
         xp = namespace(states)
@@ -40,7 +41,9 @@ class Recorder:
 
     def read(self, history: Any) -> np.ndarray:
         """The history as truth values (places + 1, samples)."""
-        bits = np.unpackbits(np.asarray(judged(history)), 1, self.samples, bitorder="little")
+        bits = np.unpackbits(
+            np.asarray(judged(history), np.uint8), 1, self.samples, bitorder="little"
+        )
         return bits.astype(bool)
 
 

@@ -24,8 +24,11 @@ _ANYWHERE = n.Truth(True)
 def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Mission:
     """Split a formula into subtasks, or raise SpecError on the smallest part that will not do."""
     normal = push_negations(formula)
-    subtasks = tuple(subtask_of(part, describe(part), dt, necessary) for part in conjuncts(normal))
     steps = steps_needed(normal, dt)
+    overhang = steps - snapped(n.look_ahead(normal) / dt)
+    subtasks = tuple(
+        subtask_of(part, describe(part), dt, necessary, overhang) for part in conjuncts(normal)
+    )
     ends = (node.interval.end for node in nodes(normal) if isinstance(node, n.Temporal))
     if steps == 0 and min(ends, default=0) == math.inf:
         raise SpecError(
@@ -41,14 +44,21 @@ def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Missio
     return Mission(subtasks, steps, dt)
 
 
-def subtask_of(formula: n.Formula, text: str, dt: float, necessary: bool) -> Subtask:
-    return Subtask(formula, text, _Fragment(dt, necessary).goals(formula))
+def subtask_of(
+    formula: n.Formula, text: str, dt: float, necessary: bool, overhang: float = 1
+) -> Subtask:
+    return Subtask(
+        formula, text, _Fragment(dt, necessary, overhang if necessary else 0).goals(formula)
+    )
 
 
 @dataclass(frozen=True)
 class _Fragment:
     dt: float
     necessary: bool
+    overhang: (
+        float  # by how much whole steps make the mission longer, which a proof cannot count on
+    )
 
     def goals(self, formula: n.Formula) -> tuple[Goal, ...]:
         formula = share_windows(formula)
@@ -76,7 +86,8 @@ class _Fragment:
 
     def _extent(self, window: n.Interval) -> tuple[float, float]:
         """A window in samples, with fractions."""
-        sample_range(window, self.dt)  # refuses a window that holds no sample
+        if not self.necessary:
+            sample_range(window, self.dt)  # refuses a window that holds no sample
         return snapped(window.start / self.dt), snapped(window.end / self.dt)
 
     def _samples(self, window: n.Interval) -> tuple[Time, Time | None]:
@@ -168,7 +179,7 @@ class _Fragment:
         until = None if last is None else last + near
         if near == far:
             return Hold(source, place, first + near, until)
-        return Patrol(source, place, first + near, first + far, far - near, until)
+        return Patrol(source, place, first + near, first + far, far - near, until, self.overhang)
 
     def _release(
         self, source: n.Formula, window: n.Interval, left: n.Formula, right: n.Formula

@@ -51,7 +51,7 @@ class Hold:
 class Patrol:
     """Visit `place` in first..due, then at most `gap` apart, until a visit at `until` or later.
 
-    With no `until`, the visits go on to within `gap` of the end of the mission.
+    With no `until`, the visits go on to within `gap` of `reserve` before the mission's end.
     """
 
     source: Formula
@@ -60,6 +60,11 @@ class Patrol:
     due: Time
     gap: Time
     until: Time | None
+    reserve: Time = 0
+
+    def last_from(self, since: Time, steps: int) -> Time:
+        """When a visit may be the last, if the patrol counts from `since`."""
+        return steps - self.reserve - self.gap if self.until is None else since + self.until
 
 
 @dataclass(frozen=True, eq=False)

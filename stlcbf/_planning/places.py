@@ -62,7 +62,10 @@ class Places:
         self.scale = self._reach
         # A power of two, so that problems which differ a little share approximations.
         half = 2.0 ** math.ceil(math.log2(2 * self._reach + problem.envelope.clearance))
-        self.focus = tuple(problem.position - half), tuple(problem.position + half)
+        self.focus = problem.focus or (
+            tuple(problem.position - half),
+            tuple(problem.position + half),
+        )
         self.targets = [
             piece for goal in leaves(problem.mission.goals) for piece in self._stops_for(goal)
         ]

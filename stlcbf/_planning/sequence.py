@@ -102,9 +102,7 @@ class Extender:
         if stays and last and last.stays:
             return
         window = Bound(entry.clock, event.first, self.steps if stays else event.last)
-        since, until = (
-            (0, self.steps - patrol.gap) if patrol.until is None else (home, patrol.until)
-        )
+        since, until = 0 if patrol.until is None else home, patrol.last_from(0, self.steps)
         final = (window, Bound(since, until, until + patrol.gap))
         if child := self._child(parent, entry, event, final, others, (), stays):
             yield child

@@ -38,8 +38,23 @@ def settings_from(
     whole = n.Always(n.Interval(0.0, rest.steps * settings.dt), n.Truth(True))
     formula = all_of([*(subtask.formula for subtask in rest.subtasks), whole])
     start_time = settings.start_time + now * settings.dt
-    changes = {"x0": x[None].copy(), "order": (), "start_time": start_time, "rest": (rest, loose)}
-    return replace(settings, spec=formula, formula=formula, **changes)  # type: ignore[arg-type]
+    # Other approximations of the regions might leave out where the robot has been let go.
+    focus = next((claim.focus for leg in certificate.legs for claim in leg.claims), None)
+    if (
+        focus
+        and (np.abs(x[: len(focus[0])] - np.mean(focus, axis=0)) > np.ptp(focus, axis=0) / 4).any()
+    ):
+        focus = None
+    return replace(
+        settings,
+        spec=formula,
+        formula=formula,
+        x0=x[None].copy(),
+        order=(),
+        start_time=start_time,
+        rest=(rest, loose),
+        focus=focus,
+    )
 
 
 def _kept(

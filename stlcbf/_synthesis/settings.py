@@ -12,6 +12,7 @@ from stlcbf._arguments import floats, number, one_of, short
 from stlcbf._barriers.tables import Tuning
 from stlcbf._certificate.terms import Terms
 from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._geometry.convex import Box
 from stlcbf._limits import MAX_CONSTANT, MAX_DIMENSION
 from stlcbf._mission.fragment import mission_of
 from stlcbf._mission.goals import Mission
@@ -50,6 +51,7 @@ class Settings:
     v_max: float | None
     start_time: float = 0.0
     rest: tuple[Mission, Mission] | None = None
+    focus: Box | None = None
 
     @cached_property
     def missions(self) -> tuple[Mission, Mission]:

@@ -140,7 +140,16 @@ class Synthesis:
                 anchor = np.asarray(model.anchor(start), float)
             if is_ready and envelope.planned_pace > 0:
                 yield Problem(
-                    mission, self._terms, model, start, anchor, envelope, lazy, soft, ranks
+                    mission,
+                    self._terms,
+                    model,
+                    start,
+                    anchor,
+                    envelope,
+                    lazy,
+                    soft,
+                    ranks,
+                    settings.focus,
                 )
 
     @cached_property

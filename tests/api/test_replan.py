@@ -167,3 +167,15 @@ def test_two_runs_from_one_state_keep_their_own_pasts(plane):
     assert controller.replan(good, [0, 0]).simulate().satisfied
     with pytest.raises(stlcbf.Infeasible):
         controller.replan(bad, [0, 0])
+
+
+@pytest.mark.parametrize(
+    "spec", ["F[3,3] G[0.25,2] x >= 1", "G[1,1.2] F[0.25,3] x >= 1", "G[0,4] x^4 + y^4 <= 1"]
+)
+def test_a_run_that_is_on_course_can_be_replanned_at_every_step(plane, spec):
+    controller, x = plane(spec, x0=[0.1, 0.1], u_max=3, dt=0.5), np.array([0.1, 0.1])
+    state = controller.init(x)
+    for _ in range(5):
+        assert controller.replan(state, x).simulate().satisfied
+        u, state = controller.step(state, x, [1, 0.6])
+        x = x + 0.5 * u

@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 import stlcbf
 from stlcbf import Status
 from stlcbf._certificate.checker import check
+from stlcbf._certificate.claims import Claim
+from stlcbf._certificate.itinerary import Leg, Target, Task
 from stlcbf._certificate.terms import Refused
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.gate import Gate
+from stlcbf._geometry.recognise import region_of
 
 TOUR = "F[3,9] A & G[14,16] C & F[0,24] B & G !rock"
 SPECS = [
@@ -189,3 +192,20 @@ def test_whatever_damage_is_accepted_does_no_harm(plane, meets, spec, seed, poli
     lures = rng.uniform(-1, 5, (40, 2))
     run = controller.simulate(nominal=lambda x, t: 9 * (lures[int(t / 3)] - x), seed=seed)
     assert run.status is Status.OK and meets(controller.formula, "xy", run.x, 0.1)
+
+
+def test_two_stays_that_other_tasks_can_complete_apart_are_not_one(plane):
+    define = {"P": "x >= -1", "Q": "x <= 1"}
+    controller = plane("F[0,16] (G[0,2] P & G[0,2] Q) & G[0,20] true", define, dt=1)
+    certificate, terms = parts(controller)
+    focus = ((-99, -99), (99, 99))
+    places = (stlcbf.parse(name, define) for name in define)
+    p, q = ((Claim(one, region_of(one, "xy", focus).convex, (), focus),) for one in places)
+    centre, end = Gate.ball(np.zeros(2)), Target(p + q, 18)
+    legs = [((), centre, 0), (p + q, centre, 1), ((), Gate.everything(2), 1)]
+    tasks = (Task(0, 16, (Target(p + q, 16),)), Task(1, 18, (end, Target(p + q, 2, 2))))
+    legs = tuple(Leg(*one, np.zeros(2), 0) for one in legs)
+    check(replace(certificate, at_start=(), legs=legs, tasks=tasks), terms)
+    tasks += tuple(Task(1, 18, (end, Target(claims, 2, 2))) for claims in (p, q))
+    with pytest.raises(Refused, match="do not imply"):
+        check(replace(certificate, at_start=(), legs=legs, tasks=tasks), terms)

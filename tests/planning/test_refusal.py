@@ -80,5 +80,9 @@ def test_a_path_between_the_samples_is_not_denied(plane, spec, dt):
     assert f"dt = {dt}" in str(error) and plane(spec, dt=dt).simulate().satisfied
 
 
+def test_a_proof_does_not_count_on_the_mission_being_rounded_up(plane):
+    assert not refused(plane, "G F[0,2.5] x >= 0.1 & G F[0,2.5] x <= -2.1", dt=1).proven
+
+
 def test_a_search_that_gives_up_says_why(plane):
     assert "way round the obstacles takes too long" in str(refused(plane, "F[0,3.5] A & G !wall"))
