@@ -5,7 +5,7 @@ kernel for each spec and shape. Both run the same evaluator.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -14,13 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._errors import SpecError
-from stlcbf._monitor.clock import WindowTable, decided_samples, window_table
+from stlcbf._monitor.clock import decided_samples, window_table
 from stlcbf._monitor.distance import distance_samples, with_distances
-from stlcbf._monitor.engine import Evaluator, unmark
+from stlcbf._monitor.engine import Evaluator
 from stlcbf._monitor.inputs import align, positive_number, read_signals, sample_times
 from stlcbf._monitor.parameters import parse_with_parameters
-from stlcbf._monitor.predicates import Samples
-from stlcbf._monitor.program import MonitorProgram, build_program, cached_program
+from stlcbf._monitor.program import build_program, cached_program
 from stlcbf._monitor.witness import Witness, descend
 from stlcbf._numerics import Array, is_traced
 from stlcbf._passes.negation import push_negations
@@ -68,8 +67,8 @@ def robustness(
     Raises:
         SpecError: the spec or an argument is faulty, or the trace is too short.
     """
-    request = _prepare(spec, signals, dt, define, times, beta, until, truncate, metric)
-    return _evaluate(request, count=1)[..., 0][()]
+    request = _Request(spec, signals, dt, define, times, beta, until, truncate, metric)
+    return request.values(count=1)[..., 0][()]
 
 
 def robustness_trace(
@@ -88,8 +87,8 @@ def robustness_trace(
 
     It stops at the last sample with enough trace after it; `truncate=True` gives every sample.
     """
-    request = _prepare(spec, signals, dt, define, times, beta, until, truncate, metric)
-    return _evaluate(request, request.decided)
+    request = _Request(spec, signals, dt, define, times, beta, until, truncate, metric)
+    return request.values(request.decided)
 
 
 def satisfied(
@@ -107,8 +106,8 @@ def satisfied(
     Unlike the sign of a robustness of 0, this tells `<` from `<=`. It is false where the robustness
     is NaN. One concrete trace gives a bool, and any other input an array shaped like the batch.
     """
-    request = _prepare(spec, signals, dt, define, times, None, until, truncate, "difference")
-    verdict = _evaluate(request, count=1, marked=True)[..., 0] > 0
+    request = _Request(spec, signals, dt, define, times, None, until, truncate, "difference")
+    verdict = request.values(count=1, marked=True)[..., 0] > 0
     return bool(verdict) if isinstance(verdict, np.bool_) else verdict
 
 
@@ -127,16 +126,16 @@ def witness(
 
     The arguments are `robustness`'s. If the robustness is NaN, this finds a sample that is.
     """
-    request = _prepare(spec, signals, dt, define, times, None, until, truncate, metric)
-    samples = request.samples
+    request = _Request(spec, signals, dt, define, times, None, until, truncate, metric)
+    samples, cached = request.evaluator.samples, request.evaluator.program
     if samples.batch or samples.xp is not np:
         got = f"a batch of shape {samples.batch}" if samples.batch else "values traced by JAX"
         raise SpecError(f"witness takes one concrete trace at a time; got {got}.")
     # The cached program may carry the spans and labels of another spelling of this formula.
-    program = build_program(request.formula, request.program.dt, request.program.closed, truncate)
-    evaluator = Evaluator(program, samples, request.table, marked=True)
+    program = build_program(request.formula, cached.dt, cached.closed, truncate)
+    evaluator = replace(request.evaluator, program=program, marked=True)
+    value, _ = evaluator.verdict()
     with np.errstate(all="ignore"):
-        value, _ = unmark(evaluator.values(program.root, 0, 1)[0], samples)
         decider, index = descend(evaluator)
     match decider:
         case Predicate(relation, Variable(name)) if name in request.regions:
@@ -146,67 +145,69 @@ def witness(
     return Witness(float(value), index, float(time), decider)
 
 
-@dataclass(frozen=True)
 class _Request:
     """Checked arguments. `decided` counts the samples that have enough trace after them."""
 
-    formula: Formula
-    regions: dict[str, Formula]
-    program: MonitorProgram
-    samples: Samples
-    times: np.ndarray | None
-    table: WindowTable | None
-    beta: Array | None
-    decided: int
+    def __init__(
+        self,
+        spec: str | Formula,
+        signals: Mapping[str, Any],
+        dt: float | None,
+        define: Mapping[str, Any] | None,
+        times: Any,
+        beta: Any,
+        until: str,
+        truncate: bool,
+        metric: str,
+    ) -> None:
+        _check_choice("until", until, ("closed", "open"))
+        _check_choice("metric", metric, ("difference", "distance"))
+        if times is None:
+            dt = 1.0 if dt is None else positive_number(dt, "dt")
+        elif dt is None:
+            times = sample_times(times)
+        else:
+            raise SpecError("Give dt for even samples or times for uneven ones, but not both.")
+        if not is_traced(beta):
+            beta = None if beta is None else positive_number(beta, "beta")
+        elif jnp.ndim(beta):
+            raise SpecError(f"beta must be one number; got an array of shape {jnp.shape(beta)}.")
 
+        if metric == "difference":
+            formula, parameters = parse_with_parameters(spec, define)
+        elif names := [k for k, value in named_definitions(define).items() if is_traced(value)]:
+            raise SpecError(
+                "With metric='distance' definitions shape regions, so cannot be traced; "
+                f"'{names[0]}' is. Close over it, or leave metric out to get its gradient."
+            )
+        else:
+            formula, parameters = parse(spec, define), {}
+        arrays = read_signals(formula, signals, parameters)
+        traced = is_traced(arrays, parameters, beta)
+        samples = align(arrays, parameters, traced, 1 if times is None else len(times))
+        if times is not None and len(times) != samples.length:
+            raise SpecError(
+                f"times has {len(times)} samples, but the signals have {samples.length}."
+            )
+        self.regions: dict[str, Formula] = {}
+        if metric == "distance":
+            formula, self.regions = with_distances(formula)
+            samples = distance_samples(self.regions, samples)
 
-def _prepare(
-    spec: str | Formula,
-    signals: Mapping[str, Any],
-    dt: float | None,
-    define: Mapping[str, Any] | None,
-    times: Any,
-    beta: Any,
-    until: str,
-    truncate: bool,
-    metric: str,
-) -> _Request:
-    _check_choice("until", until, ("closed", "open"))
-    _check_choice("metric", metric, ("difference", "distance"))
-    if times is None:
-        dt = 1.0 if dt is None else positive_number(dt, "dt")
-    elif dt is None:
-        times = sample_times(times)
-    else:
-        raise SpecError("Give dt for even samples or times for uneven ones, but not both.")
-    if not is_traced(beta):
-        beta = None if beta is None else positive_number(beta, "beta")
-    elif jnp.ndim(beta):
-        raise SpecError(f"beta must be one number; got an array of shape {jnp.shape(beta)}.")
+        program = cached_program(formula, dt, until == "closed", bool(truncate))
+        self.decided = decided_samples(program, samples.length, times)
+        table = None if times is None else window_table(program, times)
+        self.formula, self.times = formula, times
+        self.evaluator = Evaluator(program, samples, table, beta)
 
-    if metric == "difference":
-        formula, parameters = parse_with_parameters(spec, define)
-    elif names := [name for name, value in named_definitions(define).items() if is_traced(value)]:
-        raise SpecError(
-            f"With metric='distance' definitions shape regions, so cannot be traced; '{names[0]}' "
-            "is. Close over it, or leave metric out to get its gradient."
-        )
-    else:
-        formula, parameters = parse(spec, define), {}
-    arrays = read_signals(formula, signals, parameters)
-    traced = is_traced(arrays, parameters, beta)
-    samples = align(arrays, parameters, traced, 1 if times is None else len(times))
-    if times is not None and len(times) != samples.length:
-        raise SpecError(f"times has {len(times)} samples, but the signals have {samples.length}.")
-    regions: dict[str, Formula] = {}
-    if metric == "distance":
-        formula, regions = with_distances(formula)
-        samples = distance_samples(regions, samples)
-
-    program = cached_program(formula, dt, until == "closed", bool(truncate))
-    decided = decided_samples(program, samples.length, times)
-    table = None if times is None else window_table(program, times)
-    return _Request(formula, regions, program, samples, times, table, beta, decided)
+    def values(self, count: int, marked: bool = False) -> Array:
+        """The robustness at the first `count` samples."""
+        evaluator = replace(self.evaluator, marked=True) if marked else self.evaluator
+        if evaluator.samples.xp is not np:
+            return _kernel(evaluator, count)
+        with np.errstate(all="ignore"):
+            # Adding 0 makes an array that the caller owns, and turns -0.0 into 0.0.
+            return evaluator.values(evaluator.program.root, 0, count) + 0.0
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, str]) -> None:
@@ -214,28 +215,12 @@ def _check_choice(name: str, value: object, choices: tuple[str, str]) -> None:
         raise SpecError(f"{name} is {choices[0]!r} or {choices[1]!r}; got {value!r}.")
 
 
-def _evaluate(request: _Request, count: int, marked: bool = False) -> Array:
-    """The robustness at the first `count` samples."""
-    if request.samples.xp is not np:
-        return _kernel(request.program, request.samples, request.table, request.beta, count, marked)
-    evaluator = Evaluator(request.program, request.samples, request.table, request.beta, marked)
-    with np.errstate(all="ignore"):
-        # Adding 0 makes an array that the caller owns, and turns -0.0 into 0.0.
-        return evaluator.values(request.program.root, 0, count) + 0.0
-
-
-@partial(jax.jit, static_argnames=("program", "count", "marked"))
-def _kernel(
-    program: MonitorProgram,
-    samples: Samples,
-    table: WindowTable | None,
-    beta: Array | None,
-    count: int,
-    marked: bool,
-) -> Array:
-    beta = None if beta is None else jnp.asarray(beta, samples.dtype)
-    values = Evaluator(program, samples, table, beta, marked).values(program.root, 0, count)
-    return _with_nan_gradient(values, list(samples.arrays.values()))
+@partial(jax.jit, static_argnames="count")
+def _kernel(evaluator: Evaluator, count: int) -> Array:
+    if evaluator.beta is not None:
+        evaluator = replace(evaluator, beta=jnp.asarray(evaluator.beta, evaluator.samples.dtype))
+    values = evaluator.values(evaluator.program.root, 0, count)
+    return _with_nan_gradient(values, list(evaluator.samples.arrays.values()))
 
 
 @jax.custom_jvp

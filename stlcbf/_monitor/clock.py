@@ -12,9 +12,7 @@ from stlcbf._errors import SpecError
 from stlcbf._monitor.program import MonitorProgram
 from stlcbf._numerics import Array
 from stlcbf._passes.sampling import SAMPLE_ROUNDING
-from stlcbf._syntax.nodes import Formula, FutureTemporal, Temporal
-
-WindowKey = tuple[float, float, float, bool]
+from stlcbf._syntax.nodes import FutureTemporal, Temporal
 
 
 @jax.tree_util.register_dataclass
@@ -26,31 +24,26 @@ class WindowTable:
     """
 
     bounds: Array
-    rows: tuple[WindowKey, ...] = field(metadata={"static": True})
     widest: tuple[int, ...] = field(metadata={"static": True})
 
 
-def window_key(program: MonitorProgram, node: Formula) -> WindowKey:
-    part = program.parts[node]
-    return part.start, part.end, part.reserve, isinstance(node, FutureTemporal)
-
-
 def window_table(program: MonitorProgram, times: np.ndarray) -> WindowTable:
-    temporal = (node for node in program.parts if isinstance(node, Temporal))
-    rows = tuple(dict.fromkeys(window_key(program, node) for node in temporal))
+    rows = {part.row: node for node, part in program.parts.items() if isinstance(node, Temporal)}
     bounds = np.empty((len(rows), 2, len(times)), np.int32)
     slack, here = _slack(times), np.arange(len(times))
-    for row, (start, end, reserve, future) in enumerate(rows):
-        t = times - times[0] if future else times[-1] - times[::-1]
-        bounds[row, 0] = np.searchsorted(t, t + (start - slack)) if start else here
-        bounds[row, 1] = np.searchsorted(t, np.minimum(t + end, t[-1] - reserve) + slack, "right")
+    for row, node in rows.items():
+        part = program.parts[node]
+        t = times - times[0] if isinstance(node, FutureTemporal) else times[-1] - times[::-1]
+        last = np.minimum(t + part.end, t[-1] - part.reserve)
+        bounds[row, 0] = np.searchsorted(t, t + (part.start - slack)) if part.start else here
+        bounds[row, 1] = np.searchsorted(t, last + slack, "right")
     widths = np.max(bounds[:, 1] - here, axis=1, initial=1)
-    return WindowTable(bounds, rows, tuple(2 ** int(width).bit_length() - 1 for width in widths))
+    return WindowTable(bounds, tuple(2 ** int(width).bit_length() - 1 for width in widths))
 
 
 def decided_samples(program: MonitorProgram, length: int, times: np.ndarray | None = None) -> int:
     """How many samples have enough trace after them. It is an error if there are none."""
-    reach = program.reach
+    reach = program.parts[program.root].reach
     if times is not None:
         left = times[-1] - times
         count = int(np.count_nonzero(left + _slack(times) >= reach))

@@ -7,16 +7,18 @@ the time to compile them) follows the number of shapes rather than the number of
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from dataclasses import dataclass, field
+from functools import partial, reduce
 from typing import Any
 
+import jax
 import numpy as np
 
-from stlcbf._monitor.clock import WindowTable, window_key
-from stlcbf._monitor.folds import Extremum, Fold, Summary, extrema, until_fold
+from stlcbf._monitor.clock import WindowTable
+from stlcbf._monitor.folds import Fold, Summary, Windows, extrema, until_fold
 from stlcbf._monitor.predicates import Samples, margins
 from stlcbf._monitor.program import MonitorProgram
-from stlcbf._monitor.windows import Ragged, Sliding, fold_windows
+from stlcbf._monitor.windows import ragged, sliding
 from stlcbf._numerics import Array, constant
 from stlcbf._syntax import nodes as n
 
@@ -33,32 +35,28 @@ _JAX_BUNDLE_VALUES = 2**25
 _SMALL_TRACE_VALUES = 2**11
 
 
+@jax.tree_util.register_dataclass
+@dataclass
 class Evaluator:
     """Evaluates a program's parts on samples, as arrays of shape (members, *batch, samples).
 
     Any axis may have size 1 instead, where the values do not vary along it.
 
     With `marked`, a predicate on its boundary gets the tiniest positive or negative value, as it
-    holds there or not. The sign of any result is then its Boolean verdict; see `unmark`.
+    holds there or not. The sign of any result is then its Boolean verdict; see `verdict`.
     """
 
-    def __init__(
-        self,
-        program: MonitorProgram,
-        samples: Samples,
-        table: WindowTable | None = None,
-        beta: Array | None = None,
-        marked: bool = False,
-    ) -> None:
-        self.program = program
-        self.samples = samples
-        self._xp = samples.xp
-        self._table = table
-        self._rows = {key: row for row, key in enumerate(table.rows)} if table else {}
-        self._minimum, self._maximum = extrema(samples.xp, beta)
-        self._marked = marked
-        self._size = math.prod(samples.batch) * samples.length
-        self._small = samples.xp is np and self._size <= _SMALL_TRACE_VALUES
+    program: MonitorProgram = field(metadata={"static": True})
+    samples: Samples
+    table: WindowTable | None = None
+    beta: Array | None = None
+    marked: bool = field(default=False, metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        self._xp = self.samples.xp
+        self._minimum, self._maximum = extrema(self._xp, self.beta)
+        self._size = math.prod(self.samples.batch) * self.samples.length
+        self._small = self._xp is np and self._size <= _SMALL_TRACE_VALUES
         self._known: dict[tuple[Bundle, int, int], Array] = {}
 
     def values(self, node: n.Formula, lo: int, hi: int) -> Array:
@@ -66,12 +64,19 @@ class Evaluator:
         values = self._bundle((node,), lo, hi)[0]
         return self._xp.broadcast_to(values, (*self.samples.batch, hi - lo))
 
+    def verdict(self) -> tuple[Array, Array]:
+        """The robustness and the Boolean verdict at sample 0, if `marked`. NaN is not satisfied."""
+        with np.errstate(all="ignore"):
+            marked = self.values(self.program.root, 0, 1)[..., 0]
+        is_mark = abs(marked) == self._xp.finfo(marked.dtype).tiny
+        return marked - constant(self._xp.where(is_mark, marked, 0)), marked > 0
+
     def window(self, node: n.Formula, at: int) -> tuple[int, int]:
         """The start and stop of a temporal part's window, mirrored if it looks back."""
-        if self._table:
-            start, stop = self._table.bounds[self._rows[window_key(self.program, node)], :, at]
+        if self.table:
+            start, stop = self.table.bounds[self.program.parts[node].row, :, at]
             return int(start), int(stop)
-        first, last, end = self._offsets(node)
+        first, last, end = self.program.parts[node].offsets(self.samples.length)
         return at + first, min(at + last + 1, end)
 
     def _bundle(self, bundle: Bundle, lo: int, hi: int) -> Array:
@@ -95,13 +100,13 @@ class Evaluator:
                 return self.samples.column([math.inf if t.value else -math.inf for t in bundle])
             case n.Predicate(relation):
                 margin = margins(bundle, self.samples, lo, hi)
-                if not self._marked:
+                if not self.marked:
                     return margin
                 tiny = self._xp.finfo(margin.dtype).tiny
                 mark = tiny if relation in ("<=", ">=", "==") else -tiny
                 return margin + self._xp.where(margin == 0, mark, 0)
             case n.And() | n.Or():
-                fold = self._extrema(bundle[0])[0].fold
+                fold = self._extrema(bundle[0])[0]
                 if not bundle[0].operands:
                     return self.samples.column(fold.empty[:1])
                 return fold.value(reduce(fold.join, self._operands(bundle, fold, lo, hi)))
@@ -110,7 +115,7 @@ class Evaluator:
         length = self.samples.length
         return self._temporal(bundle, length - hi, length - lo)[..., ::-1]
 
-    def _extrema(self, node: n.Formula) -> tuple[Extremum, Extremum]:
+    def _extrema(self, node: n.Formula) -> tuple[Fold, Fold]:
         """The extremum that the operator takes, and the other one."""
         both = self._maximum, self._minimum
         return both if isinstance(node, EXISTENTIAL) else both[::-1]
@@ -154,16 +159,16 @@ class Evaluator:
         outer, inner = self._extrema(bundle[0])
         windows, start, stop, lead_in = self._windows(bundle, lo, hi)
         if start >= stop:
-            return self.samples.column(outer.fold.empty[:1])
+            return self.samples.column(outer.empty[:1])
         if isinstance(bundle[0], n.UnaryTemporal):
-            return fold_windows(outer.fold, windows, self._side(bundle, 0, start, stop))
+            return outer.over(windows, self._side(bundle, 0, start, stop))
         origin = min(lo, start)
         left, right = self._side(bundle, 0, origin, stop), self._side(bundle, 1, start, stop)
         fold = until_fold(inner, outer, self.program.closed)
-        values = fold_windows(fold, windows, left[..., start - origin :], right)
+        values = fold.over(windows, left[..., start - origin :], right)
         if lead_in is None:
             return values
-        return inner.pair(fold_windows(inner.fold, lead_in, left), values)
+        return inner.pair(inner.over(lead_in, left), values)
 
     def _side(self, bundle: Bundle, place: int, start: int, stop: int) -> Array:
         """One operand of each member, at every sample that the operator counts as [start, stop)."""
@@ -177,31 +182,27 @@ class Evaluator:
             return values
         return self._xp.broadcast_to(values, (*values.shape[:-1], stop - start))
 
-    def _offsets(self, node: n.Formula) -> tuple[int, int, int]:
-        """At even times: the window's first and last offset, and the sample where it must stop."""
-        part, length = self.program.parts[node], self.samples.length
-        return int(part.start), int(min(part.end, length)), length - int(part.reserve)
-
     def _windows(
         self, bundle: Bundle, lo: int, hi: int
-    ) -> tuple[Sliding | Ragged, int, int, Sliding | Ragged | None]:
+    ) -> tuple[Windows, int, int, Windows | None]:
         """The windows of the samples in [lo, hi), within the samples [start, stop) that they read.
 
         The last result is the stretch from each sample to its window, or None if there is none.
         """
-        offsets = [] if self._table else [self._offsets(member) for member in bundle]
+        parts, length = [self.program.parts[member] for member in bundle], self.samples.length
+        offsets = [] if self.table else [part.offsets(length) for part in parts]
         if len(set(offsets)) == 1:
             first, last, end = offsets[0]
-            lead_in = Sliding(hi - lo, first) if first else None
-            return Sliding(hi - lo, last - first + 1), lo + first, min(hi + last, end), lead_in
+            slide = partial(sliding, count=hi - lo)
+            way = partial(slide, width=first) if first else None
+            return partial(slide, width=last - first + 1), lo + first, min(hi + last, end), way
         xp, inner_axes = self._xp, tuple(range(1, len(self.samples.batch) + 1))
         here = xp.expand_dims(xp.arange(hi - lo), (0, *inner_axes))
-        if self._table:
-            rows = [self._rows[window_key(self.program, member)] for member in bundle]
-            bounds = self._table.bounds[np.array(rows), :, lo:hi] - lo
+        if self.table:
+            bounds = self.table.bounds[np.array([part.row for part in parts]), :, lo:hi] - lo
             starts, stops = (xp.expand_dims(bounds[:, side], inner_axes) for side in (0, 1))
-            longest_lead = widest = max(self._table.widest[row] for row in rows)
-            stop = min(hi - 1 + widest, self.samples.length)
+            longest_lead = widest = max(self.table.widest[part.row] for part in parts)
+            stop = min(hi - 1 + widest, length)
         else:
             firsts, lasts, ends = zip(*offsets, strict=True)
             starts = here + self.samples.column(firsts, int)
@@ -209,13 +210,9 @@ class Evaluator:
             stops = xp.minimum(stops, self.samples.column(ends, int) - lo)
             longest_lead, widest = max(firsts), max(last - first + 1 for first, last, _ in offsets)
             stop = min(hi + max(lasts), max(ends))
-        delayed = any(self.program.parts[member].start for member in bundle)
-        # Where the window is empty the value is settled, and the way to it may leave the trace.
-        way = Ragged(here, xp.where(starts < stops, starts, 0), longest_lead) if delayed else None
-        return Ragged(starts, stops, widest), lo, stop, way
-
-
-def unmark(marked: Array, samples: Samples) -> tuple[Array, Array]:
-    """The robustness and the Boolean verdict in marked values. NaN is not satisfied."""
-    tiny = samples.xp.finfo(marked.dtype).tiny
-    return marked - constant(samples.xp.where(abs(marked) == tiny, marked, 0)), marked > 0
+        way = None
+        if any(part.start for part in parts):
+            # Where the window is empty the value is settled, and the way to it may leave the trace.
+            ends_of_way = xp.where(starts < stops, starts, 0)
+            way = partial(ragged, start=here, stop=ends_of_way, widest=longest_lead)
+        return partial(ragged, start=starts, stop=stops, widest=widest), lo, stop, way

@@ -25,6 +25,7 @@ class Fold:
         lift: the summaries of single samples.
         value: the robustness that a summary stands for.
         total: joins along a whole axis in one step and keeps the axis; None if there is no such.
+        pair: for an extremum, its value on two arrays; a ufunc where it is exact and in NumPy.
     """
 
     empty: tuple[float, ...]
@@ -33,24 +34,24 @@ class Fold:
     lift: Callable[..., Summary] = lambda values: (values,)
     value: Callable[[Summary], Array] = itemgetter(0)
     total: Callable[[Summary, int], Summary] | None = None
+    pair: Any = None
+
+    def over(self, windows: "Windows", *samples: Array) -> Array:
+        """The value in each window of the samples."""
+        return self.value(windows(self, self.lift(*samples)))
 
 
-@dataclass(frozen=True)
-class Extremum:
-    """A minimum or a maximum: of two arrays, and of many."""
-
-    pair: Any  # a function of two arrays; a ufunc where it is exact and in NumPy
-    fold: Fold
+Windows = Callable[[Fold, Summary], Summary]  # from the summaries of samples to those of windows
 
 
-def extrema(xp: ModuleType, beta: Array | None) -> tuple[Extremum, Extremum]:
+def extrema(xp: ModuleType, beta: Array | None) -> tuple[Fold, Fold]:
     """The minimum and the maximum: exact, or with `beta` smooth and never above the exact ones."""
     if beta is None:
         return _exact(xp.minimum, math.inf), _exact(xp.maximum, -math.inf)
     return _smooth_minimum(xp, beta), _smooth_maximum(xp, beta)
 
 
-def until_fold(inner: Extremum, outer: Extremum, closed: bool) -> Fold:
+def until_fold(inner: Fold, outer: Fold, closed: bool) -> Fold:
     """Until, or Release with the extrema swapped. A summary is (reached, left side throughout).
 
     The smooth form nests smooth extrema, each a lower bound, so it is a lower bound too.
@@ -70,17 +71,16 @@ def until_fold(inner: Extremum, outer: Extremum, closed: bool) -> Fold:
         best = outer.pair.reduce(later, axis, keepdims=True, initial=empty[0])
         return outer.pair(reached[..., :1], best), held[..., -1:]
 
-    empty = outer.fold.empty[0], inner.fold.empty[0]
+    empty = outer.empty[0], inner.empty[0]
     runs = isinstance(inner.pair, np.ufunc)
-    return Fold(empty, join, inner.fold.overlaps, lift, total=total if runs else None)
+    return Fold(empty, join, inner.overlaps, lift, total=total if runs else None)
 
 
-def _exact(pair: Any, empty: float) -> Extremum:
+def _exact(pair: Any, empty: float) -> Fold:
     def total(summary: Summary, axis: int) -> Summary:
         return (with_nan_of(summary[0], pair.reduce(summary[0], axis=axis, keepdims=True), axis),)
 
-    fold = Fold((empty,), lambda a, b: (pair(a[0], b[0]),), overlaps=True, total=total)
-    return Extremum(pair, fold)
+    return Fold((empty,), lambda a, b: (pair(a[0], b[0]),), overlaps=True, total=total, pair=pair)
 
 
 def _gap(a: Array, b: Array, beta: Array) -> tuple[Array, Array]:
@@ -92,7 +92,7 @@ def _gap(a: Array, b: Array, beta: Array) -> tuple[Array, Array]:
     return gap, xp.where(finite, xp.exp(beta * gap), 0)
 
 
-def _smooth_minimum(xp: ModuleType, beta: Array) -> Extremum:
+def _smooth_minimum(xp: ModuleType, beta: Array) -> Fold:
     def pair(a: Array, b: Array) -> Array:
         _, weight = _gap(a, b, beta)
         return xp.minimum(a, b) - xp.log(1 + weight) / beta
@@ -100,10 +100,10 @@ def _smooth_minimum(xp: ModuleType, beta: Array) -> Extremum:
     def total(summary: Summary, axis: int) -> Summary:
         return (xp.expand_dims(smooth_min(summary[0], beta, axis), axis),)
 
-    return Extremum(pair, Fold((math.inf,), lambda a, b: (pair(a[0], b[0]),), False, total=total))
+    return Fold((math.inf,), lambda a, b: (pair(a[0], b[0]),), False, total=total, pair=pair)
 
 
-def _smooth_maximum(xp: ModuleType, beta: Array) -> Extremum:
+def _smooth_maximum(xp: ModuleType, beta: Array) -> Fold:
     """A summary is (peak, sum of weights, sum of weighted gaps), all relative to the peak."""
 
     def pair(a: Array, b: Array) -> Array:
@@ -134,5 +134,4 @@ def _smooth_maximum(xp: ModuleType, beta: Array) -> Extremum:
         peak, weights, gaps = summary
         return peak + gaps / weights
 
-    fold = Fold((-math.inf, 1.0, 0.0), join, False, lift, value, total)
-    return Extremum(pair, fold)
+    return Fold((-math.inf, 1.0, 0.0), join, False, lift, value, total, pair)

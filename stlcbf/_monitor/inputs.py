@@ -118,16 +118,6 @@ def align(
     return Samples(aligned, batch, length, xp, dtype)
 
 
-def split_by_rank(formula: Formula, signals: Mapping[str, Any], traced: bool) -> Samples:
-    """Trusted entries, where those of the highest rank are signals and the rest parameters."""
-    arrays = {name: (jnp if traced else np).asarray(value) for name, value in signals.items()}
-    rank = max((array.ndim for array in arrays.values()), default=0)
-    varying = {name: array for name, array in arrays.items() if array.ndim == rank}
-    parameters = {name: array for name, array in arrays.items() if name not in varying}
-    read_signals(formula, varying, parameters)
-    return align(varying, parameters, traced)
-
-
 def _as_array(value: Any) -> Array:
     if isinstance(value, list | tuple):
         try:

@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from stlcbf._monitor.clock import decided_samples
-from stlcbf._monitor.engine import Evaluator, unmark
-from stlcbf._monitor.inputs import split_by_rank
+from stlcbf._monitor.engine import Evaluator
+from stlcbf._monitor.inputs import align, read_signals
 from stlcbf._monitor.program import cached_program
 from stlcbf._numerics import Array, is_traced
 from stlcbf._syntax.nodes import Formula
@@ -15,16 +13,11 @@ from stlcbf._syntax.nodes import Formula
 def evaluate(
     formula: Formula, signals: Mapping[str, Array], dt: float, truncate: bool = False
 ) -> tuple[Array, Array]:
-    """The robustness and the verdict at time 0, both shaped like the batch.
-
-    Signals are shaped (*batch, samples). An entry of lower rank is constant in time.
-    """
-    samples = split_by_rank(formula, signals, is_traced(signals))
+    """The robustness and the verdict at time 0, for each of signals shaped (*batch, samples)."""
+    samples = align(read_signals(formula, signals, {}), {}, is_traced(signals))
     program = cached_program(formula, float(dt), True, truncate)
     decided_samples(program, samples.length)
-    with np.errstate(all="ignore"):
-        marked = Evaluator(program, samples, marked=True).values(program.root, 0, 1)
-        return unmark(marked[..., 0], samples)
+    return Evaluator(program, samples, marked=True).verdict()
 
 
 def at_points(place: Formula, names: tuple[str, ...], points: Array) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ class Part:
         reach: how much trace must follow a sample for the subformula to be decided there.
         start, end: its window, if it is temporal.
         reserve: how much of the trace's end that window leaves out, as undecided.
+        row: where a `WindowTable` lists that window. Equal windows share a row.
     """
 
     shape: int
@@ -30,6 +31,11 @@ class Part:
     start: float = 0
     end: float = 0
     reserve: float = 0
+    row: int = -1
+
+    def offsets(self, length: int) -> tuple[int, int, int]:
+        """At even times: the window's first and last offset, and the sample where it must stop."""
+        return int(self.start), int(min(self.end, length)), length - int(self.reserve)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +48,6 @@ class MonitorProgram:
     dt: float | None
     closed: bool
 
-    @property
-    def reach(self) -> float:
-        return self.parts[self.root].reach
-
 
 def build_program(
     formula: n.Formula, dt: float | None, closed: bool, truncate: bool
@@ -54,6 +56,7 @@ def build_program(
     parts: dict[n.Formula, Part] = {}
     shared = set()
     shapes: dict[Hashable, int] = {}
+    rows: dict[Hashable, int] = {}
 
     def visit(node: Any) -> Part:
         if node in parts:
@@ -68,14 +71,17 @@ def build_program(
     def combine(node: n.Formula, inner: list[Part]) -> Part:
         shape = shapes.setdefault((type(node), *(part.shape for part in inner)), len(shapes))
         predicates = sum(part.predicates for part in inner)
-        reach = 0 if truncate else horizon(node)
+        reach = 0 if truncate else n.look_ahead(node) if dt is None else horizon_samples(node, dt)
         if not isinstance(node, n.Temporal):
             return Part(shape, predicates, reach)
-        reserve = max(part.reach for part in inner) if isinstance(node, n.FutureTemporal) else 0
-        return Part(shape, predicates, reach, *_window(node.interval, dt), reserve)
-
-    def horizon(node: n.Formula) -> float:
-        return n.look_ahead(node) if dt is None else horizon_samples(node, dt)
+        start, end = node.interval.start, node.interval.end
+        if dt is not None:
+            start, last = sample_range(node.interval, dt)
+            end = math.inf if last is None else last
+        future = isinstance(node, n.FutureTemporal)
+        reserve = max(part.reach for part in inner) if future else 0
+        row = rows.setdefault((start, end, reserve, future), len(rows))
+        return Part(shape, predicates, reach, start, end, reserve, row)
 
     root = push_negations(formula)
     visit(root)
@@ -84,10 +90,3 @@ def build_program(
 
 # Equal formulas share a program, so the spans and labels in it may be those of an earlier text.
 cached_program = lru_cache(maxsize=256)(build_program)
-
-
-def _window(interval: n.Interval, dt: float | None) -> tuple[float, float]:
-    if dt is None:
-        return interval.start, interval.end
-    first, last = sample_range(interval, dt)
-    return first, math.inf if last is None else last

@@ -5,7 +5,6 @@ binary tree aligned with the window's start, so that all of them give the same v
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import jax
@@ -15,41 +14,33 @@ from stlcbf._monitor.folds import Fold, Summary
 from stlcbf._numerics import Array, namespace
 
 
-@dataclass(frozen=True)
-class Sliding:
-    """The windows [i, i + width) for i < count. They may run past the last sample."""
+def sliding(fold: Fold, summary: Summary, count: int, width: int) -> Summary:
+    """Folds the windows [i, i + width) for i < count. They may run past the last sample."""
+    width = min(width, _length(summary))
+    if count == 1:
+        return _whole(fold, _part(fold, summary, 0, width))
+    if fold.overlaps:
+        return _slide_overlapping(fold, summary, count, width)
 
-    count: int
-    width: int
+    def piece(level: Summary, span: Array) -> Summary:
+        pieces = _shifted(fold, level, width & -2 * span, count, width)
+        return _where(fold, width & span > 0, pieces)
 
-
-@dataclass(frozen=True)
-class Ragged:
-    """The windows [start, stop), as index arrays of the samples' rank. None exceeds `widest`."""
-
-    start: Array
-    stop: Array
-    widest: int
+    return _assemble(fold, summary, width, piece, sizes=width)
 
 
-def fold_windows(fold: Fold, windows: Sliding | Ragged, *samples: Array) -> Array:
-    """The fold's value over each window of the samples."""
-    summary = fold.lift(*samples)
-    length = _length(summary)
-    match windows:
-        case Sliding(1, width):
-            summary = _whole(fold, _part(fold, summary, 0, min(width, length)))
-        case Sliding(count, width):
-            slide = _slide_overlapping if fold.overlaps else _slide
-            summary = slide(fold, summary, count, min(width, length))
-        case Ragged(start, stop, widest) if start.shape[-1] == 1:
-            xp = namespace(*summary)
-            steps = xp.arange(max(1, min(widest, length)))
-            index = start + xp.expand_dims(steps, tuple(range(start.ndim - 1)))
-            summary = _whole(fold, _pick(fold, summary, index, index < stop))
-        case Ragged(start, stop, widest):
-            summary = _gather(fold, summary, start, stop, max(1, min(widest, length)))
-    return fold.value(summary)
+def ragged(fold: Fold, summary: Summary, start: Array, stop: Array, widest: int) -> Summary:
+    """Folds the windows [start, stop), index arrays of the samples' rank. None exceeds `widest`."""
+    xp, widest = namespace(*summary), max(1, min(widest, _length(summary)))
+    if start.shape[-1] == 1:
+        index = start + xp.expand_dims(xp.arange(widest), tuple(range(start.ndim - 1)))
+        return _whole(fold, _pick(fold, summary, index, index < stop))
+    sizes = xp.maximum(stop - start, 0)
+
+    def piece(level: Summary, span: Array) -> Summary:
+        return _pick(fold, level, start + (sizes & -2 * span), sizes & span > 0)
+
+    return _assemble(fold, summary, widest, piece, sizes)
 
 
 def _length(summary: Summary) -> int:
@@ -113,24 +104,6 @@ def _slide_overlapping(fold: Fold, level: Summary, count: int, width: int) -> Su
         length = min(_length(level), count + width - span)
         level = fold.join(_part(fold, level, 0, length), _part(fold, level, step, length))
     return _part(fold, level, 0, count)
-
-
-def _slide(fold: Fold, summary: Summary, count: int, width: int) -> Summary:
-    def piece(level: Summary, span: Array) -> Summary:
-        return _where(
-            fold, width & span > 0, _shifted(fold, level, width & -2 * span, count, width)
-        )
-
-    return _assemble(fold, summary, width, piece, sizes=width)
-
-
-def _gather(fold: Fold, summary: Summary, start: Array, stop: Array, widest: int) -> Summary:
-    sizes = namespace(start, stop).maximum(stop - start, 0)
-
-    def piece(level: Summary, span: Array) -> Summary:
-        return _pick(fold, level, start + (sizes & -2 * span), sizes & span > 0)
-
-    return _assemble(fold, summary, widest, piece, sizes)
 
 
 def _assemble(

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._monitor.clock import WindowTable, window_key
-from stlcbf._monitor.engine import Evaluator, unmark
+from stlcbf._monitor.clock import WindowTable
+from stlcbf._monitor.engine import Evaluator
 from stlcbf._monitor.inputs import align
 from stlcbf._monitor.program import cached_program
 from stlcbf._numerics import Array
@@ -18,12 +18,11 @@ from stlcbf._syntax.walk import map_children
 
 @dataclass(frozen=True)
 class Template:
-    """A formula whose numbers are variables. If `windows` are listed, they stand for data too."""
+    """A formula whose numbers are variables. Its windows are data too, if `Blanks` lists any."""
 
     formula: n.Formula
     dt: float
     positions: tuple[str, ...]
-    windows: tuple[n.Formula, ...]
 
 
 class Blanks(NamedTuple):
@@ -39,7 +38,7 @@ def lift(
     """The template of a formula over `steps` steps. Fixed windows are quicker to evaluate."""
     program = cached_program(formula, dt, True, False)
     numbers: list[float] = []
-    windows: dict[n.Formula, tuple[float, float, float]] = {}
+    windows: list[tuple[int, int, int]] = []  # children first, like the rows of a program
 
     def expression(node: Any) -> Any:
         match node:
@@ -54,14 +53,13 @@ def lift(
     def blanked(node: Any) -> Any:
         lifted = map_children(node, expression if isinstance(node, n.Predicate) else blanked)
         if with_windows and isinstance(node, n.Temporal):
-            part = program.parts[node]
+            windows.append(program.parts[node].offsets(steps + 1))
             # The interval only tells this operator's row of the table from the others.
-            lifted = replace(lifted, interval=n.Interval(dt, dt * (len(windows) + 1)))
-            windows[lifted] = part.start, min(part.end, steps), steps + 1 - part.reserve
+            return replace(lifted, interval=n.Interval(dt, dt * len(windows)))
         return lifted
 
-    template = Template(blanked(program.root), dt, positions, tuple(windows))
-    return template, Blanks(np.array(numbers), np.array([*windows.values()], np.int32))
+    template = Template(blanked(program.root), dt, positions)
+    return template, Blanks(np.array(numbers), np.array(windows, np.int32))
 
 
 def judge(template: Template, blanks: Blanks, paths: Array) -> tuple[Array, Array]:
@@ -70,14 +68,12 @@ def judge(template: Template, blanks: Blanks, paths: Array) -> tuple[Array, Arra
     signals = dict(zip(template.positions, paths, strict=False))
     numbers = {_name(index): value for index, value in enumerate(blanks.numbers)}
     samples, table = align(signals, numbers, traced=True), None
-    if template.windows:
+    if rows := len(blanks.windows):
         here = jnp.arange(samples.length, dtype=jnp.int32)[None]
         first, last, end = blanks.windows.T[..., None]
         bounds = jnp.stack([here + first, jnp.minimum(here + last + 1, end)], axis=1)
-        keys = tuple(window_key(program, node) for node in template.windows)
-        table = WindowTable(bounds, keys, (samples.length,) * len(keys))
-    marked = Evaluator(program, samples, table, marked=True).values(program.root, 0, 1)
-    return unmark(marked[..., 0], samples)
+        table = WindowTable(bounds, (samples.length,) * rows)
+    return Evaluator(program, samples, table, marked=True).verdict()
 
 
 def _name(index: int) -> str:

@@ -42,12 +42,13 @@ def test_traced_matches_the_reference(formula, trace):
 
 def test_traced_takes_definitions_as_scalar_or_batched_entries():
     formula = parse("G[0,1] (low <= x < high)")
-    entries = {"x": np.array([[0.0, 1], [0, 1]]), "low": 0.0, "high": np.array([1.0, 2])}
-    for judge in (
-        lambda s: evaluate(formula, s, 1.0),
-        jax.jit(lambda s: evaluate(formula, s, 1.0)),
-    ):
-        values, verdicts = judge(entries)
+    entries = {"x": np.array([[0.0, 1], [0, 1]])}, {"low": 0.0, "high": np.array([1.0, 2])}
+
+    def both(trace, define):
+        return robustness(formula, trace, define=define), satisfied(formula, trace, define=define)
+
+    for judge in (both, jax.jit(both)):
+        values, verdicts = judge(*entries)
         assert (values.tolist(), verdicts.tolist()) == ([0, 0], [False, True])
 
 
