@@ -1,46 +1,32 @@
 """Compile Signal Temporal Logic to certified feedback controllers."""
 
 from importlib import import_module
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from stlcbf._errors import Infeasible, SpecError, StlError
-from stlcbf._status import Status
+from stlcbf._errors import Infeasible as Infeasible
+from stlcbf._errors import SpecError as SpecError
+from stlcbf._errors import StlError as StlError
+from stlcbf._status import Status as Status
 
 if TYPE_CHECKING:
-    from stlcbf._api.controller import Controller, ControllerState, compile
-    from stlcbf._api.plan import Plan, PlanLeg
-    from stlcbf._api.run import Run
-    from stlcbf._api.sweep import Sweep
-    from stlcbf._barriers.public import Barrier
-    from stlcbf._monitor.api import robustness, robustness_trace, satisfied, witness
-    from stlcbf._monitor.witness import Witness
-    from stlcbf._robots.dynamics import Dynamics, Limits
-    from stlcbf._syntax.nodes import Formula
-    from stlcbf._syntax.parser import parse
-
-__all__ = [
-    "Barrier",
-    "Controller",
-    "ControllerState",
-    "Dynamics",
-    "Formula",
-    "Infeasible",
-    "Limits",
-    "Plan",
-    "PlanLeg",
-    "Run",
-    "SpecError",
-    "Status",
-    "StlError",
-    "Sweep",
-    "Witness",
-    "compile",
-    "parse",
-    "robustness",
-    "robustness_trace",
-    "satisfied",
-    "witness",
-]
+    from stlcbf._api.controller import Controller as Controller
+    from stlcbf._api.controller import ControllerState as ControllerState
+    from stlcbf._api.controller import compile as compile
+    from stlcbf._api.plan import Plan as Plan
+    from stlcbf._api.plan import PlanLeg as PlanLeg
+    from stlcbf._api.run import Run as Run
+    from stlcbf._api.sweep import Sweep as Sweep
+    from stlcbf._barriers.public import Barrier as Barrier
+    from stlcbf._monitor.api import robustness as robustness
+    from stlcbf._monitor.api import robustness_trace as robustness_trace
+    from stlcbf._monitor.api import satisfied as satisfied
+    from stlcbf._monitor.api import witness as witness
+    from stlcbf._monitor.witness import Witness as Witness
+    from stlcbf._robots.dynamics import Dynamics as Dynamics
+    from stlcbf._robots.dynamics import Limits as Limits
+    from stlcbf._syntax.nodes import Formula as Formula
+    from stlcbf._syntax.parser import parse as parse
 
 # Loaded on first use, so that importing the package does not import JAX or SymPy.
 _HOMES = {
@@ -57,6 +43,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
+    __all__ = sorted(chain(["Infeasible", "SpecError", "Status", "StlError"], *_HOMES.values()))
 
     def __getattr__(name: str) -> Any:
         for module, names in _HOMES.items():
