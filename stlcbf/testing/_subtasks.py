@@ -1,6 +1,7 @@
 """Random subtasks that a given tour satisfies, at its samples and between them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -91,26 +92,31 @@ class SpecDraft:
         return "({} | {})".format(*self.pick([(real, decoy), (decoy, real)]))
 
 
-def _visit(draft: SpecDraft, stop: Stopover) -> str:
-    return f"F{draft.around(stop.arrive)} {draft.target(stop.arrive)}"
+def _timed(patterns: str, draft: SpecDraft, stop: Stopover) -> str:
+    """A subtask about the stop, in one of the patterns: "F|G" is F (G A | G B), with windows."""
+    pattern = draft.pick(patterns.split())
+    text, first, last = _operand(pattern[1:], draft, stop)
+    window = draft.around(first) if pattern[0] == "F" else draft.window(first, last)
+    return f"{pattern[0]}{window} {text}"
 
 
-def _hold(draft: SpecDraft, stop: Stopover) -> str:
-    return f"G{draft.window(stop.arrive, stop.leave)} {draft.target(stop.arrive)}"
+def _operand(pattern: str, draft: SpecDraft, stop: Stopover) -> tuple[str, int, int]:
+    """A formula in that pattern, and two moments between which it is true."""
+    if not pattern:
+        return draft.target(stop.arrive), stop.arrive, stop.leave
+    text, first, last = _operand(pattern[1:], draft, stop)
+    if pattern[0] == "|":
+        other = draft.elsewhere()
+        return draft.either(text, _operand(pattern[1:], other, other.tour.stops[0])[0]), first, last
+    start = draft.pick([0, 0, draft.between(0, first)])
+    if pattern[0] == "G":
+        end = start + draft.pick([last - first, draft.between(0, last - first)])
+        return f"G{draft.window(start, end)} {text}", first - start, last - end
+    end = draft.pick([first, draft.between(start, first)]) + draft.slack()
+    return f"F{draft.window(start, end)} {text}", max(0, first - end), last - start
 
 
-def _stay(draft: SpecDraft, stop: Stopover) -> tuple[int, str]:
-    """A moment, and a G that is true at it."""
-    delay = draft.pick([0, 0, draft.between(0, min(stop.arrive, 10))])
-    window = draft.window(delay, delay + stop.leave - stop.arrive)
-    return stop.arrive - delay, f"G{window} {draft.target(stop.arrive)}"
-
-
-def _dwell(draft: SpecDraft, stop: Stopover, choice: bool = False) -> str:
-    other = draft.elsewhere() if choice else None
-    moment, stay = _stay(draft, stop)
-    when = f"F{draft.around(moment)}"
-    return f"{when} {draft.either(stay, _stay(other, other.tour.stops[0])[1]) if other else stay}"
+_visit: Callable[[SpecDraft, Stopover], str] = partial(_timed, "F")
 
 
 def _patrol(draft: SpecDraft, stop: Stopover) -> str:
@@ -127,22 +133,10 @@ def _patrol(draft: SpecDraft, stop: Stopover) -> str:
     return " & ".join(patrols)
 
 
-def _region_choice(draft: SpecDraft, stop: Stopover) -> str:
-    other = draft.elsewhere()
-    regions = draft.either(draft.target(stop.arrive), other.target(other.tour.stops[0].arrive))
-    when = [
-        f"F{draft.around(stop.arrive)}",
-        f"G{draft.window(stop.arrive, stop.leave)}",
-        f"F{draft.around(stop.arrive)} G{draft.window(0, stop.leave - stop.arrive)}",
-        f"G{draft.window(0, stop.leave)} F{draft.window(0, stop.arrive + draft.slack())}",
-    ]
-    return f"{draft.pick(when)} {regions}"
-
-
 def _subtask_choice(draft: SpecDraft, stop: Stopover) -> str:
     def branch(where: SpecDraft, first: Stopover) -> str:
         stops = [first, where.pick(where.tour.stops)][: where.pick([1, 1, 2])]
-        return " & ".join(where.pick([_visit, _hold, _dwell])(where, each) for each in stops)
+        return " & ".join(_timed("F G FG", where, each) for each in stops)
 
     other = draft.elsewhere()
     return draft.either(branch(draft, stop), branch(other, other.pick(other.tour.stops)))
@@ -161,28 +155,12 @@ def _chain(draft: SpecDraft, stop: Stopover) -> str:
     return f"F{draft.around(moment)} {text}"
 
 
-def _nested(draft: SpecDraft, stop: Stopover) -> str:
-    part, target = draft.between(0, stop.arrive), draft.target(stop.arrive)
-    if draft.between(0, 1):
-        return f"F{draft.around(part)} F{draft.around(stop.arrive - part)} {target}"
-    split = draft.between(stop.arrive, stop.leave)
-    outer = draft.window(part, part + split - stop.arrive)
-    inner = draft.window(stop.arrive - part, stop.arrive - part + stop.leave - split)
-    return f"G{outer} G{inner} {target}"
-
-
 def _negated(draft: SpecDraft, stop: Stopover) -> str:
-    target, reach = draft.target(stop.arrive), draft.around(stop.arrive)
-    spellings = [
-        f"!G{reach} !{target}",
-        f"!F{draft.window(stop.arrive, stop.leave)} !{target}",
-        f"!G{reach} F{draft.window(0, stop.leave - stop.arrive)} !{target}",
-        f"!F{draft.window(0, stop.leave)} G{draft.window(0, stop.arrive)} !{target}",
-    ]
     if draft.rng.random() < 0.25:
         other = draft.elsewhere()
-        return f"(!({_visit(other, other.tour.stops[0])}) -> F{reach} {target})"
-    return draft.pick(spellings)
+        return f"(!({_visit(other, other.tour.stops[0])}) -> {_visit(draft, stop)})"
+    dual, text = {"F": "G", "G": "F"}, _timed("F G FG GF", draft, stop)
+    return re.sub(r"([FG])(\S+) ", lambda m: f"!{dual[m[1]]}{m[2]} !", text).replace("!!", "")
 
 
 def _bare(draft: SpecDraft, stop: Stopover) -> str:
@@ -235,18 +213,13 @@ def _none_of(draft: SpecDraft, names: list[str]) -> str:
     return draft.pick([f"!({' | '.join(names)})", f"({' & '.join('!' + n for n in names)})"])
 
 
-def _obstacles(draft: SpecDraft, stop: Stopover) -> str:
-    names = _blockers(draft, stop, 0, draft.tour.end, draft.between(1, 5))
-    whole = draft.window(0, draft.tour.end)
-    rules = [f"G{whole} {_none_of(draft, names)}", f"!F{whole} ({' | '.join(names)})"]
-    return f"{draft.pick([*rules, f'G {_none_of(draft, names)}'])} & {_visit(draft, stop)}"
-
-
-def _windowed_obstacles(draft: SpecDraft, stop: Stopover) -> str:
-    first = draft.pick([0, draft.between(0, stop.arrive - 1)])
-    last = draft.between(first + 1, stop.leave)
-    names = _blockers(draft, stop, first, last, draft.between(1, 2))
-    return f"G{draft.window(first, last)} {_none_of(draft, names)} & {_visit(draft, stop)}"
+def _obstacles(draft: SpecDraft, stop: Stopover, windowed: bool = False) -> str:
+    first = draft.pick([0, draft.between(0, stop.arrive - 1)]) if windowed else 0
+    last = draft.between(first + 1, stop.leave) if windowed else draft.tour.end
+    names = _blockers(draft, stop, first, last, draft.between(1, 2 if windowed else 5))
+    window, avoided = draft.window(first, last), _none_of(draft, names)
+    rules = [f"G{window} {avoided}", f"!F{window} ({' | '.join(names)})"]
+    return f"{draft.pick(rules if windowed else [*rules, f'G {avoided}'])} & {_visit(draft, stop)}"
 
 
 def _corridors(draft: SpecDraft, last: int) -> str:
@@ -282,18 +255,18 @@ def _until(draft: SpecDraft, stop: Stopover) -> str:
 
 SUBTASKS: dict[str, Callable[[SpecDraft, Stopover], str]] = {
     "visit": _visit,
-    "hold": _hold,
-    "dwell": _dwell,
+    "hold": partial(_timed, "G"),
+    "dwell": partial(_timed, "FG"),
     "patrol": _patrol,
-    "region_choice": _region_choice,
+    "region_choice": partial(_timed, "F| G| FG| GF|"),
     "subtask_choice": _subtask_choice,
-    "dwell_choice": partial(_dwell, choice=True),
+    "dwell_choice": partial(_timed, "F|G"),
     "chain": _chain,
-    "nested": _nested,
+    "nested": partial(_timed, "FF GG"),
     "negated": _negated,
     "bare": _bare,
     "obstacles": _obstacles,
-    "windowed_obstacles": _windowed_obstacles,
+    "windowed_obstacles": partial(_obstacles, windowed=True),
     "rooms": _rooms,
     "until": _until,
 }

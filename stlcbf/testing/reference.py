@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -100,19 +101,12 @@ def _number(expression: ast.Expression, sample: Mapping[str, float]) -> float:
 
 def _reach(formula: ast.Formula, snap: Callable[[float, float], tuple[float, float]]) -> float:
     """How much trace must follow a sample for the formula to be decided there."""
-    match formula:
-        case ast.Not(operand) | ast.Once(_, operand) | ast.Historically(_, operand):
-            return _reach(operand, snap)
-        case ast.And(operands) | ast.Or(operands):
-            return max((_reach(operand, snap) for operand in operands), default=0.0)
-        case ast.Connective(left, right) | ast.Since(_, left, right) | ast.Trigger(_, left, right):
-            return max(_reach(left, snap), _reach(right, snap))
-        case ast.UnaryTemporal(interval, operand):
-            start, end = snap(interval.start, interval.end)
-            return (start if math.isinf(end) else end) + _reach(operand, snap)
-        case ast.BinaryTemporal(interval, left, right):
-            return _reach(ast.Always(interval, ast.And((left, right))), snap)
-    return 0.0
+    operands = [child for child in formula.children if isinstance(child, ast.Formula)]
+    inner = max((_reach(operand, snap) for operand in operands), default=0.0)
+    if not isinstance(formula, ast.FutureTemporal):
+        return inner
+    start, end = snap(formula.interval.start, formula.interval.end)
+    return (start if math.isinf(end) else end) + inner
 
 
 def _evaluate(
@@ -131,7 +125,6 @@ def _evaluate(
     samples = [dict(zip(signals, row, strict=True)) for row in rows]
     t = [i * dt for i in range(len(samples))] if times is None else [float(x) for x in times]
     slack = _TOLERANCE * min(np.diff(t), default=dt)
-    known: dict[tuple[ast.Formula, int], float] = {}
 
     def snap(start: float, end: float) -> tuple[float, float]:
         """An even trace needs no sample beyond the last one inside a window."""
@@ -143,25 +136,21 @@ def _evaluate(
         reach = 0.0 if truncate else _reach(formula, snap)
         return [j for j in range(len(t)) if t[j] + reach <= t[-1] + slack]
 
-    def ahead(i: int, interval: ast.Interval, *operands: ast.Formula) -> list[int]:
-        usable = decided(ast.And(operands))
-        return [j for j in usable if interval.start - slack <= t[j] - t[i] <= interval.end + slack]
-
-    def behind(i: int, interval: ast.Interval) -> list[int]:
-        earlier = range(i + 1)
-        return [j for j in earlier if interval.start - slack <= t[i] - t[j] <= interval.end + slack]
+    def window(formula: Any, i: int) -> list[int]:
+        """The samples that a temporal operator reads from sample i."""
+        start, end = formula.interval.start - slack, formula.interval.end + slack
+        operands = formula.children
+        if isinstance(formula, ast.FutureTemporal):
+            return [j for j in decided(ast.And(operands)) if start <= t[j] - t[i] <= end]
+        return [j for j in range(i + 1) if start <= t[i] - t[j] <= end]
 
     def reached(left: ast.Formula, right: ast.Formula, i: int, j: int) -> float:
         """The right side holds at j, and the left side on the way from i."""
         way = [k for k in range(min(i, j), max(i, j) + 1) if until == "closed" or k != j]
         return _all([value(right, j), *(value(left, k) for k in way)])
 
+    @cache
     def value(formula: ast.Formula, i: int) -> float:
-        if (formula, i) not in known:
-            known[formula, i] = meaning(formula, i)
-        return known[formula, i]
-
-    def meaning(formula: ast.Formula, i: int) -> float:
         match formula:
             case ast.Truth(holds):
                 return math.inf if holds else -math.inf
@@ -181,18 +170,12 @@ def _evaluate(
                 )
             case ast.Xor(left, right):
                 return -value(ast.Iff(left, right), i)
-            case ast.Eventually(interval, operand):
-                return _any(value(operand, j) for j in ahead(i, interval, operand))
-            case ast.Always(interval, operand):
-                return _all(value(operand, j) for j in ahead(i, interval, operand))
-            case ast.Once(interval, operand):
-                return _any(value(operand, j) for j in behind(i, interval))
-            case ast.Historically(interval, operand):
-                return _all(value(operand, j) for j in behind(i, interval))
-            case ast.Until(interval, left, right):
-                return _any(reached(left, right, i, j) for j in ahead(i, interval, left, right))
-            case ast.Since(interval, left, right):
-                return _any(reached(left, right, i, j) for j in behind(i, interval))
+            case ast.Eventually(_, operand) | ast.Once(_, operand):
+                return _any(value(operand, j) for j in window(formula, i))
+            case ast.Always(_, operand) | ast.Historically(_, operand):
+                return _all(value(operand, j) for j in window(formula, i))
+            case ast.Until(_, left, right) | ast.Since(_, left, right):
+                return _any(reached(left, right, i, j) for j in window(formula, i))
             case ast.Release(interval, left, right):
                 return -value(ast.Until(interval, ast.Not(left), ast.Not(right)), i)
             case ast.Trigger(interval, left, right):
