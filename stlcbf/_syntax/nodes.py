@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, dataclass_transform
 
 from stlcbf._errors import Span
 from stlcbf._syntax.constants import constant_value
@@ -13,8 +13,15 @@ from stlcbf._syntax.printer import to_latex, to_text
 Relation = Literal["<", "<=", ">", ">=", "==", "!="]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Node:
+@dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
+class _Record:
+    """Makes each subclass a frozen dataclass that leaves equality and printing to `Node`."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False, repr=False)(cls)
+
+
+class Node(_Record):
     """`span` is where the node was written; for a defined name, where the name was used."""
 
     span: Span | None = field(default=None, kw_only=True)
@@ -70,7 +77,6 @@ class Node:
         return f"<{type(self).__name__} {self}>"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Expression(Node):
     """A real-valued function of the signals at one time."""
 
@@ -83,29 +89,24 @@ class Expression(Node):
         return constant_value(self, [child.constant for child in self.children])
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Number(Expression):
     value: float
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Variable(Expression):
     name: str
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Negative(Expression):
     operand: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Arithmetic(Expression):
     operator: Literal["+", "-", "*", "/", "^"]
     left: Expression
     right: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Call(Expression):
     """abs, min, max, sqrt, exp, log, sin, cos, tan, asin, acos, atan, atan2, sinh, cosh, tanh."""
 
@@ -113,7 +114,6 @@ class Call(Expression):
     arguments: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Interval(Node):
     """A closed time window, relative to the time at which its operator is evaluated."""
 
@@ -121,7 +121,6 @@ class Interval(Node):
     end: float = math.inf
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Formula(Node):
     """An STL formula. `label` is the defined name that it stands for, if any."""
 
@@ -140,34 +139,28 @@ class Formula(Node):
         return f"${self.latex()}$"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Truth(Formula):
     value: bool
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Predicate(Formula):
     relation: Relation
     left: Expression
     right: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Not(Formula):
     operand: Formula
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class And(Formula):
     operands: tuple[Formula, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Or(Formula):
     operands: tuple[Formula, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Connective(Formula):
     left: Formula
     right: Formula
@@ -185,7 +178,6 @@ class Xor(Connective):
     pass
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class UnaryTemporal(Formula):
     interval: Interval
     operand: Formula
@@ -207,7 +199,6 @@ class Historically(UnaryTemporal):
     pass
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class BinaryTemporal(Formula):
     interval: Interval
     left: Formula
