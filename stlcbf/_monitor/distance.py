@@ -4,8 +4,6 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from stlcbf._errors import SpecError
 from stlcbf._monitor.predicates import Samples
 from stlcbf._numerics import precision
@@ -56,12 +54,9 @@ def distance_samples(regions: dict[str, n.Formula], samples: Samples) -> Samples
     for name, region in regions.items():
         columns = xp.broadcast_arrays(*(samples.arrays[v] for v in region.variables))
         points = xp.stack(columns, axis=-1)
-        if xp is np:
-            with precision():
-                distance = np.asarray(_signed_distance(region)(points))
-        else:
-            distance = _signed_distance(region)(points).astype(samples.dtype)
-        arrays[name] = xp.where(xp.isnan(points).any(axis=-1), np.nan, distance)
+        with precision(points):
+            distance = xp.asarray(_signed_distance(region)(points), samples.dtype)
+        arrays[name] = xp.where(xp.isnan(points).any(axis=-1), xp.nan, distance)
     return replace(samples, arrays=arrays)
 
 

@@ -11,18 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._numerics import Array
-from stlcbf._syntax.nodes import Arithmetic, Call, Expression, Negative, Number, Predicate, Variable
+from stlcbf._syntax.constants import operation
+from stlcbf._syntax.nodes import Arithmetic, Call, Negative, Node, Number, Predicate, Variable
 
-_FUNCTIONS = {
-    "+": "add",
-    "-": "subtract",
-    "*": "multiply",
-    "/": "divide",
-    "^": "power",
-    "min": "minimum",
-    "max": "maximum",
-}
-_SLOPE_IS_BOUNDED = {"+", "-", "abs", "min", "max"}
+_SLOPE_IS_BOUNDED = {"+", "-", "abs"}
 
 
 @jax.tree_util.register_dataclass
@@ -46,24 +38,19 @@ class Samples:
         return self.xp.asarray(row.T)
 
 
-def expression_shape(expression: Expression) -> Hashable:
-    """Equal for expressions that differ only in their numbers and their variables' names."""
-    match expression:
-        case Negative(operand):
-            return "-", expression_shape(operand)
+def predicate_shape(node: Node) -> Hashable:
+    """Equal for predicates, or expressions, that differ only in their numbers and variables."""
+    match node:
         case Arithmetic("^", base, Number(power)):
-            return power, expression_shape(base)
-        case Arithmetic(operator, left, right):
-            return operator, expression_shape(left), expression_shape(right)
-        case Call(function, arguments):
-            return function, *map(expression_shape, arguments)
-    return type(expression).__name__
+            return power, predicate_shape(base)
+        case Predicate(name) | Arithmetic(name) | Call(name):
+            return name, *map(predicate_shape, node.children)
+    return type(node), *map(predicate_shape, node.children)
 
 
 def margins(predicates: Sequence[Predicate], samples: Samples, lo: int, hi: int) -> Array:
     """How far each predicate is from failing, at the samples in [lo, hi)."""
-    left = _values([predicate.left for predicate in predicates], samples, lo, hi)
-    right = _values([predicate.right for predicate in predicates], samples, lo, hi)
+    left, right = _arguments(predicates, samples, lo, hi)
     match predicates[0].relation:
         case ">" | ">=":
             return left - right
@@ -74,12 +61,13 @@ def margins(predicates: Sequence[Predicate], samples: Samples, lo: int, hi: int)
     return abs(left - right)
 
 
+def _arguments(alike: Sequence[Node], samples: Samples, lo: int, hi: int) -> list[Array]:
+    places = zip(*(node.children for node in alike), strict=True)
+    return [_values(parts, samples, lo, hi) for parts in places]
+
+
 def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
     xp, same = samples.xp, alike.count(alike[0]) == len(alike)
-
-    def values(parts: Sequence[Expression]) -> Array:
-        return _values(parts, samples, lo, hi)
-
     match alike[0]:
         case Number(value) if same:
             return samples.column([value])
@@ -92,17 +80,15 @@ def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
             stacked = xp.concatenate(xp.broadcast_arrays(*(samples.read(v, lo, hi) for v in rows)))
             return stacked[np.array([rows[variable.name] for variable in alike])]
         case Negative():
-            return -values([negative.operand for negative in alike])
+            return -_values([node.operand for node in alike], samples, lo, hi)
         case Arithmetic("^", _, Number(power)) if power % 1 == 0:
-            base = values([node.left for node in alike])
+            base = _values([node.left for node in alike], samples, lo, hi)
             return _apply(xp, lambda x: x ** int(power), base)
-        case Arithmetic(operator=name):
-            arguments = [values([n.left for n in alike]), values([n.right for n in alike])]
-        case Call(function=name):
-            arguments = [values(parts) for parts in zip(*(n.arguments for n in alike), strict=True)]
-    function = getattr(xp, _FUNCTIONS.get(name, name))
+        case Arithmetic(name) | Call(name):
+            arguments = _arguments(alike, samples, lo, hi)
     if name in ("min", "max"):
-        return reduce(function, arguments)
+        return reduce(xp.minimum if name == "min" else xp.maximum, arguments)
+    function = operation(name, xp)
     return function(*arguments) if name in _SLOPE_IS_BOUNDED else _apply(xp, function, *arguments)
 
 

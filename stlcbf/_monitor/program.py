@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from stlcbf._monitor.predicates import expression_shape
+from stlcbf._monitor.predicates import predicate_shape
 from stlcbf._passes.negation import push_negations
 from stlcbf._passes.sampling import horizon_samples, sample_range
 from stlcbf._syntax import nodes as n
@@ -62,8 +62,7 @@ def build_program(
         if node in parts:
             shared.add(node)
         elif isinstance(node, n.Predicate):
-            key = node.relation, expression_shape(node.left), expression_shape(node.right)
-            parts[node] = Part(shapes.setdefault(key, len(shapes)), 1, 0)
+            parts[node] = Part(shapes.setdefault(predicate_shape(node), len(shapes)), 1, 0)
         else:
             parts[node] = combine(node, [visit(child) for child in node.children])
         return parts[node]

@@ -1,23 +1,19 @@
 """The values of constant expressions, which must be real and within the limits."""
 
 import math
-import operator
-from collections.abc import Callable
+from operator import add, mul, sub, truediv
+from types import ModuleType
 from typing import Any
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_CONSTANT, MAX_EXPONENT
 
-_OPERATIONS: dict[str, Callable[..., float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": math.pow,
-    "abs": abs,
-    "min": min,
-    "max": max,
-}
+_BUILT_IN = {"+": add, "-": sub, "*": mul, "/": truediv, "abs": abs, "min": min, "max": max}
+
+
+def operation(name: str, library: ModuleType) -> Any:
+    """An operator or a function of the language, from `math` or from an array library."""
+    return _BUILT_IN.get(name) or getattr(library, "pow" if name == "^" else name)
 
 
 def constant_value(node: Any, operands: list[float | None]) -> float | None:
@@ -35,9 +31,9 @@ def constant_value(node: Any, operands: list[float | None]) -> float | None:
             case "Number", number:
                 value = float(number)
             case "Negative", _:
-                value = _OPERATIONS["-"](0.0, *operands)
+                value = operation("-", math)(0.0, *operands)
             case "Arithmetic" | "Call", name:
-                value = (_OPERATIONS.get(name) or getattr(math, name))(*operands)
+                value = operation(name, math)(*operands)
             case _:
                 return None
     except OverflowError:

@@ -1,10 +1,9 @@
 """What `define` may hold."""
 
-import math
 import sys
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, cast
+from typing import cast
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_CONSTANT
@@ -13,7 +12,7 @@ from stlcbf._syntax.tokens import is_name, plain_name
 
 
 def named_definitions(define: object) -> dict[str, object]:
-    """`define`, keyed by names as the parser reads them."""
+    """`define`, keyed by names as the parser reads them, with concrete scalars as Python's."""
     if define is None:
         return {}
     if not isinstance(define, Mapping):
@@ -31,7 +30,8 @@ def named_definitions(define: object) -> dict[str, object]:
         name = plain_name(key)
         if name in named:
             raise SpecError(f"'{name}' is defined twice, once as '{key}'.")
-        named[name] = value
+        is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item")
+        named[name] = value.item() if is_scalar and not _is_tracer(value) else value
     return named
 
 
@@ -45,7 +45,6 @@ def definition_body(name: str, value: object) -> str | Node:
             f"written into a formula, it would lose its gradient. Leave {name} undefined in parse, "
             "and pass define to robustness itself. To vary it in a controller, use sweep's grid."
         )
-    value = _scalar(value)
     if isinstance(value, bool):
         return Truth(value)
     if not isinstance(value, Real):
@@ -58,17 +57,6 @@ def definition_body(name: str, value: object) -> str | Node:
             f"The definition of {name} must be a finite number, at most {MAX_CONSTANT:g} in size."
         )
     return Number(float(value))
-
-
-def is_infinity(value: object) -> bool:
-    value = _scalar(value)
-    return isinstance(value, float) and value == math.inf
-
-
-def _scalar(value: object) -> object:
-    """A NumPy or JAX scalar as a Python one; anything else as it is."""
-    is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item")
-    return cast(Any, value).item() if is_scalar and not _is_tracer(value) else value
 
 
 def _is_tracer(value: object) -> bool:

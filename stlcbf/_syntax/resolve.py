@@ -9,12 +9,13 @@ from typing import Any
 from stlcbf._errors import Span, SpecError, did_you_mean
 from stlcbf._limits import MAX_DEPTH, MAX_TEXT_LENGTH
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.definitions import definition_body, is_infinity
+from stlcbf._syntax.definitions import definition_body
 from stlcbf._syntax.phrases import Phrase, read_phrase
 from stlcbf._syntax.printer import LONGEST_RUN
 from stlcbf._syntax.spellings import (
     FUNCTIONS,
     INFINITIES,
+    INFIX_WORDS,
     PREFIX_WORDS,
     SECONDS_PER_UNIT,
     TRUTHS,
@@ -23,21 +24,10 @@ from stlcbf._syntax.spellings import (
 from stlcbf._syntax.tokens import Token
 from stlcbf._syntax.walk import N, map_children, nodes, placed, within_limits
 
-_OPERATORS: dict[str, Any] = {
-    "IFF": n.Iff,
-    "XOR": n.Xor,
-    "IMPLIES": n.Implies,
-    "OR": n.Or,
-    "AND": n.And,
-    "EVENTUALLY": n.Eventually,
-    "ALWAYS": n.Always,
-    "ONCE": n.Once,
-    "HISTORICALLY": n.Historically,
-    "UNTIL": n.Until,
-    "RELEASE": n.Release,
-    "WEAK_UNTIL": n.WeakUntil,
-    "SINCE": n.Since,
-    "TRIGGER": n.Trigger,
+# An operator's terminal is named after its node, as WEAK_UNTIL is after WeakUntil.
+_OPERATORS = {
+    terminal: getattr(n, terminal.title().replace("_", ""))
+    for terminal in (*PREFIX_WORDS.values(), *INFIX_WORDS.values())
 }
 _SIGNS: dict[str, Any] = {"PLUS": "+", "MINUS": "-", "TIMES": "*", "DIVIDE": "/"}
 
@@ -45,10 +35,14 @@ _Term = tuple[Any, n.Expression]  # an arithmetic operator and its right operand
 
 
 class Resolver:
-    """Builds one formula. Each definition is expanded once, and shared among its uses."""
+    """Builds one formula. Each definition is expanded once, and shared among its uses.
 
-    def __init__(self, define: Mapping[str, object]) -> None:
+    Given `unknown`, it adds there the undefined names that windows need, instead of refusing them.
+    """
+
+    def __init__(self, define: Mapping[str, object], unknown: set[str] | None = None) -> None:
         self._define = define
+        self._unknown = unknown
         self._expanded: dict[str, n.Node] = {}
         self._expanding: list[str] = []
         self._text = Span("", 0, 0)  # the spec or definition being read
@@ -265,6 +259,9 @@ class Resolver:
             return math.inf, unit
         node = self._expression(phrase)
         value = node.constant
+        if value is None and self._unknown is not None:
+            self._unknown.update(node.variables)
+            return math.nan, None  # which no check on the window refuses
         if value is None:
             name = next(part.name for part in nodes(node) if isinstance(part, n.Variable))
             raise SpecError(
@@ -284,7 +281,7 @@ class Resolver:
             return False
         name = phrase.children[0].value
         value = self._define.get(name, name)
-        return value in INFINITIES if isinstance(value, str) else is_infinity(value)
+        return isinstance(value, str | float) and value in (*INFINITIES, math.inf)
 
     def _as_formula(self, node: n.Node) -> n.Formula:
         if isinstance(node, n.Formula):
