@@ -38,13 +38,16 @@ def test_the_trials_break_a_controller_that_expects_no_push(completeness):
     assert "violated" in completeness.trial(controller, arguments, "wandering", "outward")
 
 
-def test_refused_certificates_are_counted_and_saved(completeness, monkeypatch, capsys, tmp_path):
+def test_refused_certificates_are_counted_and_saved(
+    completeness, monkeypatch, capsys, tmp_path, refusals
+):
     def refuse(**arguments):
         logging.getLogger("stlcbf.checker").info("a wall is missing")
         raise stlcbf.SpecError("no plan")
 
     monkeypatch.setattr(stlcbf, "compile", refuse)
     completeness.main(["2", "--harsh", "--save", str(tmp_path)])
+    refusals.clear()  # they were staged
     assert "| a wall is missing | 2 |" in capsys.readouterr().out
     saved = tomllib.loads((tmp_path / "harsh-lazy-refused-0-1.toml").read_text())
     drawn = seeded_problem((0, 1), harsh=True).arguments
