@@ -67,13 +67,11 @@ def _arguments(alike: Sequence[Node], samples: Samples, lo: int, hi: int) -> lis
 
 
 def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
-    xp, same = samples.xp, alike.count(alike[0]) == len(alike)
+    xp = samples.xp
     match alike[0]:
-        case Number(value) if same:
-            return samples.column([value])
         case Number():
             return samples.column([number.value for number in alike])
-        case Variable(name) if same:
+        case Variable(name) if alike.count(alike[0]) == len(alike):
             return samples.read(name, lo, hi)
         case Variable():
             rows = {name: row for row, name in enumerate(dict.fromkeys(v.name for v in alike))}

@@ -30,8 +30,9 @@ def named_definitions(define: object) -> dict[str, object]:
         name = plain_name(key)
         if name in named:
             raise SpecError(f"'{name}' is defined twice, once as '{key}'.")
-        is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item")
-        named[name] = value.item() if is_scalar and not _is_tracer(value) else value
+        is_scalar = getattr(value, "shape", None) == () and hasattr(value, "tolist")
+        # `item` would read a masked number as 0.
+        named[name] = value.tolist() if is_scalar and not _is_tracer(value) else value
     return named
 
 

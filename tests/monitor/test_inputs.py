@@ -39,6 +39,7 @@ X = {"x": [1.0, 2.0, 3.0]}
         ("x > 0", X, {"metric": "l1"}, "'difference' or 'distance'"),
         ("sin(x) > 0", X, {"metric": "distance"}, r"No signed distance is known for sin\(x\)"),
         ("x > r", X, {"define": {"r": math.nan}}, "finite number"),
+        ("x > r", X, {"define": {"r": np.ma.masked}}, "definition of r"),
         ("x > r", X, {"define": {"r": None}}, "definition of r"),
         ("G[0,T] x > r", X, {"define": {"T": -1, "r": 0}}, "cannot be negative"),
     ],

@@ -205,3 +205,10 @@ def test_the_advised_way_follows_a_traced_definition(spec):
 @pytest.mark.parametrize("three", [3, np.float32(3), np.array(3.0)])
 def test_pi_can_be_redefined_by_any_concrete_number(three):
     assert robustness("F x > pi", RAMP, define={"pi": three}) == 2
+
+
+@pytest.mark.parametrize("spec", ["F[1,T] x > r", "F[1 s,2*half s] x > r", "late"])
+def test_only_the_numbers_in_windows_are_written_into_the_formula(spec):
+    define = {"T": np.int64(2), "half": "T/2", "late": "F[1,T] x > r", "r": 0.5}
+    assert str(witness(spec, RAMP, define=define).predicate) == "x > r"
+    assert robustness(spec, RAMP, define=define) == robustness("F[1,2] x > 0.5", RAMP)
