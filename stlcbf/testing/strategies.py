@@ -4,13 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from hypothesis import strategies as st
 
 from stlcbf._syntax import nodes as ast
-
-try:
-    from hypothesis import strategies as st
-except ImportError as error:
-    raise ImportError("stlcbf.testing needs Hypothesis: pip install hypothesis") from error
 
 # Halves add and multiply without rounding, and are few enough for ties to be common.
 _HALVES = st.integers(-8, 8).map(lambda k: k / 2)

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -85,3 +87,9 @@ def test_dimensions_and_kinds_are_respected():
 def test_bad_arguments_are_named(arguments):
     with pytest.raises(stlcbf.SpecError, match=next(iter(arguments))):
         feasible_problems(**arguments)
+
+
+def test_a_missing_hypothesis_says_how_to_get_it():
+    script = "import sys; sys.modules['hypothesis'] = None; import stlcbf.testing"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "pip install hypothesis" in done.stderr
