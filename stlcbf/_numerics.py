@@ -92,11 +92,3 @@ def smooth_min(values: Array, beta: Array, axis: int = -1) -> Array:
     total = xp.sum(weight, axis=axis)
     total = total + constant(xp.maximum(1 - total, 0))
     return -xp.squeeze(peak, axis) - xp.log(total) / beta
-
-
-def smooth_max(values: Array, beta: Array, axis: int = -1) -> Array:
-    """The mean of `v` weighted by `exp(beta * v)`: never above the maximum, even by rounding."""
-    xp = namespace(values, beta)
-    peak = constant(with_nan_of(values, xp.max(values, axis=axis, keepdims=True), axis))
-    gap, weight = softmax_terms(values, peak, beta)
-    return xp.squeeze(peak, axis) + xp.sum(gap * weight, axis=axis) / xp.sum(weight, axis=axis)

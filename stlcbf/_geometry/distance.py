@@ -14,11 +14,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._geometry import forms
 from stlcbf._geometry.convex import ConvexSet, Ellipsoid
 from stlcbf._geometry.emptiness import is_empty
 from stlcbf._geometry.interior_point import separating_plane
-from stlcbf._geometry.recognise import recognised
+from stlcbf._geometry.recognise import region_of
+from stlcbf._geometry.region import Clause, Region
 from stlcbf._numerics import constant, safe_norm
 from stlcbf._syntax.nodes import Formula
 
@@ -31,16 +31,12 @@ _NEGLIGIBLE = 1e-13
 
 def signed_distance(formula: Formula, variables: tuple[str, ...]) -> Distance | None:
     """For a negation-free state formula that is a convex set or the complement of one."""
-    dimension = len(variables)
-    match recognised(formula, variables):
-        case ():
-            return convex_distance(ConvexSet.everything(dimension))
-        case ((),):
-            return convex_distance(ConvexSet.nothing(dimension))
-        case ((tuple() as room,),):
-            return convex_distance(forms.convex_of(room, dimension))
-        case (choice,) if not forms.rooms_of(choice):
-            within = convex_distance(forms.convex_of(forms.obstacle_of(choice), dimension))
+    region = region_of(formula, variables, None)
+    if region.is_convex:
+        return convex_distance(region.convex)
+    match region:
+        case Region(convex, (Clause((), ConvexSet() as obstacle),), True) if convex.is_everything:
+            within = convex_distance(obstacle)
             return lambda points: -within(points)
     return None
 

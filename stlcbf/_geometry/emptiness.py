@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from stlcbf._geometry.cones import ConeProgram
-from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.convex import ConvexSet, gap
 
-_FLAT = 1e-7  # of the set's size
+_FLAT, _FAR = 1e-7, 1e3  # of the set's size
 
 
 def frame(convex: ConvexSet) -> tuple[np.ndarray, float]:
@@ -18,17 +17,8 @@ def frame(convex: ConvexSet) -> tuple[np.ndarray, float]:
 
 
 def is_empty(convex: ConvexSet) -> bool:
-    if convex.as_box:
-        _, low, high = convex.as_box
-        return bool((low > high).any())
-    if any(ellipsoid.radius < 0 for ellipsoid in convex.ellipsoids):
-        return True
     origin, scale = frame(convex)
-    if convex.excess(origin) <= 0:
-        return False
-    program = ConeProgram(convex.dimension)
-    convex.constrain(program, np.arange(convex.dimension)[None], origin, scale)
-    return program.minimise(np.zeros(convex.dimension)).floor == np.inf
+    return gap(convex, ConvexSet.ball(origin, 0.0), origin, scale, _FAR * scale) == np.inf
 
 
 def has_interior(convex: ConvexSet) -> bool:

@@ -69,6 +69,10 @@ class Region:
     clauses: tuple[Clause, ...] = ()
     exact: bool = True
 
+    @property
+    def is_convex(self) -> bool:
+        return self.exact and not self.clauses
+
     def eroded(self, clearance: float) -> "Region":
         clauses = tuple(clause.eroded(clearance) for clause in self.clauses)
         return Region(self.convex.eroded(clearance), clauses, self.exact)

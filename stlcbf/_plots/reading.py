@@ -156,7 +156,7 @@ class _PathReader:
 
     def _convex(self, place: n.Formula) -> ConvexSet | None:
         region = region_of(place, self.variables, None)
-        return region.convex if region.exact and not region.clauses else None
+        return region.convex if region.is_convex else None
 
 
 def _constraints(place: n.Formula) -> Iterator[n.Formula]:

@@ -6,8 +6,7 @@ import numpy as np
 
 from stlcbf._certificate.itinerary import Itinerary
 from stlcbf._certificate.timeline import Timeline
-from stlcbf._geometry import forms
-from stlcbf._geometry.recognise import recognised
+from stlcbf._geometry.recognise import region_of
 from stlcbf._mission.remainder import Past, remainder
 from stlcbf._passes.grouping import all_of
 from stlcbf._syntax import nodes as n
@@ -69,8 +68,7 @@ def _kept(
     tasks = list(zip(certificate.tasks, done_at.tolist(), strict=True))
     met = [done if done >= 0 else min(now, task.deadline) for task, done in tasks]
     for place in places:
-        form = recognised(place, variables)
-        is_convex = form is not None and not forms.split(form)[1]
+        is_convex = region_of(place, variables, None).is_convex
         sure = kept[place] = np.full(now, is_convex and not certificate.envelope.clearance)
         for first, last, _ in timeline.stays(place, met):
             sure[int(first) : int(min(last, now))] = True

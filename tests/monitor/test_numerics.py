@@ -5,7 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stlcbf._numerics import is_traced, precision, safe_norm, smooth_max, smooth_min
+import stlcbf
+from stlcbf._numerics import is_traced, precision, safe_norm, smooth_min
+
+
+def smooth_max(values, beta):
+    """Through the monitor, as the robustness of F over the values."""
+    return stlcbf.robustness("F x > 0", {"x": values}, beta=beta)
 
 
 @given(st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=8), st.floats(1e-3, 1e6))
