@@ -23,6 +23,17 @@ def number(name: str, value: Any, zero: bool = False) -> float:
     return float(value)
 
 
+def numbers(name: str, value: Any, signed: bool) -> tuple[float, ...]:
+    """One number or a list of them, each above 0 unless they are `signed`."""
+    values = list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value]
+    if not signed:
+        return tuple(number(name, entry) for entry in values)
+    array = floats(name, values)
+    if array.ndim != 1 or not (np.abs(array) <= MAX_CONSTANT).all():
+        raise SpecError(f"{name} must list finite numbers; got {short(value)}.")
+    return tuple(array.tolist())
+
+
 def floats(name: str, value: Any) -> np.ndarray:
     """An array of float64, from numbers only."""
     _require_concrete(name, value)

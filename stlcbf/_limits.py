@@ -26,8 +26,11 @@ MAX_EXPONENT = 1_000
 # Steps in a controller's mission. A run keeps every state in memory.
 MAX_MISSION_STEPS = 1_000_000
 
-# Variables that a controller's spec may speak of.
+# Entries of a position, of a linear model's state, or of its input.
 MAX_DIMENSION = 32
+
+# For a funnel: its steps times the square of the entries of the state and the input together.
+MAX_FUNNEL_SIZE = 2_000_000
 
 # Visits, holds and laps of patrols in one plan.
 MAX_EVENTS = 2_000
@@ -35,6 +38,7 @@ MAX_EVENTS = 2_000
 # For a batch of starts: the plans in one controller, and the searches that may end with none.
 MAX_PLANS = 1_024
 MAX_UNSOLVED_STARTS = 5_000
+FUNNEL_COST = 16  # a funnel, or a search for one, counts as so many
 
 # For a sweep: the points of its grid, each of which is planned afresh, and its rollouts.
 MAX_GRID_POINTS = 100_000

@@ -12,18 +12,17 @@ import numpy as np
 from stlcbf._api.plan import Plan, readable
 from stlcbf._api.run import Run, judged_run
 from stlcbf._api.sweep import Sweep, sweep_of
-from stlcbf._barriers.public import Barrier, OwnRun, barriers_of
+from stlcbf._barriers.public import Barrier
 from stlcbf._control.history import judged
-from stlcbf._control.simulation import simulate, stepped
+from stlcbf._control.simulation import simulate
 from stlcbf._errors import SpecError
 from stlcbf._numerics import Array, is_traced
 from stlcbf._planning.problem import NoPlan
-from stlcbf._robots.dynamics import Dynamics
 from stlcbf._status import Status
 from stlcbf._sweep.batch import CHUNK, prepare, run_all
 from stlcbf._syntax.nodes import Formula
 from stlcbf._synthesis.coverage import design_for, first_start
-from stlcbf._synthesis.design import Design
+from stlcbf._synthesis.design import Design, barriers_of
 from stlcbf._synthesis.refusal import refusal
 from stlcbf._synthesis.replanning import settings_from
 from stlcbf._synthesis.settings import Settings, checked
@@ -99,14 +98,8 @@ class Controller:
 
     @cached_property
     def barriers(self) -> tuple[Barrier, ...]:
-        """The primary barrier of each subtask, then the secondary barrier of `plan`."""
-        settings, proposal = self._design.settings, self._design.proposals[0]
-        engine, certificate = Design(settings, (proposal,)).engine, proposal.certificate
-        calm = np.zeros((engine.steps, len(settings.positions)))
-        rows = stepped(engine, certificate.start, calm, lambda *_: None)
-        memories = engine.kernel.memory(np.array([memory for _, _, memory, _ in rows]))
-        run = OwnRun(engine.kernel.packed(*engine.tables), memories.leg, memories.done_at[-1])
-        return barriers_of(proposal, engine.kernel, run, settings.beta, settings.start_time)
+        """The primary barrier of each subtask, then the secondary one; or a funnel's one barrier."""
+        return barriers_of(self._design)
 
     def init(self, x: Any) -> ControllerState:
         """The state for starting from x, on the best plan that is certified from there.
@@ -133,7 +126,7 @@ class Controller:
             )
         count = jnp.asarray(state._steps)
         history = recorder.traced(state._history, count, x)
-        return u, ControllerState(memory, count + (count < jnp.iinfo(count.dtype).max), history)
+        return u, ControllerState(memory, jnp.maximum(count + 1, count), history)
 
     def simulate(
         self,
@@ -152,7 +145,7 @@ class Controller:
             pushes: instead, the velocity added at each step (N, n), or at all of them (n,).
         """
         design = self._design
-        x0 = design.proposals[0].certificate.start if x0 is None else x0
+        x0 = design.proposals[0].problem.start if x0 is None else x0
         path = simulate(design.engine, x0, nominal, seed, pushes, design.settings.start_time)
         return judged_run(*path, design.engine.terms, self)
 
@@ -223,8 +216,11 @@ def compile(
     order: Sequence[int | str] | None = None,
     relax: bool | float | None = False,
     solver: str = "exact",
-    dynamics: str | type[Dynamics] = "single_integrator",
+    dynamics: Any = "single_integrator",
     v_max: float | None = None,
+    inputs: Sequence[str] | None = None,
+    u_min: float | Sequence[float] | None = None,
+    guide: Any = None,
 ) -> Controller:
     """Compile an STL spec to a feedback controller.
 
@@ -237,19 +233,24 @@ def compile(
         define: names for formulas, expressions and numbers.
         state: the names of the state's entries.
         x0: the start, or a batch of starts to cover.
-        u_max: the bound on the norm of the input; for a unicycle, [speed, turn_rate].
+        u_max: a bound on the norm of the input, or a list with a bound on each input.
         dt: how long each input is held.
         policy: "efficient" follows the least-effort schedule; "lazy" is the paper's law.
         alpha: the barriers' gain, per unit of time. A smaller one makes them act earlier.
         beta: the sharpness of the smooth min and max in `Controller.barriers`.
         margin: a clearance from every boundary, in the units of the state.
-        disturbance: the bound on the norm of an unknown velocity added to the position's.
+        disturbance: the bound on the norm of an unknown velocity added to the position's; for
+            equations, of a term added to the state's rate of change.
         order: subtasks in the order to serve them, by position from 0 or by region name.
         relax: penalise the secondary barrier instead of enforcing it, with weight 100 or the
             weight given. Runs are then uncertified.
         solver: "exact" or "jaxopt".
-        dynamics: "single_integrator", "double_integrator", "unicycle" or a `Dynamics` subclass.
-        v_max: the bound on the speed.
+        dynamics: "single_integrator", "double_integrator", "unicycle", affine equations such as
+            "x' = v; v' = u", an object with `A`, `B` and `dt`, or a `Dynamics` subclass.
+        v_max: the bound on the speed of a built-in model.
+        inputs: the names of the inputs.
+        u_min: the least value of each input; by default `-u_max`.
+        guide: states (N+1, n) from anywhere, for the search to start from.
 
     Raises:
         SpecError: the input is faulty, or the spec is outside the controller's fragment.

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stlcbf._geometry.gate import Gate
-from stlcbf._mission.goals import Visit, leaves
+from stlcbf._mission.goals import leaves
 from stlcbf._monitor.judge import at_points
 from stlcbf._planning.proposal import Proposal
 from stlcbf._syntax.nodes import Formula, Or
@@ -41,8 +40,9 @@ class PlanLeg:
 class Plan:
     """A timetable from `start`.
 
-    `effort` is the least that this sequence takes as a single integrator. `optimal` says that it is
-    proved, to within 0.3%, that no other order or choice of alternatives takes less.
+    `effort` is that of a funnel's reference, or else the least that this sequence takes as a single
+    integrator. `optimal` says that it is proved, to within 0.3%, that no other order or choice of
+    alternatives takes less.
     """
 
     start: tuple[float, ...]
@@ -70,36 +70,24 @@ class Plan:
             for row in rows
         ]
         order = "proved optimal" if self.optimal else "not proved optimal"
-        effort = f"integrator effort {self.effort:.5g}"
+        effort = f"planned effort {self.effort:.5g}"
         title = f"Plan from {_point(self.start)}: {effort}, order {order}"
         return "\n".join([title, *(lines if self.legs else ["Nothing to reach."])])
 
 
 def readable(proposal: Proposal, start_time: float) -> Plan:
-    problem, certificate = proposal.problem, proposal.certificate
-    envelope, dt, subtasks = certificate.envelope, problem.mission.dt, problem.mission.subtasks
+    problem, lines = proposal.problem, []
+    dt, subtasks = problem.mission.dt, problem.mission.subtasks
     owners = {goal: i for i, subtask in enumerate(subtasks) for goal in leaves(subtask.goals)}
-    lines, before, left_at = [], Gate.ball(certificate.entry), 0
-    for index, leg in enumerate(certificate.legs[:-1]):
-        gate = leg.gate if problem.lazy else Gate.ball(leg.waypoint)
-        travel = before.distance_to(gate) / envelope.pace + envelope.settle
-        when = (
-            start_time + leg.arrival * dt,
-            start_time + certificate.deadlines[index] * dt,
-            (leg.arrival - left_at - travel) * dt,
-            tuple(leg.waypoint.tolist()),
+    for action, goal, sample, deadline, slack, point in proposal.entries:
+        region = describe(_alternative(goal.place, problem.terms.variables, point)) if goal else ""
+        times = (start_time + sample * dt, start_time + deadline * dt, slack * dt)
+        lines.append(
+            PlanLeg(
+                action, region, owners.get(goal) if goal else None, *times, tuple(point.tolist())
+            )
         )
-        tasks = zip(certificate.tasks, proposal.events, strict=True)
-        events = [event for task, event in tasks if task.leg == index]
-        for event in events:
-            goal = event.goal
-            action = "enter" if isinstance(goal, Visit) and goal.dwell else event.kind.value
-            region = describe(_alternative(goal.place, problem.terms.variables, leg.waypoint))
-            lines.append(PlanLeg(action, region, owners.get(goal), *when))
-        lines += [] if events else [PlanLeg("turn", "", None, *when)]
-        before, left_at = gate, leg.arrival
-    start = tuple(certificate.start.tolist())
-    return Plan(start, tuple(lines), certificate.effort / dt, proposal.optimal)
+    return Plan(tuple(problem.start.tolist()), tuple(lines), proposal.effort, proposal.optimal)
 
 
 def _alternative(place: Formula, names: tuple[str, ...], point: np.ndarray) -> Formula:

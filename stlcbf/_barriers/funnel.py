@@ -81,7 +81,9 @@ def lower(funnel: Funnel, tuning: Tuning) -> FunnelTables:
     freedom = np.where(radii[1:, None] < _UNBOUNDED, each(funnel.freedom), np.inf)
     inputs = each(tube.inputs)
     effects = each(tube.norms, 1) @ each(plant.linearised(tube.states[:-1], tube.inputs)[1])
-    _, stretches, turns = np.linalg.svd(np.pad(effects, ((0, 0), (0, inputs.shape[1]), (0, 0))), False)
+    _, stretches, turns = np.linalg.svd(
+        np.pad(effects, ((0, 0), (0, inputs.shape[1]), (0, 0))), False
+    )
     size = np.maximum(stretches[:, 0], 1e-15)
     rows = FunnelRow(
         Section(tube.states, each(tube.norms), radii[:-1]),
@@ -99,7 +101,9 @@ def lower(funnel: Funnel, tuning: Tuning) -> FunnelTables:
     )
     bounds = plant.bounds._replace(radius=min(plant.bounds.radius, _UNBOUNDED))
     effort = (tube.inputs**2).sum()
-    return FunnelTables(funnel.start, effort, steps, plant.periods, plant.motion, bounds, tuning, rows)
+    return FunnelTables(
+        funnel.start, effort, steps, plant.periods, plant.motion, bounds, tuning, rows
+    )
 
 
 def rounded(shapes: FunnelTables) -> FunnelTables:
@@ -117,7 +121,11 @@ def begin(kernel: Kernel, tables: FunnelTables, x: Array) -> tuple[FunnelMemory,
     row = kernel.leg(tables, zero)
     error = error_at(tables, row.section, x)
     is_inside = norm(dot(row.section.matrix, error)) <= row.section.radius
-    status = jnp.where(is_inside, jnp.where(tables.tuning.softness > 0, Status.UNCERTIFIED.value, 0), Status.NO_PLAN.value)
+    status = jnp.where(
+        is_inside,
+        jnp.where(tables.tuning.softness > 0, Status.UNCERTIFIED.value, 0),
+        Status.NO_PLAN.value,
+    )
     status = jnp.where(every(jnp.isfinite(x)), status, Status.BAD_STATE.value).astype(x.dtype)
     effort = tables.effort + total(dot(row.gain, error) ** 2)
     return FunnelMemory(status, zero, zero), jnp.where(is_inside, effort, jnp.inf)
@@ -171,13 +179,19 @@ class FunnelSituation(NamedTuple):
         radius = safe_root(jnp.maximum(room, 0)) / row.size
         radii = jnp.clip(jnp.stack([radius, self.tables.bounds.radius]) / unit, 1e-12, 1e6)
         matrices = jnp.stack([row.root, axes])
-        rounds = Quadrics(matrices, jnp.stack([centre, -u]) / unit, radii, jnp.stack([row.roundness, zero[0] + 1]))
+        rounds = Quadrics(
+            matrices, jnp.stack([centre, -u]) / unit, radii, jnp.stack([row.roundness, zero[0] + 1])
+        )
         anywhere = GateArrays(axes, zero - jnp.inf, zero + jnp.inf, zero[0] + 1)
         return Program((self.wish - u) / unit, Sets(box, rounds), anywhere)
 
     def checked(self, change: Array) -> tuple[Array, Array]:
         """The input nearest the QP's answer whose next state will do, and whether there is one."""
-        changes = jnp.array(_SHARES, change.dtype)[:, None] * change[None] * largest(self.tables.bounds.span)
+        changes = (
+            jnp.array(_SHARES, change.dtype)[:, None]
+            * change[None]
+            * largest(self.tables.bounds.span)
+        )
         options = jax.vmap(self._clipped)(self.fallback[None] + changes)
         allowed = jnp.minimum(self.wanted + self.row.grain / 2, self.row.landing.radius)
         will_do = jax.vmap(lambda u: self._lands(u, allowed))(options)
@@ -190,7 +204,8 @@ class FunnelSituation(NamedTuple):
     def standstill(self) -> Array:
         return clipped(self.tables.bounds, jnp.zeros_like(self.wish))
 
-    rest = standstill
+    def rest(self) -> Array:
+        return self.standstill()
 
     def outcome(self, u: Array) -> tuple[Array, FunnelMemory, Array]:
         """The input, the next memory, and whether the certificate is kept."""
@@ -204,7 +219,12 @@ class FunnelSituation(NamedTuple):
 
 
 def situate(
-    kernel: Kernel, tables: FunnelTables, memory: FunnelMemory, x: Array, nominal: Array, has_nominal: Array
+    kernel: Kernel,
+    tables: FunnelTables,
+    memory: FunnelMemory,
+    x: Array,
+    nominal: Array,
+    has_nominal: Array,
 ) -> FunnelSituation:
     row = kernel.leg(tables, jnp.minimum(memory.clock, tables.steps))
     error = error_at(tables, row.section, x)
@@ -215,11 +235,15 @@ def situate(
         wish = select(has_nominal, nominal, wish)
     # The barrier may lose the share `decay` of its value, but no more is asked than the backup does.
     value = barrier(row.section, error)
-    wanted = (row.landing.radius - row.grain / 2) * (1 - (1 - tables.tuning.decay) * jnp.maximum(value, 0))
+    wanted = (row.landing.radius - row.grain / 2) * (
+        1 - (1 - tables.tuning.decay) * jnp.maximum(value, 0)
+    )
     wanted = jnp.where(row.landing.radius < _UNBOUNDED / 2, wanted, _UNBOUNDED)
     wanted = jnp.maximum(wanted, norm(_landed(tables, row, x, fallback)))
     on_course = distance <= row.section.radius
-    return FunnelSituation(tables, row, memory, x, wish, fallback, wanted, on_course, Readings(value, value))
+    return FunnelSituation(
+        tables, row, memory, x, wish, fallback, wanted, on_course, Readings(value, value)
+    )
 
 
 def _landed(tables: FunnelTables, row: FunnelRow, x: Array, u: Array) -> Array:

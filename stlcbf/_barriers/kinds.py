@@ -6,6 +6,10 @@ from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.itinerary import Itinerary
 
 KINDS = {
-    Itinerary: BarrierKind(tables.lower, tables.rounded, progress.blank, progress.begin, rows.situate, rows.advance),
-    Funnel: BarrierKind(funnel.lower, funnel.rounded, funnel.blank, funnel.begin, funnel.situate, funnel.advance),
+    Itinerary: BarrierKind(
+        tables.lower, tables.rounded, progress.blank, progress.begin, rows.situate, rows.advance
+    ),
+    Funnel: BarrierKind(
+        funnel.lower, funnel.rounded, funnel.blank, funnel.begin, funnel.situate, funnel.advance
+    ),
 }

@@ -9,30 +9,32 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from stlcbf._barriers.funnel import barrier, error_at
 from stlcbf._barriers.kernel import Kernel
 from stlcbf._barriers.progress import outlook, time_to_spare
 from stlcbf._barriers.tables import lower_sets
 from stlcbf._certificate.claims import Claim, asserted, entails
+from stlcbf._certificate.itinerary import Itinerary
 from stlcbf._geometry.arrays import Sets
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.recognise import recognised, region_of
 from stlcbf._mission.goals import Hold, Subtask, Visit, leaves
 from stlcbf._numerics import Array, is_traced, precision, smooth_min
-from stlcbf._planning.events import Kind
 from stlcbf._planning.proposal import Proposal
 
 
 @dataclass(frozen=True, eq=False)
 class Barrier:
-    """A control barrier function `h(x, t)`, in units of time. `jax.grad` applies to it.
+    """A control barrier function `h(x, t)`. `jax.grad` applies to it.
 
     A primary barrier is `r + rho(x) / u_max`: the time that remains for one subtask, plus the
     signed distance to its gate at full speed. The secondary one counts to the next gate of the
-    plan, with a deadline that leaves time for all later subtasks.
+    plan, with a deadline that leaves time for all later subtasks. A funnel's is the share of
+    its radius that is left.
     """
 
     name: str
-    kind: Literal["primary", "secondary"]
+    kind: Literal["primary", "secondary", "funnel"]
     _function: Callable[[Array, Array], Array] = field(repr=False)
     _start_time: float = field(repr=False)
 
@@ -61,22 +63,46 @@ class _Demands(NamedTuple):
     beta: Array
 
 
-def barriers_of(
+def funnel_barrier(kernel: Kernel, plan: np.ndarray, dt: float, start_time: float) -> Barrier:
+    return Barrier(
+        "the funnel", "funnel", partial(_at, _funnel_value, kernel, (plan, dt)), start_time
+    )
+
+
+def itinerary_barriers(
     proposal: Proposal, kernel: Kernel, run: OwnRun, beta: float, start_time: float
 ) -> tuple[Barrier, ...]:
     """One primary barrier for each subtask, then the secondary barrier."""
     primaries = (
-        Barrier(part.text, "primary", partial(_at, kernel, run, demands), start_time)
+        Barrier(part.text, "primary", partial(_at, _value, kernel, (run, demands)), start_time)
         for part in proposal.problem.mission.subtasks
         for demands in [_demands(proposal, part, kernel.shapes.tasks.leg.size, beta)]
     )
-    secondary = Barrier("the sequence", "secondary", partial(_at, kernel, run, None), start_time)
+    secondary = Barrier(
+        "the sequence", "secondary", partial(_at, _value, kernel, (run, None)), start_time
+    )
     return (*primaries, secondary)
 
 
-def _at(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: Array) -> Array:
-    arrays = jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), (run, demands))
-    return jnp.vectorize(partial(_value, kernel, *arrays), signature="(n),()->()")(x, t)
+def _at(function: Callable[..., Array], kernel: Kernel, data: tuple, x: Array, t: Array) -> Array:
+    arrays = jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), data)
+    return jnp.vectorize(partial(function, kernel, *arrays), signature="(n),()->()")(x, t)
+
+
+def _sample_at(clock: Array, steps: Array) -> Array:
+    return jnp.clip(jnp.floor(clock * (1 + 8 * jnp.finfo(clock.dtype).eps) + 1e-6), 0, steps)
+
+
+@partial(jax.jit, static_argnums=0)
+def _funnel_value(kernel: Kernel, plan: Array, dt: Array, x: Array, t: Array) -> Array:
+    """Between samples, each part of the set changes linearly."""
+    tables = kernel.tables(plan)
+    sample = _sample_at(t / dt, tables.steps)
+    share = jnp.clip(t / dt - sample, 0, 1)
+    share = jnp.where(share > 1e-6, share, 0)
+    ends = (kernel.leg(tables, jnp.minimum(k, tables.steps)).section for k in (sample, sample + 1))
+    section = jax.tree.map(lambda first, second: (1 - share) * first + share * second, *ends)
+    return barrier(section, error_at(tables, section, x))
 
 
 @partial(jax.jit, static_argnums=0)
@@ -87,7 +113,7 @@ def _value(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: A
     anchor = model.anchor(jnp.pad(x, (0, len(tables.start) - len(x)))) - origin
     # The certified point starts at the entry, up to a leash from the start's own anchor.
     anchor += jnp.clip(1 - clock, 0, 1) * (tables.entry + origin - model.anchor(tables.start))
-    sample = jnp.clip(jnp.floor(clock * (1 + 8 * jnp.finfo(x.dtype).eps) + 1e-6), 0, tables.steps)
+    sample = _sample_at(clock, tables.steps)
     index = run.legs[sample.astype(jnp.int32)]
     done_at = jnp.where(run.done_at <= sample, run.done_at, -1)
 
@@ -109,8 +135,9 @@ def _value(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: A
 
 
 def _demands(proposal: Proposal, subtask: Subtask, rows: int, beta: float) -> _Demands:
+    assert isinstance(proposal.certificate, Itinerary)
     goals, legs = set(leaves(subtask.goals)), proposal.certificate.legs
-    tasks = [event.goal in goals and event.kind is not Kind.END for event in proposal.events]
+    tasks = [e.goal in goals and e.action != "leave" for e in proposal.entries if e.goal]
     on_legs = [set(_clauses(proposal, subtask, leg.claims)) for leg in legs]
     clauses = list(
         dict.fromkeys(c for leg in legs for c in _clauses(proposal, subtask, leg.claims))

@@ -119,7 +119,11 @@ class Situation(NamedTuple):
 
     def outcome(self, command: Command) -> tuple[Array, Memory, Array]:
         """The input, the next memory, and whether the certificate is kept."""
-        return command.u, self.memory._replace(sent=command.sent), self.on_course & command.certified
+        return (
+            command.u,
+            self.memory._replace(sent=command.sent),
+            self.on_course & command.certified,
+        )
 
     def _allows(self, anchor: Array, distance: Array, tolerance: Array) -> Array:
         depth = -cell_excess(self.leg, self.memory.walls, anchor)

@@ -93,7 +93,9 @@ def lower(certificate: Itinerary, tuning: Tuning) -> Tables:
 
     def lower_task(task: Task) -> Tasks:
         targets = np.transpose([(slots[t], t.opens, t.dwell) for t in task.targets])
-        return Tasks(task.leg, task.deadline, task.deadline - legs[task.leg].elapsed, *targets)
+        # The start's task is met before any leg, so it hurries none.
+        spare = (task.deadline or certificate.steps) - legs[task.leg].elapsed
+        return Tasks(task.leg, task.deadline, spare, *targets)
 
     leg_rows, task_rows = list(map(lower_leg, legs)), list(map(lower_task, tasks))
     return Tables(

@@ -19,7 +19,6 @@ from stlcbf._geometry.gate import Gate
 from stlcbf._numerics import precision
 from stlcbf._syntax.walk import describe
 
-
 Certificate = Itinerary | Funnel
 
 
@@ -47,7 +46,10 @@ def _check_itinerary(itinerary: Itinerary, terms: Terms) -> None:
 
 def _check_envelope(itinerary: Itinerary, terms: Terms) -> None:
     model, envelope, limits = itinerary.model, itinerary.envelope, terms.limits
-    require(terms.dynamics and model in terms.dynamics.designs(limits), "its model is not one of this robot's")
+    require(
+        terms.dynamics and model in terms.dynamics.designs(limits),
+        "its model is not one of this robot's",
+    )
     require(
         envelope.stride <= model.speed * limits.dt
         and envelope.clearance >= model.clearance

@@ -111,7 +111,9 @@ class Tube:
 
     def bulges(self, radii: np.ndarray, freedom: np.ndarray) -> np.ndarray:
         """Of the steps that begin within the radii (N,), with inputs within `freedom` (N, m)."""
-        return self.plant.bulge(self.states[:-1], self.inputs, self.errors * radii[:, None], freedom)
+        return self.plant.bulge(
+            self.states[:-1], self.inputs, self.errors * radii[:, None], freedom
+        )
 
     def affords(self, radii: np.ndarray) -> np.ndarray:
         """Whether the backup is within the limits on each step that begins within the radii."""
@@ -126,11 +128,15 @@ class Tube:
         slopes = [np.linalg.norm(normals[:, None] @ axes, axis=-1)]
         weights = [np.abs(normals)]
         for ellipsoid in claim.convex.ellipsoids:
-            slopes.append(_largest_gain(ellipsoid.matrix @ self.axes).take(ends, mode="clip")[..., None])
+            slopes.append(
+                _largest_gain(ellipsoid.matrix @ self.axes).take(ends, mode="clip")[..., None]
+            )
             weights.append(np.tile(np.linalg.norm(ellipsoid.matrix, axis=0), (len(cells), 1, 1)))
         depth, slope = depths_of(fact, self.states[ends]).mT, np.concatenate(slopes, axis=2).mT
         rows = np.repeat(cells, depth.shape[1])
-        return Clearances(rows, depth.reshape(-1, 2), slope.reshape(-1, 2), np.hstack(weights).reshape(-1, n))
+        return Clearances(
+            rows, depth.reshape(-1, 2), slope.reshape(-1, 2), np.hstack(weights).reshape(-1, n)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,9 @@ def periods_of(funnel: Funnel, place: Formula) -> list[Period]:
     periods = []
     for claim, cells in funnel.facts:
         if entails(asserted([claim]), place):
-            for run in np.split(cells, 1 + np.flatnonzero(np.diff((cells + 1) // 2) > cells[1:] % 2)):
+            for run in np.split(
+                cells, 1 + np.flatnonzero(np.diff((cells + 1) // 2) > cells[1:] % 2)
+            ):
                 periods.append(Period(int(run[0]) // 2, int(run[-1] + 1) // 2))
     return periods
 

@@ -22,7 +22,7 @@ class Timeline:
     def facts(self, place: Formula, until: Moment) -> list[Period]:
         """When the place is sure to hold, in runs up to a moment; at `START`, in whole runs."""
         soonest = None
-        if until.task is not None and not until.ends_stay:
+        if until.task is not None:
             soonest = [*self.soonest[: until.task], math.inf, *self.soonest[until.task + 1 :]]
         periods = self.stays(place, soonest)
         if entails(asserted(self.itinerary.at_start), place):
@@ -30,7 +30,7 @@ class Timeline:
         for index, task in enumerate(self.tasks):
             if all(self.shows(target, place) for target in task.targets):
                 periods.append(Period(0, 0, Moment(self.soonest[index], task.deadline, index)))
-                periods += self._dwelling(index, task, place)
+                periods += self._dwelling(task, place)
         return periods
 
     def shows(self, target: Target, place: Formula) -> bool:
@@ -61,7 +61,7 @@ class Timeline:
         left[:-1] = np.minimum(left, self.itinerary.steps - elapsed[-1] + elapsed[:, 0])[:-1]
         return np.column_stack([entered, left]).tolist()
 
-    def _dwelling(self, index: int, task: Task, place: Formula) -> list[Period]:
+    def _dwelling(self, task: Task, place: Formula) -> list[Period]:
         """A stay is complete by the task's deadline: early in a target, or else by the legs."""
         if not (early := [target for target in task.targets if target.dwell]):
             return []
@@ -71,10 +71,18 @@ class Timeline:
             in_time = _soonest([target]) >= opens and owner.deadline <= task.deadline
             return target.dwell >= dwell and in_time and self.shows(target, place)
 
-        others = [[t for t in owner.targets if not completes(t, owner)] for owner in self.tasks]
+        stays = frozenset(
+            (t, i)
+            for i, owner in enumerate(self.tasks)
+            for t in owner.targets
+            if completes(t, owner)
+        )
+        others = [
+            [t for t in one.targets if (t, i) not in stays] for i, one in enumerate(self.tasks)
+        ]
         kept = fixed(self.stays(place, [_soonest(targets) for targets in others]))
         if any(first <= task.deadline - dwell and task.deadline <= last for first, last, _ in kept):
-            moment = Moment(min(opens, task.deadline), task.deadline, index, ends_stay=True)
+            moment = Moment(min(opens, task.deadline), task.deadline, stays=stays)
             return [Period(-dwell, 0, moment)]
         return []
 

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from stlcbf._api.controller import compile
@@ -26,9 +27,10 @@ _SETTINGS = (
 )
 
 
-def begin(batch: Batch, problem: dict[str, Any], arguments: Namespace) -> Store:
+def begin(batch: Batch, arguments: Namespace) -> Store:
     """Open the folder and meet the other processes. Process 0 opens it first, the rest after."""
-    folder, identity, process = Path(arguments.out), _identity(batch, problem), arguments.process
+    folder, process = Path(arguments.out), arguments.process
+    identity = _identity(batch, arguments.keywords)
     if not process:
         open_store(folder, identity, arguments.chunk)
     if arguments.coordinator:
@@ -89,10 +91,20 @@ def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
     return {
         "spec": digest(formulas.encode()),
         **{name: getattr(settings, name) for name in _SETTINGS},
-        "dynamics": settings.dynamics.__name__,
+        "dynamics": _model_name(batch),
         "starts": digest(batch.starts.astype("<f8").tobytes()),
         "seeds": 0 if seed is None else int(seed.max()) + 1,
         "grid": [(name, values.tolist()) for name, values in batch.axes.items()],
         "dtype": batch.dtype.name,
         **{name: problem[name] for name in sorted(later) if problem[name] != usual[name].default},
     }
+
+
+def _model_name(batch: Batch) -> str:
+    """A class by its name, and equations by their numbers, which definitions may set."""
+    if isinstance(model := batch.settings.model, type):
+        return model.__name__
+    matrices = (np.column_stack(point.model[:3]) for point in batch.points)  # type: ignore[index]
+    return digest(
+        bytes([model.is_discrete]) + b"".join(m.astype("<f8").tobytes() for m in matrices)
+    )

@@ -35,4 +35,6 @@ def best_plans(kernel: Kernel, plans: Sequence[np.ndarray], starts: np.ndarray) 
 @partial(jax.jit, static_argnums=0)
 def _efforts(kernel: Kernel, plan: Array, starts: Array) -> Array:
     tables = kernel.tables(plan)
-    return jax.vmap(lambda x: kernel.kind.begin(kernel, tables, x)[1], axis_name=kernel.batch_axis)(starts)
+    return jax.vmap(lambda x: kernel.kind.begin(kernel, tables, x)[1], axis_name=kernel.batch_axis)(
+        starts
+    )

@@ -24,7 +24,9 @@ class Trajectory(NamedTuple):
 
 def init(kernel: Kernel, plans: Array, x: Array) -> Any:
     """The memory for the cheapest of the packed plans (P, size) that is certified from x."""
-    memories, efforts = jax.vmap(lambda plan: kernel.kind.begin(kernel, kernel.tables(plan), x))(plans)
+    memories, efforts = jax.vmap(lambda plan: kernel.kind.begin(kernel, kernel.tables(plan), x))(
+        plans
+    )
     best = efforts.argmin()
     return jax.tree.map(lambda rows: rows[best], memories)._replace(plan=best.astype(x.dtype))
 
@@ -63,9 +65,7 @@ def rollout(
     memory = init(kernel, plans, x0)
     tables = tables_for(kernel, plans, memory)
 
-    def advance(
-        carry: tuple[Any, Array], push: Array
-    ) -> tuple[tuple[Any, Array], Trajectory]:
+    def advance(carry: tuple[Any, Array], push: Array) -> tuple[tuple[Any, Array], Trajectory]:
         memory, x = carry
         wish = nominal(x, memory.clock) if nominal else None
         u, memory, readings = step(kernel, tables, memory, x, wish)
@@ -78,9 +78,7 @@ def rollout(
     shapes = jax.eval_shape(advance, (memory, x0), pushes[0])[1]
     padding = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
 
-    def unless_over(
-        carry: tuple[Any, Array], push: Array
-    ) -> tuple[tuple[Any, Array], Trajectory]:
+    def unless_over(carry: tuple[Any, Array], push: Array) -> tuple[tuple[Any, Array], Trajectory]:
         return jax.lax.cond(
             carry[0].clock <= steps, advance, lambda c, _: (c, padding), carry, push
         )

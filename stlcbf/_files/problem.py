@@ -11,10 +11,12 @@ from stlcbf._files.text import FilePath, plain_typography, quoted, read_text
 from stlcbf._syntax.spellings import GREEK, NAMED_SYMBOLS, RELATIONS, SYMBOLS
 
 REQUIRED_KEYS = ("spec", "state", "x0", "u_max", "dt")
+_LATER_KEYS = ("inputs", "u_min", "guide")
 KEYS = (
     *REQUIRED_KEYS,
     *("define", "policy", "alpha", "beta", "margin", "disturbance"),
     *("order", "relax", "solver", "dynamics", "v_max"),
+    *_LATER_KEYS,
 )
 
 _STRAIGHT_QUOTES = str.maketrans("“”„‟″‘’‚‛", '"""""\'\'\'\'')
@@ -106,7 +108,9 @@ def _check_keys(
     # An option may share its name with a definition, so only an unused one is taken for a slip.
     words = set(re.findall(r"\w+", " ".join(_formula_texts(problem))))
     for key in _definitions(problem):
-        if key in KEYS and key not in problem and (key in required or key not in words):
+        # A file that knows nothing of the later keys is free to use their names.
+        is_option = key in KEYS and (key not in _LATER_KEYS or "=" in str(problem.get("dynamics")))
+        if is_option and key not in problem and (key in required or key not in words):
             raise SpecError(
                 f"In {path}, '{key}' is under [define], which makes it a definition and not a "
                 "setting. Move it above the [define] line.",
@@ -135,7 +139,7 @@ def _definitions(problem: dict[str, Any]) -> dict[str, Any]:
 
 
 def _formula_texts(problem: dict[str, Any]) -> list[str]:
-    values = [problem.get("spec"), *_definitions(problem).values()]
+    values = [problem.get("spec"), problem.get("dynamics"), *_definitions(problem).values()]
     return [value for value in values if isinstance(value, str)]
 
 

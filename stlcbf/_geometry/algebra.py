@@ -5,6 +5,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from sympy.polys.domains import QQ
 from sympy.polys.rings import ring
 
@@ -64,6 +65,19 @@ def exact_form(predicate: n.Predicate, variables: tuple[str, ...]) -> Form | Non
         form = forms.any_of(sides, predicate.span) if predicate.relation == "!=" else None
         domain = [sublevel_set(-radicand, strict=False) for radicand in expander.radicands]
         return forms.all_of([*(sides if form is None else [form]), *domain])
+    except (Unrecognised, OverflowError):
+        return None
+
+
+def affine_form(expression: n.Expression, variables: tuple[str, ...]) -> np.ndarray | None:
+    """The coefficient of each variable and then the constant, or None if it is not affine."""
+    algebra = _Algebra(variables, expression.span)
+    try:
+        value = algebra.read(expression)
+        if isinstance(value, _Extreme) or algebra.radicands or degree(value.polynomial) > 1:
+            return None
+        terms = (*value.polynomial.ring.gens, 1)
+        return np.array([float(value.polynomial.coeff(term)) for term in terms])
     except (Unrecognised, OverflowError):
         return None
 

@@ -43,7 +43,9 @@ class ConeProgram:
             self._conic.append((columns, -matrices, shifts))
             self._cone_sizes += [shifts.shape[1]] * len(shifts)
 
-    def minimise(self, cost: np.ndarray, extent: np.ndarray | float = 1e3, squares: np.ndarray | None = None) -> Solution:
+    def minimise(
+        self, cost: np.ndarray, extent: np.ndarray | float = 1e3, squares: np.ndarray | None = None
+    ) -> Solution:
         """Minimise `cost @ v + squares @ v**2`. The floor speaks of the points with `abs(v) <= extent`.
 
         It is worked out here from the solver's multipliers, so it holds however good they are. It
@@ -71,7 +73,9 @@ class ConeProgram:
         pull = np.bincount(entries[1][1], entries[0] * duals[entries[1][0]], self.size)
         value = -bounds @ duals - _ROUNDING * (np.abs(bounds) @ np.abs(duals))
         if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-            return Solution(np.array(solution.x), value - np.sum(extent * np.abs(cost + pull)), duals)
+            return Solution(
+                np.array(solution.x), value - np.sum(extent * np.abs(cost + pull)), duals
+            )
         return Solution(None, np.inf if value > np.sum(extent * np.abs(pull)) else -np.inf, duals)
 
     def _in_dual_cones(self, duals: np.ndarray, equalities: int) -> np.ndarray:

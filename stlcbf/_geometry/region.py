@@ -28,7 +28,9 @@ class Wall:
             pulls = self.pulls[..., index, :]
             gradients = pulls @ ellipsoid.matrix
             normals = normals + gradients
-            offsets += gradients @ ellipsoid.centre + ellipsoid.radius * np.linalg.norm(pulls, axis=-1)
+            offsets += gradients @ ellipsoid.centre + ellipsoid.radius * np.linalg.norm(
+                pulls, axis=-1
+            )
         lengths = np.linalg.norm(normals, axis=1)
         return ConvexSet(-normals / lengths[:, None], -offsets / lengths)
 
@@ -69,6 +71,10 @@ class Region:
     convex: ConvexSet
     clauses: tuple[Clause, ...] = ()
     exact: bool = True
+
+    @property
+    def is_convex(self) -> bool:
+        return self.exact and not self.clauses
 
     def eroded(self, clearance: float) -> "Region":
         clauses = tuple(clause.eroded(clearance) for clause in self.clauses)

@@ -17,14 +17,18 @@ def walls_between(obstacle: ConvexSet, starts: np.ndarray, ends: np.ndarray) -> 
     """For each segment (B, n), the wall that has it deepest: one plane, or a blend of two."""
     probes = _PROBES if len(starts) == 1 else _PROBES[::8]
     normals, offsets, pulls = _planes_near(obstacle, starts, ends, probes)
-    at_start, at_end = ((normals @ points[..., None])[..., 0] - offsets for points in (starts, ends))
+    at_start, at_end = (
+        (normals @ points[..., None])[..., 0] - offsets for points in (starts, ends)
+    )
     rows, weights = np.arange(len(starts)), np.zeros_like(offsets)
     leaders = np.broadcast_to(np.arange(offsets.shape[1]), offsets.shape)
     if offsets.shape[1] > 4 * len(probes):
         # Only planes that lead somewhere along a segment can be part of its best blend.
         along = at_start[:, None] + probes[:, None] * (at_end - at_start)[:, None]
         leaders = np.argpartition(-along, 4, axis=2)[..., :4].reshape(len(starts), -1)
-        normals, at_start, at_end = (part[rows[:, None], leaders] for part in (normals, at_start, at_end))
+        normals, at_start, at_end = (
+            part[rows[:, None], leaders] for part in (normals, at_start, at_end)
+        )
     # A plane that falls along the segment is blended with one that rises, to be level with it.
     falling, rising = (at_end - at_start)[:, :, None], (at_end - at_start)[:, None]
     is_pair = (falling < 0) & (rising > 0)
@@ -32,9 +36,13 @@ def walls_between(obstacle: ConvexSet, starts: np.ndarray, ends: np.ndarray) -> 
     squared = 1 - 2 * share * (1 - share) * (1 - normals @ normals.mT)
     clearances = np.minimum(at_start, at_end)[:, :, None]
     level = share * at_start[:, :, None] + (1 - share) * at_start[:, None]
-    depths = np.where(is_pair & (squared > 1e-10), level / np.sqrt(np.maximum(squared, 1e-10)), -np.inf)
+    depths = np.where(
+        is_pair & (squared > 1e-10), level / np.sqrt(np.maximum(squared, 1e-10)), -np.inf
+    )
     share = np.where(depths > clearances, share, 1)
-    first, second = np.divmod(np.maximum(depths, clearances).reshape(len(starts), -1).argmax(axis=1), leaders.shape[1])
+    first, second = np.divmod(
+        np.maximum(depths, clearances).reshape(len(starts), -1).argmax(axis=1), leaders.shape[1]
+    )
     weights[rows, leaders[rows, first]] = share[rows, first, second]
     weights[rows, leaders[rows, second]] += 1 - share[rows, first, second]
     faces = len(obstacle.offsets)
@@ -117,7 +125,10 @@ def _planes_near(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each segment the obstacle's faces, then tangents that face it, and their pulls (B, E, T, n)."""
     count, mixed = len(starts), len(obstacle.offsets) + len(obstacle.ellipsoids) > 1
-    normals, offsets = [obstacle.normals[None].repeat(count, 0)], [obstacle.offsets[None].repeat(count, 0)]
+    normals, offsets = (
+        [obstacle.normals[None].repeat(count, 0)],
+        [obstacle.offsets[None].repeat(count, 0)],
+    )
     pulls = np.zeros((count, len(obstacle.ellipsoids), 1 + mixed * len(probes), obstacle.dimension))
     for index, ellipsoid in enumerate(obstacle.ellipsoids):
         matrix = ellipsoid.matrix
@@ -130,5 +141,7 @@ def _planes_near(
         radial[~radial.any(axis=2)] = matrix[:, np.abs(matrix).sum(0).argmax()]
         pull = pulls[:, index] = radial / np.linalg.norm(radial @ matrix, axis=2, keepdims=True)
         normals.append(pull @ matrix)
-        offsets.append(normals[-1] @ ellipsoid.centre + ellipsoid.radius * np.linalg.norm(pull, axis=2))
+        offsets.append(
+            normals[-1] @ ellipsoid.centre + ellipsoid.radius * np.linalg.norm(pull, axis=2)
+        )
     return np.hstack(normals), np.hstack(offsets), pulls

@@ -88,7 +88,7 @@ class _Progress:
 
     def _patrol(self, patrol: Patrol, since: int) -> Rest:
         now, first, due = self.past.now, since + patrol.first, since + patrol.due
-        until = self.mission.steps - patrol.gap if patrol.until is None else since + patrol.until
+        until = patrol.last_from(since, self.mission.steps)
         unseen = 2 * self.necessary  # a visit may have lasted for most of a step on each side
         for time in self._visits(patrol.place, first - unseen / 2, now).tolist():
             if time > due + unseen:

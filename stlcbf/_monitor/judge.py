@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from stlcbf._monitor.clock import decided_samples
-from stlcbf._monitor.engine import Evaluator, unmark
-from stlcbf._monitor.inputs import split_by_rank
+from stlcbf._monitor.engine import Evaluator
+from stlcbf._monitor.inputs import align, read_signals
 from stlcbf._monitor.program import cached_program
 from stlcbf._numerics import Array, is_traced
 from stlcbf._syntax.nodes import Formula
@@ -16,21 +16,18 @@ from stlcbf._syntax.nodes import Formula
 def evaluate(
     formula: Formula, signals: Mapping[str, Array], dt: float, truncate: bool = False
 ) -> tuple[Array, Array]:
-    """The robustness and the verdict at time 0, both shaped like the batch.
-
-    Signals are shaped (*batch, samples). An entry of lower rank is constant in time.
-    """
-    samples = split_by_rank(formula, signals, is_traced(signals))
+    """The robustness and the verdict at time 0, for each of signals shaped (*batch, samples)."""
+    samples = align(read_signals(formula, signals, {}), {}, is_traced(signals))
     program = cached_program(formula, float(dt), True, truncate)
     decided_samples(program, samples.length)
-    with np.errstate(all="ignore"):
-        marked = Evaluator(program, samples, marked=True).values(program.root, 0, 1)
-        return unmark(marked[..., 0], samples)
+    return Evaluator(program, samples, marked=True).verdict()
 
 
-def values_of(formula: Formula, signals: Mapping[str, np.ndarray]) -> Callable[[Formula], np.ndarray]:
+def values_of(
+    formula: Formula, signals: Mapping[str, np.ndarray]
+) -> Callable[[Formula], np.ndarray]:
     """The robustness of any part of a negation-free formula at every sample, with windows cut short."""
-    samples = split_by_rank(formula, signals, False)
+    samples = align(signals, {}, traced=False)
     evaluator = Evaluator(cached_program(formula, 1.0, True, True), samples)
     return cache(lambda part: evaluator.values(part, 0, samples.length))
 

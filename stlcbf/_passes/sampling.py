@@ -54,6 +54,15 @@ def steps_needed(formula: n.Formula, dt: float) -> int:
     return sample_after(n.look_ahead(formula, length))
 
 
+def least_steps(formula: n.Formula, dt: float) -> float:
+    """The fewest steps that it looks ahead on any of those."""
+
+    def length(window: n.Interval) -> float:
+        return sample_before(window.end / dt) if window.end < math.inf else window.start / dt
+
+    return n.look_ahead(formula, length)
+
+
 def snapped(samples: float) -> float:
     """The whole number that is meant, if one is within rounding."""
     is_whole = math.isfinite(samples) and abs(samples - round(samples)) <= SAMPLE_ROUNDING

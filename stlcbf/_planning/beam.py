@@ -149,7 +149,7 @@ def _later_laps(child: Sequence, travel: Travel) -> list[tuple[float, float, flo
         assert isinstance(patrol, Patrol)
         steps = travel.places.problem.mission.steps
         since = child.times.earliest(entry.home)
-        end = steps - patrol.gap if patrol.until is None else since + patrol.until
+        end = patrol.last_from(since, steps)
         count = (end - _due(child, entry)) / patrol.gap
         if count > 0:
             ways = [

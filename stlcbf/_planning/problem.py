@@ -7,6 +7,7 @@ import numpy as np
 
 from stlcbf._certificate.itinerary import Envelope
 from stlcbf._certificate.terms import Terms
+from stlcbf._geometry.convex import Box
 from stlcbf._mission.goals import Goal, Mission
 from stlcbf._robots.dynamics import Dynamics
 
@@ -25,6 +26,7 @@ class Problem:
     soft: bool = False  # the secondary barrier is only penalised, so its deadlines may be missed
     ranks: Mapping[Goal, int] = field(default_factory=dict)  # the order that the user gave
     is_proof: bool = False
+    focus: Box | None = None  # where to approximate regions, if an earlier plan has chosen
     spread: float = 0.0  # a proof may cover every start within this distance
 
     @property

@@ -6,7 +6,6 @@ connected. If no sequence of events solves even that, there is no path.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,17 +26,25 @@ _SCHEDULES = 150
 _ALLOWANCE = 1e-4  # of a step, so that a solver's inaccuracy cannot pass for a proof
 
 
-def is_impossible(necessary: Mission, terms: Terms, position: np.ndarray, radius: float) -> bool:
-    """True only if no path meets the necessary goals, from within `radius` of `position`."""
-    top_speed = terms.dynamics.top_speed(terms.limits)
-    if top_speed == math.inf:
+def is_impossible(
+    necessary: Mission, terms: Terms, position: np.ndarray, top_speed: float, radius: float
+) -> bool:
+    """True only if no path within `top_speed` meets the necessary goals, from near `position`."""
+    if not 0 < top_speed < math.inf:
         return False
     stride = top_speed * necessary.dt
     allowance = _ALLOWANCE * stride
     leash = radius + allowance
     envelope = Envelope(stride + allowance + leash, leash, -allowance, 0, 0.0)
     problem = Problem(
-        necessary, replace(terms, margin=0), None, position, position, envelope, is_proof=True, spread=radius
+        necessary,
+        terms,
+        None,
+        position,
+        position,
+        envelope,
+        is_proof=True,
+        spread=radius,
     )
     places = Places(problem)
     expander = Expander(places)

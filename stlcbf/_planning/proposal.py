@@ -1,18 +1,21 @@
 """From a route on whole samples to an itinerary, for the checker to decide on."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from stlcbf._certificate.checker import Certificate
 from stlcbf._certificate.claims import Claim
 from stlcbf._certificate.itinerary import Itinerary, Leg, Target, Task
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.gate import Gate
 from stlcbf._geometry.region import Clause, Part, Wall
 from stlcbf._geometry.separation import best_part
-from stlcbf._mission.goals import Goal, Visit
+from stlcbf._mission.goals import Goal, Hold, Patrol, Visit
 from stlcbf._planning.events import Event, Kind
 from stlcbf._planning.gates import GateChooser
 from stlcbf._planning.places import Piece, Places
@@ -27,20 +30,32 @@ _MOST_ALTERNATIVES = 3
 Claims = tuple[Claim, ...]
 
 
+class Entry(NamedTuple):
+    """A line of a timetable, in samples. A turn has no goal."""
+
+    action: str
+    goal: Visit | Hold | Patrol | None
+    sample: int
+    deadline: int
+    slack: float
+    point: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """A certificate, and what people may want to know of how it came about.
 
     Attributes:
-        events: what each of its tasks is for.
+        entries: its timetable. In an itinerary's, those with a goal are its tasks, in order.
         goals: all goals that it commits to.
         optimal: no other order or alternative can take less effort.
     """
 
-    certificate: Itinerary
+    certificate: Certificate
     problem: Problem
-    events: tuple[Event, ...]
+    entries: tuple[Entry, ...]
     goals: frozenset[Goal]
+    effort: float
     optimal: bool = False
 
 
@@ -72,7 +87,26 @@ def propose(places: Places, sequence: Sequence, route: Route) -> Proposal:
     events = [stop.event for stop in route.stops if stop.event]
     goals: list[Goal] = [*sequence.start.facts, *(event.goal for event in events)]
     goals += [kept.goal for kept in sequence.kept]
-    return Proposal(certificate, problem, tuple(events[heads[0] - 1 :]), frozenset(goals))
+    entries = tuple(_timetable(certificate, events[heads[0] - 1 :], problem.lazy))
+    return Proposal(
+        certificate, problem, entries, frozenset(goals), certificate.effort / problem.mission.dt
+    )
+
+
+def _timetable(certificate: Itinerary, events: list[Event], lazy: bool) -> Iterator[Entry]:
+    envelope, before, left_at = certificate.envelope, Gate.ball(certificate.entry), 0
+    by_leg: dict[int, list[tuple[str, Visit | Hold | Patrol | None]]] = defaultdict(list)
+    for task, event in zip(certificate.tasks, events, strict=True):
+        is_stay = isinstance(event.goal, Visit) and event.goal.dwell
+        by_leg[task.leg].append(("enter" if is_stay else event.kind.value, event.goal))
+    for index, leg in enumerate(certificate.legs[:-1]):
+        gate = leg.gate if lazy else Gate.ball(leg.waypoint)
+        slack = leg.arrival - left_at - before.distance_to(gate) / envelope.pace - envelope.settle
+        for action, goal in by_leg[index] or [("turn", None)]:
+            yield Entry(
+                action, goal, leg.arrival, certificate.deadlines[index], slack, leg.waypoint
+            )
+        before, left_at = gate, leg.arrival
 
 
 def _require_start(places: Places, met: list[Claim], cell: Claims, entry: np.ndarray) -> None:

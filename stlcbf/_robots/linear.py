@@ -66,7 +66,9 @@ class LinearPlant(Plant):
         if is_discrete:
             return AffineMotion(a, b, c, self.dt * np.eye(len(a), self.pushed))
         integral = self._flow.integral
-        return AffineMotion(expm(a * self.dt), integral @ b, integral @ c, integral[:, : self.pushed])
+        return AffineMotion(
+            expm(a * self.dt), integral @ b, integral @ c, integral[:, : self.pushed]
+        )
 
     @cached_property
     def push_response(self) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +87,9 @@ class LinearPlant(Plant):
         a, b, c, is_discrete = self.model
         if is_discrete:
             return np.zeros_like(states)
-        rates = np.abs(states @ a.T + inputs @ b.T + c) + errors @ np.abs(a.T) + changes @ np.abs(b.T)
+        rates = (
+            np.abs(states @ a.T + inputs @ b.T + c) + errors @ np.abs(a.T) + changes @ np.abs(b.T)
+        )
         # Up to the share s, a push has had its say for s of the step and the chord has s of it all.
         middle, spread = (np.linalg.norm(part, axis=1) for part in self.push_response)
         drift = np.linalg.norm(self._push_drift, axis=1)
@@ -106,7 +110,9 @@ class LinearPlant(Plant):
             return share * rates + (1 - share) * np.eye(*rates.shape)
         return expm(share * self.dt * np.pad(rates, ((0, b.shape[1] + 1), (0, 0))))[:n]
 
-    def extents(self, start: np.ndarray, radius: float, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    def extents(
+        self, start: np.ndarray, radius: float, steps: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Bounds by entry on how far calm paths from near a start get, and how fast, per step."""
         motion, span, middle = self.motion, self.bounds.span, self.bounds.low + self.bounds.span
         centres, spreads, power, reached = [start], [], np.eye(len(start)), np.zeros(len(start))
@@ -121,7 +127,9 @@ class LinearPlant(Plant):
             rates = np.abs(x @ a.T + b @ middle + c) + spread @ np.abs(a.T) + np.abs(b) @ span
             if not is_discrete:
                 rates = self.dt * rates @ np.maximum(-self._flow.low, self._flow.high).T
-        return np.nan_to_num(np.abs(x - start) + spread, nan=np.inf), np.nan_to_num(rates, nan=np.inf)
+        return np.nan_to_num(np.abs(x - start) + spread, nan=np.inf), np.nan_to_num(
+            rates, nan=np.inf
+        )
 
     def top_speed(self, entries: np.ndarray, start: np.ndarray, radius: float, steps: int) -> float:
         rates = np.minimum(self.extents(start, radius, steps)[1][:, entries], 1e100)
@@ -129,7 +137,9 @@ class LinearPlant(Plant):
         return fastest if fastest < 1e50 else math.inf
 
     def along(self, states: np.ndarray, start: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [(np.vstack([start, states[1:]]), np.zeros((len(states) - 1, self.model.b.shape[1])))]
+        return [
+            (np.vstack([start, states[1:]]), np.zeros((len(states) - 1, self.model.b.shape[1])))
+        ]
 
     @cached_property
     def _push_drift(self) -> np.ndarray:

@@ -12,9 +12,9 @@ from stlcbf._errors import SpecError
 from stlcbf._geometry.arrays import Planes, Quadrics, Sets
 from stlcbf._numerics import Array, namespace
 from stlcbf._reductions import norm
+from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.plant import within
 from stlcbf._robots.rolling import RollingMotion
-from stlcbf._robots.dynamics import Dynamics, Limits
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,17 @@ import numpy as np
 
 from stlcbf._errors import SpecError
 from stlcbf._geometry.convex import ConvexSet, Ellipsoid
+from stlcbf._limits import MAX_FUNNEL_SIZE
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.linear import Affine, LinearPlant
 from stlcbf._robots.models import BUILT_IN, DoubleIntegrator, SingleIntegrator, Unicycle
 from stlcbf._robots.plant import InputBounds, Plant
 from stlcbf._robots.rolling import RollingPlant
+
+
+def is_own(dynamics: type[Dynamics] | Affine) -> bool:
+    """Whether it is a user's subclass, of which only the anchor is known."""
+    return not isinstance(dynamics, Affine) and dynamics not in BUILT_IN.values()
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +33,26 @@ class Robot:
     u_min: tuple[float, ...] | None
 
     def __post_init__(self) -> None:
-        if self.is_own and self.u_min is not None:
-            raise SpecError("A Dynamics subclass reads its limits from u_max, so u_min has no meaning.")
+        if is_own(self.dynamics) and self.u_min is not None:
+            raise SpecError(
+                "A Dynamics subclass reads its limits from u_max, so u_min has no meaning."
+            )
         if isinstance(self.dynamics, Affine) and self.limits.v_max:
             raise SpecError(
                 "Equations do not say which entries are a speed, so v_max has no meaning. Bound them "
                 'in the spec, as in "G vx^2 + vy^2 <= 2^2".'
             )
-        if not self.is_own:
+        if not is_own(self.dynamics):
             _ = self.bounds  # refuses limits that do not fit
 
     @property
-    def is_own(self) -> bool:
-        """Whether it is a user's subclass, of which only the anchor is known."""
-        return not isinstance(self.dynamics, Affine) and self.dynamics not in BUILT_IN.values()
+    def most_steps(self) -> int:
+        """The longest mission for which it can have a funnel."""
+        return (
+            0
+            if is_own(self.dynamics)
+            else MAX_FUNNEL_SIZE // (len(self.read) + len(self.inputs)) ** 2
+        )
 
     @property
     def anchored(self) -> type[Dynamics] | None:
@@ -48,13 +60,13 @@ class Robot:
         if isinstance(self.dynamics, Affine) or self.read[self.positions :].any():
             return None
         is_even = self.u_min is None or self.u_min == tuple(-bound for bound in self.limits.u_max)
-        fits = self.is_own or self.dynamics is Unicycle or len(self.limits.u_max) == 1
+        fits = is_own(self.dynamics) or self.dynamics is Unicycle or len(self.limits.u_max) == 1
         return self.dynamics if is_even and fits else None
 
     @property
     def prefers_funnel(self) -> bool:
         """Whether a funnel may find what the anchor cannot."""
-        return not self.is_own and self.anchored is not SingleIntegrator
+        return not is_own(self.dynamics) and self.anchored is not SingleIntegrator
 
     @cached_property
     def bounds(self) -> InputBounds:
@@ -70,19 +82,24 @@ class Robot:
                     f"({', '.join(self.inputs)}); got {len(given)}."
                 )
         high = np.broadcast_to(np.array(u_max), count)
-        low, radius = -high if self.u_min is None else np.array(self.u_min), u_max[0] if is_norm else math.inf
+        low, radius = (
+            -high if self.u_min is None else np.array(self.u_min),
+            u_max[0] if is_norm else math.inf,
+        )
         if self.dynamics is SingleIntegrator:
             radius = min(radius, v_max)
         fastest = np.array([v_max, math.inf]) if self.dynamics is Unicycle else radius
         bounds = InputBounds(np.maximum(low, -fastest), np.minimum(high, fastest), radius)
         for name, least, most in zip(self.inputs, *bounds[:2], strict=True):
             if not least < most:
-                raise SpecError(f"u_min must be below u_max, but {name} would run from {least:g} to {most:g}.")
+                raise SpecError(
+                    f"u_min must be below u_max, but {name} would run from {least:g} to {most:g}."
+                )
         return bounds
 
     @cached_property
     def plant(self) -> Plant | None:
-        if self.is_own:
+        if is_own(self.dynamics):
             return None
         n, m, limits = len(self.read), len(self.inputs), self.limits
         allowed, periods = ConvexSet.everything(n), np.zeros(n)

@@ -37,7 +37,9 @@ class RollingPlant(Plant):
         dt, speed, half = self.dt, inputs[:, 0], inputs[:, 1] * self.dt / 2
         middle, sinc = np.exp(1j * (states[:, 2] + half)), np.sinc(half / math.pi)
         is_small = np.abs(half) < 1e-3
-        slope = np.where(is_small, half**3 / 30 - half / 3, (np.cos(half) - sinc) / (half + is_small))
+        slope = np.where(
+            is_small, half**3 / 30 - half / 3, (np.cos(half) - sinc) / (half + is_small)
+        )
         by_speed = dt * sinc * middle
         by_turn = speed * dt**2 / 2 * (slope + 1j * sinc) * middle
         moves = np.stack([1j * speed * by_speed, by_speed, by_turn], axis=-1)
@@ -65,17 +67,28 @@ class RollingPlant(Plant):
         return math.hypot(speed, turn * entries[2])
 
     def along(self, states: np.ndarray, start: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Forwards, and if it may reverse, also with whichever end is nearer at each corner."""
+        """By the path's own headings; forwards; and with whichever end is nearer at each corner."""
         moves = np.diff(states[:, 0] + 1j * states[:, 1])
         is_moving = np.abs(moves) > 1e-3 * np.abs(moves).max()
-        last_move = np.maximum.accumulate(np.where(is_moving, np.arange(len(moves)), is_moving.argmax()))
-        bearings = np.append(start[2], np.angle(moves[last_move]) if is_moving.any() else states[1:, 2])
-        ways = []
-        for period in (2 * math.pi, math.pi)[: 1 + (self.bounds.low[0] < 0)]:
-            headings = np.unwrap(bearings, period=period)
+        last_move = np.maximum.accumulate(
+            np.where(is_moving, np.arange(len(moves)), is_moving.argmax())
+        )
+        bearings = np.append(
+            start[2], np.angle(moves[last_move]) if is_moving.any() else states[1:, 2]
+        )
+        ways: list[tuple[np.ndarray, np.ndarray]] = []
+        given = [np.unwrap(np.append(start[2], states[1:, 2]), period=self.periods[2] or 1e300)]
+        periods = (2 * math.pi, math.pi)[: 1 + (self.bounds.low[0] < 0)]
+        turned = [np.unwrap(bearings, period=period) for period in periods]
+        for headings in given * bool(np.ptp(states[:, 2])) + turned:
             if not ways or np.abs(headings - ways[0][0][:, 2]).max() > 1:
                 speeds = (moves * np.exp(-1j * headings[1:])).real / self.dt
-                ways.append((np.column_stack([states[:, :2], headings]), np.column_stack([speeds, np.diff(headings) / self.dt])))
+                ways.append(
+                    (
+                        np.column_stack([states[:, :2], headings]),
+                        np.column_stack([speeds, np.diff(headings) / self.dt]),
+                    )
+                )
         return ways
 
     def followed(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:

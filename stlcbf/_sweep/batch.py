@@ -1,6 +1,7 @@
 """A sweep made ready to run: checked rows, and lowered plans for each point of its grid."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -101,16 +102,21 @@ class Batch:
     def lowered(self) -> dict[int, tuple[Shape, list[Shared]]]:
         """The plans of each point that has any, padded alike so that they share their code."""
         designs = {p: design for p in range(len(self.points)) if (design := self.design_at(p))}
-        shapes = covering(tables for design in designs.values() for tables in design.engine.tables)
+        alike: dict[object, list[Any]] = defaultdict(list)
+        for design in designs.values():
+            alike[design.engine.kernel.kind] += design.engine.tables
+        shapes = {kind: covering(tables) for kind, tables in alike.items()}
         samples = 1 + max(design.engine.steps for design in designs.values())
         with_windows = len({_windows(design.settings) for design in designs.values()}) > 1
         lowered = {}
         for point, design in designs.items():
             own, engine, steps = design.settings, design.engine, design.engine.steps
-            template, blanks = lift(own.formula, own.dt, own.terms.variables, steps, with_windows)
+            template, blanks = lift(
+                own.formula, own.dt, engine.terms.variables, steps, with_windows
+            )
             blanks = blanks._replace(numbers=blanks.numbers.astype(self.dtype))
             rest = np.int32(steps), self.dtype.type(own.disturbance), blanks
-            kernel = replace(engine.kernel, shapes=shapes)
+            kernel = replace(engine.kernel, shapes=shapes[engine.kernel.kind])
             plans = [Shared(kernel.packed(one).astype(self.dtype), *rest) for one in engine.tables]
             lowered[point] = Shape(kernel, template, samples, self.trajectories), plans
         return lowered

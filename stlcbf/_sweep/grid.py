@@ -11,11 +11,13 @@ import numpy as np
 from stlcbf._arguments import floats
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_GRID_POINTS
+from stlcbf._robots.equations import from_equations
+from stlcbf._robots.linear import Affine
 from stlcbf._syntax.parser import parse
 from stlcbf._synthesis.settings import Settings, checked
 
 _KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
-_UNCHANGED = ("state", "x0", "dt", "policy", "beta", "order", "solver", "dynamics")
+_UNCHANGED = ("state", "x0", "dt", "policy", "beta", "order", "solver", "dynamics", "u_min")
 _DEFINED = "define."
 
 
@@ -27,7 +29,6 @@ def axes_of(grid: Any, settings: Settings) -> dict[str, np.ndarray]:
     for name, given in (grid or {}).items():
         _check_name(name, settings)
         values = axes[name] = np.array(floats(f"The grid's {name}", given))
-        # A unicycle's u_max is a pair.
         entry = (len(settings.u_max),) if name == "u_max" and len(settings.u_max) > 1 else ()
         if not values.ndim or not len(values) or values.shape[1:] != entry:
             each = f"lists of {entry[0]} numbers" if entry else "numbers"
@@ -44,13 +45,23 @@ def axes_of(grid: Any, settings: Settings) -> dict[str, np.ndarray]:
 
 def settings_at(axes: Mapping[str, np.ndarray], settings: Settings) -> Iterator[Settings]:
     """The settings of each point, with the last axis changing fastest."""
+    # The usual names of inputs may be those of definitions too.
+    inputs = settings.inputs if _has_equations(settings) else None
     for values in product(*(axis.tolist() for axis in axes.values())):
         given = {name: getattr(settings, name) for name in (*_KEYWORDS, *_UNCHANGED)}
         define = dict(settings.define)
         for name, value in zip(axes, values, strict=True):
             (given if name in _KEYWORDS else define)[name.removeprefix(_DEFINED)] = value
-        point = checked(settings.spec, define, relax=settings.relax or False, **given)
-        yield replace(point, x0=settings.x0, start_time=settings.start_time, rest=settings.rest)
+        point = checked(
+            settings.spec, define, relax=settings.relax or False, inputs=inputs, guide=None, **given
+        )
+        is_as_long = point.terms.steps == settings.terms.steps
+        point = replace(point, x0=settings.x0, guide=settings.guide if is_as_long else None)
+        yield replace(point, start_time=settings.start_time, rest=settings.rest)
+
+
+def _has_equations(settings: Settings) -> bool:
+    return isinstance(settings.dynamics, str) and isinstance(settings.model, Affine)
 
 
 def _check_name(name: object, settings: Settings) -> None:
@@ -69,9 +80,12 @@ def _check_name(name: object, settings: Settings) -> None:
             if name not in settings.state
             else f"{name!r} is an entry of the state: vary it through the starts."
         )
+    others = {k: v for k, v in settings.define.items() if k != key}
     try:
-        formula = parse(settings.spec, {k: v for k, v in settings.define.items() if k != key})
+        formula = parse(settings.spec, others)
+        if _has_equations(settings):
+            from_equations(settings.dynamics, settings.state, settings.inputs, others)
     except SpecError:
-        return  # a window needs it
+        return  # a window or an equation needs it
     if formula == settings.formula:
         raise SpecError(f"The spec does not use '{key}', so a grid over it would change nothing.")

@@ -81,7 +81,10 @@ def run_block(shape: Shape, shared: Shared, rows: Rows) -> Outcome:
         return memory, following, effort, states, inputs
 
     memory = each(lambda x: loop.init(kernel, shared.plan[None], x))(rows.start)
-    count, kept = len(rows.start), kernel.shapes.start.size if shape.trajectories else len(shape.template.positions)
+    count, kept = (
+        len(rows.start),
+        kernel.shapes.start.size if shape.trajectories else len(shape.template.positions),
+    )
     states, inputs = jnp.zeros((kept, shape.samples, count), dtype), None
     if shape.trajectories:
         width = jax.eval_shape(advance, memory, rows.start, rows.decay, None)[2].shape[1]

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from functools import lru_cache
 
-from stlcbf._errors import SpecError
+from stlcbf._errors import Span, SpecError
 from stlcbf._syntax.definitions import named_definitions
-from stlcbf._syntax.nodes import Formula
+from stlcbf._syntax.nodes import Expression, Formula
 from stlcbf._syntax.resolve import Resolver
 from stlcbf._syntax.walk import within_limits
 
@@ -33,6 +33,10 @@ def parse(text: str | Formula, define: Mapping[str, object] | None = None) -> Fo
         # Formulas make poor keys here: equal ones can differ in their spans and labels.
         return _parse_plain(text, tuple(named.items()))
     return Resolver(named).formula(text)
+
+
+def parse_expression(text: Span, define: Mapping[str, object] | None) -> Expression:
+    return Resolver(named_definitions(define)).expression(text)
 
 
 @lru_cache(maxsize=128)

@@ -44,7 +44,7 @@ def _parser() -> "Lark":
 
 @lru_cache(maxsize=512)
 def read_phrase(whole: Span) -> Phrase:
-    """Parse `whole.source`."""
+    """Parse the characters of a span."""
     from lark import Token as LarkToken
     from lark import UnexpectedToken
 

@@ -92,7 +92,7 @@ _CLOSERS = {"(": (")",), "{": ("}",), "\\{": ("\\}",), "[": ("]", ")")}
 
 
 def tokenize(whole: Span) -> list[Token]:
-    """The terminals of `whole.source`, with brackets checked and every word classified."""
+    """The terminals of some text, with brackets checked and every word classified."""
     tokens = _scan(whole)
     _classify(tokens, whole)
     return tokens
@@ -119,7 +119,7 @@ def _scan(whole: Span) -> list[Token]:
     text = whole.source
     latex = "~" in text and _LOOKS_LIKE_LATEX.search(text)
     tokens = []
-    for match in _SCANNER.finditer(text):
+    for match in _SCANNER.finditer(text, whole.start, whole.end):
         value = match[0]
         match match.lastgroup:
             case "skip":

@@ -6,14 +6,15 @@ the size of the batch.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stlcbf._barriers.kernel import Kernel
+from stlcbf._certificate.funnel import Funnel
 from stlcbf._control.choice import expected_efforts
-from stlcbf._limits import MAX_CONSTANT, MAX_PLANS, MAX_UNSOLVED_STARTS
+from stlcbf._limits import FUNNEL_COST, MAX_CONSTANT, MAX_PLANS, MAX_UNSOLVED_STARTS
 from stlcbf._planning.problem import NoPlan
 from stlcbf._planning.proposal import Proposal
 from stlcbf._synthesis.design import Design
@@ -32,12 +33,20 @@ def design_for(synthesis: Synthesis) -> Design:
     settings = synthesis.settings
     starts, first = settings.x0, first_start(settings.x0)
     try:
-        proposals = cover(synthesis, starts) if len(starts) > 1 else [synthesis.plan(first)]
+        proposals = _cover_alike(synthesis, starts) if len(starts) > 1 else [synthesis.plan(first)]
     except NoPlan:
-        if not settings.relax:
+        if not (settings.relax and settings.robot.anchored):
             raise
         proposals = [synthesis.plan_for_stronger_robot(first)]
     return Design(settings, tuple(proposals))
+
+
+def _cover_alike(synthesis: Synthesis, starts: np.ndarray) -> list[Proposal]:
+    """One step runs one kind of certificate: the first that any start has."""
+    for kind in synthesis.kinds:
+        if proposals := cover(replace(synthesis, kind=kind), starts):
+            return proposals
+    raise NoPlan("none of the starts has a plan")
 
 
 def first_start(starts: np.ndarray) -> np.ndarray:
@@ -61,8 +70,6 @@ def cover(synthesis: Synthesis, starts: np.ndarray) -> list[Proposal]:
     for span in rounds:
         if not search.is_spent:
             search.settle(starts, span)
-    if not search.plans:
-        raise NoPlan("none of the starts has a plan")
     return [plan.proposal for plan in search.plans]
 
 
@@ -87,7 +94,8 @@ class _Coverage:
 
     @property
     def is_spent(self) -> bool:
-        is_full = len(self.plans) >= MAX_PLANS or self.failures >= MAX_UNSOLVED_STARTS
+        cost = FUNNEL_COST if self.synthesis.kind is Funnel else 1
+        is_full = cost * len(self.plans) >= MAX_PLANS or cost * self.failures >= MAX_UNSOLVED_STARTS
         return is_full or self.tries_left <= 0
 
     def settle(self, everyone: np.ndarray, span: slice) -> np.ndarray:
@@ -146,7 +154,7 @@ class _Coverage:
         return proved
 
     def _distances(self, starts: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        dimension = len(self.synthesis.settings.positions)
+        dimension = len(self.synthesis.settings.terms.variables)
         return np.linalg.norm(starts[:, :dimension] - centre[None, :dimension], axis=1)
 
 

@@ -6,14 +6,18 @@ from itertools import combinations
 
 import numpy as np
 
+from stlcbf._certificate.funnel import Funnel
 from stlcbf._errors import Infeasible
 from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.goals import Visit, leaves
+from stlcbf._robots.linear import Affine
 from stlcbf._synthesis.synthesis import Synthesis
 
 _SUBSETS = 1_500  # that are put to the proof, smallest first
 _SEARCHES = 40  # for a plan, while shrinking a conflict
+_PROGRAMS = 400  # in the proofs for a linear model
 _FACTORS = (1.25, 2, 4, 16, 64, 1024)
+_FUNNEL_STEPS = 400  # up to which a funnel is tried with shorter steps
 _CLOSE = 1.01
 _PARTS = (2, 4, 5, 10, 20, 100)  # into which a step is cut, to see if the samples are the cause
 
@@ -30,17 +34,24 @@ def refusal(synthesis: Synthesis, start: np.ndarray, setback: str) -> Infeasible
         lines = [f"Found no certified plan from ({where}), though a path may exist, for {which}:"]
     lines += [f"  {text}" for text in texts]
 
-    bounds = _sufficient_bound(synthesis, start, conflict)
-    if bounds:
-        shown = ", ".join(f"{bound:g}" for bound in bounds)
-        lines.append(f"There is a plan with u_max = {shown if len(bounds) == 1 else f'[{shown}]'}.")
-    else:
-        lines.append("A larger u_max alone does not help.")
+    limits = _sufficient_limits(synthesis, start, conflict)
+    said = (f"{name} = {_written(values)}" for name, values in limits.items())
+    lines.append(
+        f"There is a plan with {' and '.join(said)}."
+        if limits
+        else "A larger u_max alone does not help."
+    )
     lines += _on_semantics(synthesis, conflict) + (
         [] if proven else _hints(synthesis, start, conflict, setback)
     )
-    u_max = bounds and (bounds[0] if len(bounds) == 1 else bounds)
-    return Infeasible("\n".join(lines), texts, proven, u_max or None)
+    bounds = () if "u_min" in limits else limits.get("u_max", ())
+    u_max = bounds[0] if len(bounds) == 1 else bounds
+    return Infeasible("\n".join(lines), texts, proven, None if u_max == () else u_max)
+
+
+def _written(values: tuple[float, ...]) -> str:
+    text = ", ".join(f"{value:g}" for value in values)
+    return f"[{text}]" if len(values) > 1 else text
 
 
 def _on_semantics(synthesis: Synthesis, conflict: tuple[int, ...]) -> list[str]:
@@ -69,7 +80,15 @@ def _hints(
         return [f"The samples are too far apart for this: there is a plan with dt = {dt:g}."]
     hints = [f"The search gave up because {setback}."]
     hints += ["The given order may be the cause."] if settings.order else []
-    models = list(settings.dynamics.designs(settings.terms.limits))
+    anchored = settings.robot.anchored
+    if (plant := settings.robot.plant) and plant.allowed.excess(start) > 0:
+        return [*hints, "The start is outside the robot's limits: is it faster than v_max?"]
+    if Funnel in synthesis.kinds or not anchored:
+        return [
+            *hints,
+            "Plans need some input to spare, and room for the margin, for pushes and for the path between samples, from the start on.",
+        ]
+    models = list(anchored.designs(settings.terms.limits))
     if not any(model.speed > settings.disturbance for model in models):
         hints.append(f"The disturbance of {settings.disturbance:g} is as fast as the robot.")
     elif not any(model.admits(start, np.zeros(len(settings.inputs))) for model in models):
@@ -98,8 +117,19 @@ def _conflict(synthesis: Synthesis, start: np.ndarray) -> tuple[tuple[int, ...],
         return smallest, True
     if is_impossible(everything):
         return _shrunk(everything, is_impossible, 10 * _SEARCHES), True
-    conflict = _shrunk(everything, has_no_plan, _SEARCHES)
-    return _smallest(everything, has_no_plan, _SEARCHES // 2, len(conflict) - 1) or conflict, False
+    if relaxation := synthesis.relaxation(start, _PROGRAMS):
+
+        def is_infeasible(subset: tuple[int, ...]) -> bool:
+            return relaxation.is_impossible(synthesis.only(subset).necessary, _PROGRAMS // 8)
+
+        if smallest := _smallest(everything, is_infeasible, _SEARCHES, 2):
+            return smallest, True
+        relaxation.programs = _PROGRAMS // 2
+        if len(everything) > 2 and is_infeasible(everything):
+            return _shrunk(everything, is_infeasible, _SEARCHES), True
+    searches = _SEARCHES // 4 if Funnel in synthesis.kinds else _SEARCHES
+    conflict = _shrunk(everything, has_no_plan, searches)
+    return _smallest(everything, has_no_plan, searches // 2, len(conflict) - 1) or conflict, False
 
 
 def _smallest(
@@ -137,35 +167,47 @@ def _sufficient_step(
 ) -> float | None:
     """The longest of a few shorter steps with which a plan was found."""
     settings = synthesis.settings
-    parts = [part for part in _PARTS if part * settings.terms.steps <= MAX_MISSION_STEPS]
-    finer = [synthesis.changed(dt=float(f"{settings.dt / part:.6g}")) for part in parts]
-    if settings.rest or not finer or not finer[-1].only(conflict).has_plan(start):
+    most = _FUNNEL_STEPS if Funnel in synthesis.kinds else MAX_MISSION_STEPS
+    parts = [part for part in _PARTS if part * settings.terms.steps <= most]
+    is_sampled = isinstance(settings.model, Affine) and settings.model.is_discrete
+    finer = [synthesis.changed(dt=float(f"{settings.dt / part:.6g}"), guide=None) for part in parts]
+    if settings.rest or is_sampled or not finer or not finer[-1].only(conflict).has_plan(start):
         return None
     return next((one.settings.dt for one in finer if one.has_plan(start)), None)
 
 
-def _sufficient_bound(
+def _sufficient_limits(
     synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, ...]
-) -> tuple[float, ...] | None:
-    """A u_max with which a plan was found, within about 1% of one with which none was."""
+) -> dict[str, tuple[float, ...]]:
+    """Limits with which a plan was found, within a few per cent of some with which none was.
 
-    def scaled(factor: float) -> tuple[float, ...]:
-        return tuple(float(f"{factor * bound:.3g}") for bound in synthesis.settings.u_max)
+    A `u_min` that the user gave is lowered only if raising `u_max` does not do.
+    """
+    settings = synthesis.settings
+    high = np.array(settings.u_max)
+    low = -high if settings.u_min is None else np.array(settings.u_min)
 
-    def works(factor: float) -> bool:
-        faster = synthesis.changed(u_max=scaled(factor))
-        return not faster.only(conflict).is_impossible(start) and faster.has_plan(start)
+    def widened(factor: float, both: bool) -> dict[str, tuple[float, ...]]:
+        limits = {"u_max": high + (factor - 1) * np.maximum(high, (high - low) / 2)}
+        limits |= {"u_min": low + (factor - 1) * np.minimum(low, 0)} if both else {}
+        return {name: tuple(float(f"{v:.3g}") for v in values) for name, values in limits.items()}
 
-    if synthesis.changed(u_max=scaled(_FACTORS[-1])).only(conflict).is_impossible(start):
-        return None
-    low = 1.0
-    for high in _FACTORS:
-        if works(high):
-            break
-        low = high
-    else:
-        return None
-    while high > _CLOSE * low:
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if works(middle) else (middle, high)
-    return scaled(high)
+    def works(limits: dict[str, tuple[float, ...]]) -> bool:
+        stronger = synthesis.changed(**limits)
+        return not stronger.only(conflict).is_impossible(start) and stronger.has_plan(start)
+
+    is_dear = Funnel in synthesis.kinds
+    for both in (False, True)[: 1 + (settings.u_min is not None and low.min() < 0)]:
+        if synthesis.changed(**widened(_FACTORS[-1], both)).only(conflict).is_impossible(start):
+            continue
+        fails = 1.0
+        for enough in _FACTORS[::2] if is_dear else _FACTORS:
+            if works(widened(enough, both)):
+                while enough > (_CLOSE**3 if is_dear else _CLOSE) * fails:
+                    middle = math.sqrt(fails * enough)
+                    fails, enough = (
+                        (fails, middle) if works(widened(middle, both)) else (middle, enough)
+                    )
+                return widened(enough, both)
+            fails = enough
+    return {}

@@ -1,23 +1,30 @@
 """The arguments of `compile`, checked and in one canonical form."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import json
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from stlcbf._arguments import floats, number, one_of, short
-from stlcbf._barriers.tables import Tuning
+from stlcbf._arguments import floats, number, numbers, one_of, short
+from stlcbf._barriers.kernel import Tuning
+from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.terms import Terms
 from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._geometry.convex import Box
 from stlcbf._limits import MAX_CONSTANT, MAX_DIMENSION
 from stlcbf._mission.fragment import mission_of
 from stlcbf._mission.goals import Mission
 from stlcbf._numerics import Array
 from stlcbf._robots.dynamics import Dynamics, Limits
+from stlcbf._robots.equations import from_equations, from_matrices
+from stlcbf._robots.linear import Affine
 from stlcbf._robots.models import BUILT_IN
+from stlcbf._robots.robot import Robot, is_own
 from stlcbf._syntax.nodes import Formula, Variable, look_ahead
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.walk import nodes
@@ -27,7 +34,7 @@ _LAZY_DECAYS = 10  # how many times the lazy policy's barriers may fall by e ove
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """`x0` is always a batch. A replanned mission has a `start_time`, and its goals as `rest`."""
+    """`x0` is always a batch. The fields with defaults are those of a replanned mission."""
 
     spec: str | Formula
     define: Mapping[str, object]
@@ -46,25 +53,43 @@ class Settings:
     order: tuple[int | str, ...]
     relax: float
     solver: str
-    dynamics: type[Dynamics]
+    dynamics: Any  # as it was given
+    model: type[Dynamics] | Affine
     v_max: float | None
+    u_min: tuple[float, ...] | None
+    guide: np.ndarray | None
     start_time: float = 0.0
     rest: tuple[Mission, Mission] | None = None
+    focus: Box | None = None
+    earlier: tuple[Funnel, int] | None = None  # a funnel that still holds, and the sample reached
 
     @cached_property
     def missions(self) -> tuple[Mission, Mission]:
         """Goals that imply the spec, and goals that it implies."""
-        return self.rest or (
-            mission_of(self.formula, self.dt),
-            mission_of(self.formula, self.dt, True),
-        )
+        missions = self.rest or [mission_of(self.formula, self.dt, flag) for flag in (False, True)]
+        steps = max(missions[0].steps, not self.robot.anchored)  # a funnel has at least a step
+        return replace(missions[0], steps=steps), replace(missions[1], steps=steps)
+
+    @cached_property
+    def robot(self) -> Robot:
+        limits = Limits(self.u_max, self.v_max, self.disturbance, self.dt, look_ahead(self.formula))
+        read = np.isin(self.state, self.formula.variables)
+        return Robot(self.model, self.inputs, len(self.positions), read, limits, self.u_min)
 
     @cached_property
     def terms(self) -> Terms:
-        limits = Limits(self.u_max, self.v_max, self.disturbance, self.dt, look_ahead(self.formula))
-        names = self.state, self.positions, self.inputs
+        """Those of an itinerary, if the robot can have one."""
+        robot, steps = self.robot, self.missions[0].steps
+        names = self.state, self.positions if robot.anchored else self.state, self.inputs
         return Terms(
-            self.formula, self.missions[0].steps, *names, self.margin, self.dynamics, limits
+            self.formula,
+            steps,
+            *names,
+            robot.positions,
+            self.margin,
+            robot.anchored,
+            robot.limits,
+            robot.plant,
         )
 
     @property
@@ -82,16 +107,12 @@ class Settings:
 def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: Any) -> Settings:
     """Settings from what a user passed, or a SpecError that names the argument at fault."""
     formula = parse(spec, define)
-    state = _names(given["state"], define or {})
-    dynamics = given["dynamics"]
-    if not (isinstance(dynamics, type) and issubclass(dynamics, Dynamics)):
-        dynamics = BUILT_IN[one_of("dynamics", dynamics, BUILT_IN)]
-    dimension, inputs = dynamics.layout(state)
-    _check_variables(formula, state, dimension, define or {})
-    bounds = given["u_max"]
-    bounds = list(bounds) if isinstance(bounds, list | tuple) or np.ndim(bounds) else [bounds]
+    state, dt = _names("state", given["state"], define or {}), number("dt", given["dt"])
+    model, dimension, inputs = _model(given["dynamics"], state, given["inputs"], dt, define)
+    _check_variables(formula, state, state[:dimension] if is_own(model) else state, define or {})
+    u_min = None if given["u_min"] is None else numbers("u_min", given["u_min"], signed=True)
     relax = given["relax"]
-    return Settings(
+    settings = Settings(
         spec=spec,
         define=dict(define or {}),
         formula=formula,
@@ -99,8 +120,8 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
         positions=state[:dimension],
         inputs=inputs,
         x0=_starts(given["x0"], state),
-        u_max=tuple(number("u_max", bound) for bound in bounds),
-        dt=number("dt", given["dt"]),
+        u_max=numbers("u_max", given["u_max"], signed=u_min is not None),
+        dt=dt,
         policy=one_of("policy", given["policy"], ("efficient", "lazy")),
         alpha=None if given["alpha"] is None else number("alpha", given["alpha"]),
         beta=number("beta", given["beta"]),
@@ -111,37 +132,112 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
         if relax is None or isinstance(relax, bool)
         else number("relax", relax),
         solver=one_of("solver", given["solver"], ("exact", "jaxopt")),
-        dynamics=dynamics,
+        dynamics=given["dynamics"],
+        model=model,
         v_max=None if given["v_max"] is None else number("v_max", given["v_max"]),
+        u_min=u_min,
+        guide=None if given["guide"] is None else np.array(floats("guide", given["guide"])),
     )
+    _check_funnel(settings)
+    return settings
 
 
-def _names(state: object, define: Mapping[str, object]) -> tuple[str, ...]:
-    names = tuple(state) if isinstance(state, list | tuple | np.ndarray) else ()
+def _model(
+    dynamics: Any,
+    state: tuple[str, ...],
+    inputs: Any,
+    dt: float,
+    define: Mapping[str, object] | None,
+) -> tuple[type[Dynamics] | Affine, int, tuple[str, ...]]:
+    """The model, how many entries of the state are its position, and the names of its inputs."""
+    names = None if inputs is None else _names("inputs", inputs, {*state, *(define or {})})
+    is_class = isinstance(dynamics, type) and issubclass(dynamics, Dynamics)
+    model: Any
+    is_text = isinstance(dynamics, str) and "=" in dynamics
+    if is_text or (not is_class and all(hasattr(dynamics, name) for name in ("A", "B", "dt"))):
+        _check_dimension("state", len(state))
+        if is_text and names is None:
+            raise SpecError('Equations need the names of their inputs, as in inputs=["ax", "ay"].')
+        _check_dimension("input", len(names or ()))
+        model = (
+            from_equations(dynamics, state, names or (), define)
+            if is_text
+            else from_matrices(dynamics, state, dt)
+        )
+        _check_dimension("input", model.b.shape[1])
+        dimension, usual = len(state), tuple(f"u_{index}" for index in range(model.b.shape[1]))
+    else:
+        if not is_class and not (isinstance(dynamics, str) and dynamics in BUILT_IN):
+            raise SpecError(
+                f"dynamics must be one of {', '.join(map(json.dumps, BUILT_IN))}, equations such as "
+                f"\"x' = v; v' = u\", an object with A, B and dt, or a Dynamics subclass; got "
+                f"{short(dynamics)}.{did_you_mean(str(dynamics), BUILT_IN)}"
+            )
+        model = dynamics if is_class else BUILT_IN[dynamics]
+        dimension, usual = model.layout(state)
+        _check_dimension("position", dimension)
+    if names is not None and len(names) != len(usual):
+        raise SpecError(
+            f"inputs lists {len(names)} names, but these dynamics have {len(usual)} inputs."
+        )
+    return model, dimension, names or usual
+
+
+def _check_dimension(what: str, entries: int) -> None:
+    if entries > MAX_DIMENSION:
+        raise SpecError(f"The {what} has {entries} entries, and the limit is {MAX_DIMENSION}.")
+
+
+def _check_funnel(settings: Settings) -> None:
+    """Refuses what only a funnel could do, if there can be none."""
+    robot, guide, steps = settings.robot, settings.guide, settings.missions[0].steps
+    if (guide is not None or not robot.anchored) and steps > robot.most_steps:
+        raise SpecError(
+            f"The mission takes {steps:,} steps, and with {len(settings.state)} entries in the state "
+            f"and {len(settings.inputs)} in the input the limit is {robot.most_steps:,}. Shorten it, "
+            "or use a larger dt."
+            if not is_own(settings.model)
+            else "A guide needs equations or a built-in model; a Dynamics subclass cannot follow one."
+        )
+    widths = {len(settings.state), robot.positions}
+    if guide is not None and not (
+        guide.ndim == 2 and len(guide) == steps + 1 and guide.shape[1] in widths
+    ):
+        raise SpecError(
+            f"guide must have a state for each of the mission's {steps + 1:,} samples, in the shape "
+            f"({steps + 1}, {len(settings.state)}); got {guide.shape}. numpy.interp resamples a path."
+        )
+    if guide is not None and not (np.abs(guide) <= MAX_CONSTANT).all():
+        raise SpecError("guide must be finite.")
+
+
+def _names(what: str, given: object, taken: Collection[str]) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, list | tuple | np.ndarray) else ()
     if not names or not all(isinstance(name, str) and name for name in names):
-        raise SpecError(f'state must list names, as in ["x", "y"]; got {short(state)}.')
-    for name in names:
-        if names.count(name) > 1:
-            raise SpecError(f"state lists '{name}' twice. Give each entry a name of its own.")
-        if name in define:
-            raise SpecError(f"'{name}' is both in state and in define. Rename one of them.")
+        raise SpecError(f'{what} must list names, as in ["x", "y"]; got {short(given)}.')
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise SpecError(f"{what} lists '{name}' twice. Give each entry a name of its own.")
+        if name in taken:
+            others = "define" if what == "state" else "state or define"
+            raise SpecError(f"'{name}' is both in {what} and in {others}. Rename one of them.")
     return tuple(map(str, names))
 
 
 def _check_variables(
-    formula: Formula, state: tuple[str, ...], dimension: int, define: Mapping[str, object]
+    formula: Formula,
+    state: tuple[str, ...],
+    positions: tuple[str, ...],
+    define: Mapping[str, object],
 ) -> None:
-    positions = state[:dimension]
-    if dimension > MAX_DIMENSION:
-        raise SpecError(f"The position has {dimension} entries, and the limit is {MAX_DIMENSION}.")
     if set(formula.variables) <= set(positions):
         return
     stray = next(n for n in nodes(formula) if isinstance(n, Variable) and n.name not in positions)
     listed = ", ".join(positions)
     if stray.name in state:
         raise SpecError(
-            f"A controller's spec speaks of position only ({listed}), and '{stray.name}' is not "
-            "part of it. Bound the speed with v_max.",
+            f"With a Dynamics subclass the spec speaks of position only ({listed}), and '{stray.name}' is not "
+            "part of it. Give the model as equations to speak of any entry.",
             stray.span,
         )
     raise SpecError(

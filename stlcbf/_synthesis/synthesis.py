@@ -10,18 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._certificate.checker import check
-from stlcbf._certificate.itinerary import Envelope
+from stlcbf._certificate.checker import Certificate, check
+from stlcbf._certificate.funnel import Funnel
+from stlcbf._certificate.itinerary import Envelope, Itinerary
 from stlcbf._certificate.terms import Refused, Terms
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_EVENTS
 from stlcbf._mission.goals import Goal, Mission
 from stlcbf._numerics import precision
 from stlcbf._passes.grouping import all_of
+from stlcbf._planning.funnel.proposal import proposal_of, tail_of
+from stlcbf._planning.funnel.relaxation import Relaxation
+from stlcbf._planning.funnel.search import find_funnel
 from stlcbf._planning.planner import count_events, find_plan
 from stlcbf._planning.problem import NoPlan, Problem
 from stlcbf._planning.proof import is_impossible
 from stlcbf._planning.proposal import Proposal
+from stlcbf._robots.linear import LinearPlant
 from stlcbf._syntax.nodes import Formula
 from stlcbf._syntax.walk import nodes
 from stlcbf._synthesis.settings import Settings
@@ -36,10 +41,11 @@ _log = logging.getLogger("stlcbf.checker")
 
 @dataclass(frozen=True, eq=False)
 class Synthesis:
-    """Plans for one spec, or for the subtasks of it that `subset` lists."""
+    """Plans for one spec, or for the subtasks of it that `subset` lists; of one `kind`, or any."""
 
     settings: Settings
     subset: tuple[int, ...] | None = None
+    kind: type[Certificate] | None = None
 
     @cached_property
     def mission(self) -> Mission:
@@ -58,8 +64,49 @@ class Synthesis:
     def changed(self, **changes: Any) -> "Synthesis":
         return replace(self, settings=replace(self.settings, **changes))
 
+    @property
+    def kinds(self) -> list[type[Certificate]]:
+        """The kinds of certificate to try. An itinerary leaves a nominal more freedom."""
+        settings, robot = self.settings, self.settings.robot
+        is_guided = settings.guide is not None
+        kinds: list[type[Certificate]] = [Itinerary] if robot.anchored else []
+        if 0 < self.mission.steps <= robot.most_steps and (is_guided or robot.prefers_funnel):
+            kinds.insert(0 if is_guided else len(kinds), Funnel)
+        return [self.kind] if self.kind else kinds
+
     def plan(self, start: np.ndarray, hurry: bool = False) -> Proposal:
         """The best certificate from a start, or in a `hurry` any. Raises NoPlan."""
+        setback = NoPlan()
+        for kind in self.kinds[:: -1 if hurry else 1]:  # a funnel is the likelier
+            if setback.args and self.is_impossible(start):
+                break
+            try:
+                return (self._funnel if kind is Funnel else self._itinerary)(start, hurry)
+            except NoPlan as reason:
+                setback = reason
+        raise setback
+
+    def _funnel(self, start: np.ndarray, hurry: bool) -> Proposal:
+        settings, terms = (
+            self.settings,
+            replace(self._terms, variables=self.settings.state, dynamics=None),
+        )
+        blank = Envelope(0, 0, 0, 0, 0)  # the search makes its own, for a simpler robot
+        problem = Problem(
+            self._narrowed(self.mission), terms, None, start, start, blank, ranks=self._ranks
+        )
+        guide = settings.guide
+        if guide is not None:
+            guide = np.hstack([guide, np.tile(start[guide.shape[1] :], (len(guide), 1))])
+        try:
+            return self._checked(proposal_of(find_funnel(problem, guide, hurry), problem))
+        except NoPlan:
+            if not settings.earlier:
+                raise
+        assert terms.plant
+        return self._checked(proposal_of(tail_of(*settings.earlier, terms.plant), problem))
+
+    def _itinerary(self, start: np.ndarray, hurry: bool) -> Proposal:
         setbacks = []
         for attempt, problem in enumerate(self._problems(start)):
             if attempt == 1 and self.is_impossible(start):
@@ -68,13 +115,13 @@ class Synthesis:
             is_first = not (attempt or hurry)
             for in_haste in (False, True) if is_first else (True,):
                 try:
-                    proposal = self._checked(problem, in_haste)
+                    proposal = self._checked(find_plan(problem, in_haste))
                 except NoPlan as setback:
                     setbacks.append(setback)
                     continue
                 if attempt and not hurry:
                     with suppress(NoPlan):
-                        return self._checked(problem, False)
+                        return self._checked(find_plan(problem))
                 return proposal
         raise next(iter(setbacks), NoPlan("the robot cannot be steered from this start"))
 
@@ -89,24 +136,43 @@ class Synthesis:
             envelope = replace(problem.envelope, stride=factor * problem.envelope.stride)
             with suppress(NoPlan):
                 found = find_plan(replace(problem, envelope=envelope))
-                effort = found.certificate.effort * (problem.envelope.pace / envelope.pace) ** 2
-                late = replace(found.certificate, envelope=problem.envelope, effort=effort)
-                return replace(found, certificate=late, problem=problem, optimal=False)
+                assert isinstance(found.certificate, Itinerary)
+                late = replace(found.certificate, envelope=problem.envelope)
+                effort = found.effort * (problem.envelope.pace / envelope.pace) ** 2
+                return replace(
+                    found, certificate=late, problem=problem, effort=effort, optimal=False
+                )
         raise NoPlan("not even a much faster robot has a plan")
 
     def is_impossible(self, start: np.ndarray, radius: float = 0.0) -> bool:
         """True only if no path satisfies the subtasks, from any position within `radius`."""
-        position = start[: len(self.settings.positions)]
-        return is_impossible(
-            self._narrowed(self.settings.missions[1]), self._terms, position, radius
+        robot, terms = self.settings.robot, self._terms
+        speed = robot.top_speed(start, radius, terms.steps)
+        entries = np.arange(robot.positions) if robot.anchored else np.flatnonzero(robot.read)
+        terms = replace(terms, variables=tuple(terms.state[i] for i in entries), margin=0)
+        return len(entries) > 0 and is_impossible(
+            self.necessary, terms, start[entries], speed, radius
         )
 
-    def _checked(self, problem: Problem, hurry: bool) -> Proposal:
+    def relaxation(self, start: np.ndarray, programs: int) -> Relaxation | None:
+        """A second way to a proof, for a linear model with inertia or uneven limits."""
+        robot = self.settings.robot
+        if isinstance(robot.plant, LinearPlant) and robot.prefers_funnel and self.mission.steps:
+            return Relaxation(robot.plant, self.settings.state, start, programs)
+        return None
+
+    @property
+    def necessary(self) -> Mission:
+        return self._narrowed(self.settings.missions[1])
+
+    def _checked(self, proposal: Proposal) -> Proposal:
         """The one way from the search to a controller whose status can be OK."""
-        proposal = find_plan(problem, hurry)
         try:
             if not self.settings.relax:
-                check(proposal.certificate, self._terms)
+                check(
+                    proposal.certificate,
+                    replace(self._terms, variables=proposal.problem.terms.variables),
+                )
         except Refused as reason:
             _log.info("%s", reason)
             raise NoPlan(f"the checker refused its certificate, as {reason}") from None
@@ -126,7 +192,8 @@ class Synthesis:
 
     def _problems(self, start: np.ndarray) -> Iterator[Problem]:
         settings, mission, ranks = self.settings, self._narrowed(self.mission), self._ranks
-        models = list(settings.dynamics.designs(self._terms.limits))
+        anchored = settings.robot.anchored
+        models = list(anchored.designs(self._terms.limits)) if anchored else []
         grains = (_GRAIN, _FINE_GRAIN) if len(models) == 1 else (_GRAIN,)
         # Far from the origin, float64 itself needs room.
         rounding = 64 * np.finfo(float).eps * np.abs(start[: len(settings.positions)]).max()
@@ -140,7 +207,16 @@ class Synthesis:
                 anchor = np.asarray(model.anchor(start), float)
             if is_ready and envelope.planned_pace > 0:
                 yield Problem(
-                    mission, self._terms, model, start, anchor, envelope, lazy, soft, ranks
+                    mission,
+                    self._terms,
+                    model,
+                    start,
+                    anchor,
+                    envelope,
+                    lazy,
+                    soft,
+                    ranks,
+                    focus=settings.focus,
                 )
 
     @cached_property

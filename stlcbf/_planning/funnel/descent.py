@@ -1,6 +1,7 @@
 """From one rough path to a good one nearby: justify, polish, shift the times, and repeat."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ _PROGRESS = 0.998  # a round must bring the cost under this share of the last
 _PATIENCE = 3  # rounds without that
 _CORRECTIONS = 3  # further programs in a round, to make up for a linearisation
 _SETTLINGS = 4
+_EASE = 0.1  # the share of the room and of the input that is set aside for a nominal, at most
+_GIFT = 0.02  # the share of effort that this may cost
 
 
 class Setting(NamedTuple):
@@ -44,13 +47,13 @@ class Descent:
     @staticmethod
     def begin(setting: Setting, rough: Trajectory, blind: bool = False) -> "Descent":
         options = responses(len(rough.inputs))
-        unknown = Polished(rough, np.inf, np.inf, np.zeros(len(rough.inputs)))
+        unknown = Polished(rough, np.inf, np.inf, 0.0, np.zeros(len(rough.inputs)))
         descent = Descent(setting, unknown, Justification([], []), options[len(options) // 2])
         if blind:
             rough = descent._attempt(rough, blind=True)[0].path
         descent.best, descent.reasons = descent._attempt(rough)
         if setting.plant.disturbance:
-            descent.response = min(options, key=descent._burden)
+            descent.response = min(options, key=lambda option: sum(descent._burden(option)))
             descent.best, descent.reasons = descent._attempt(descent.best.path)
         return descent
 
@@ -79,60 +82,93 @@ class Descent:
         else:
             self.boldness /= 3
 
-    def funnel(self) -> Funnel:
-        """The widest funnel round the best path, which is moved a little if it has no room."""
-        plant, polished = self.setting.plant, self.best
-        limits = limit_facts(plant, len(polished.path.inputs))
-        setback = NoPlan("the nearest path that it found still misses a region")
-        for _ in range(_SETTLINGS if polished.violation < 1e-3 else 0):
+    def funnel(self, roomy: bool) -> Funnel:
+        """The widest funnel round the best path. A `roomy` one gives a little effort for width."""
+        if self.best.shortfall or self.best.slip > 0.1:
+            raise NoPlan("the nearest path that it found still misses a region")
+        self.caution = max(self.caution, 0.3)
+        ease = 0.0
+        if roomy:
+            options = (
+                [self.response]
+                if self.setting.plant.disturbance
+                else responses(len(self.best.haste))
+            )
+            burdens = {option: self._burden(option, ease=1) for option in options}
+            # The quickest gain that takes no more of the input than of the room widens soonest.
+            self.response = next(
+                (o for o, (spent, room) in burdens.items() if spent <= room), self.response
+            )
+            ease = _EASE / max(*burdens.get(self.response, (1, 1)), 1e-300)
+        for _ in range(2 * roomy):
+            eased = self._polished(self.best.path, self.reasons, ease=ease)
+            extra = eased._replace(slip=0).cost - self.best.effort
+            if extra <= (allowed := _GIFT * self.best.effort + 1e-9):
+                with suppress(NoPlan):
+                    return self._settled(eased, ease)
+            ease *= min(max(0.7 * allowed / extra, 0.05), 0.5) if extra > 0 else 0.1
+        return self._settled(self.best, 0)
+
+    def _settled(self, polished: Polished, ease: float) -> Funnel:
+        """The path is polished again, ever more gently, until a funnel fits round it."""
+        limits = limit_facts(self.setting.plant, len(polished.haste))
+        for attempt in range(_SETTLINGS):
             funnels = []
             for tube in self._tubes(polished.path):
-                try:
+                with suppress(NoPlan):
                     funnels.append(widest(tube, self.reasons.facts, limits))
-                except NoPlan as reason:
-                    setback = reason
             if funnels:
                 return max(funnels, key=_freedom)
-            self.caution = max(self.caution, 1) * 10
-            polished = self._polished(polished.path, self.reasons)
-        raise setback
+            polished = self._polished(polished.path, self.reasons, 5 * 5**attempt, ease)
+        raise NoPlan("the path leaves too little room for pushes and rounding")
 
     def _attempt(self, path: Trajectory, blind: bool = False) -> tuple[Polished, Justification]:
         reasons = self.setting.justify(path.states, blind)
         polished = self._polished(path, reasons)
         for attempt in range(_CORRECTIONS * (not self.setting.plant.is_linear)):
-            if polished.violation == 0:
+            if polished.slip < 3e-3:
                 break
             again = self._polished(polished.path, reasons, 4**attempt)
-            polished, is_better = min(polished, again, key=lambda one: one.cost), again.cost < 0.9 * polished.cost
+            polished, is_better = (
+                min(polished, again, key=lambda one: one.cost),
+                again.cost < 0.9 * polished.cost,
+            )
             if not is_better:
                 break
         return polished, reasons
 
-    def _polished(self, path: Trajectory, reasons: Justification, care: float = 1) -> Polished:
+    def _polished(
+        self, path: Trajectory, reasons: Justification, care: float = 1, ease: float = 0
+    ) -> Polished:
         plant, _, scale = self.setting
         facts = reasons.facts + limit_facts(plant, len(path.inputs))
-        return polish(path, facts, self._margins(path, self.response), scale, care * self.caution)
+        return polish(
+            path, facts, self._margins(path, self.response, ease), scale, care * self.caution
+        )
 
-    def _margins(self, path: Trajectory, response: int) -> Margins:
+    def _margins(self, path: Trajectory, response: int, ease: float) -> Margins:
+        """What pushes and rounding need, and soon after the start a further radius of `ease`."""
         tube = tube_of(self.setting.plant, *path, response)
         radii = least_radii(tube, exact=False)[0]
+        radii += ease * np.minimum(np.arange(len(radii)) / response, 1) ** 2
         bulges = tube.bulges(radii[:-1], tube.changes * radii[:-1, None])
         # The next path may swerve at other times.
-        return Margins(tube, radii, np.maximum(bulges, 0.7 * bulges.max(axis=0, initial=0)))
+        return Margins(tube, radii, np.maximum(bulges, 0.7 * bulges.max(axis=0)))
 
-    def _burden(self, response: int) -> float:
-        """The shares of the room and of the input that a gain needs against pushes."""
+    def _burden(self, response: int, ease: float = 0) -> tuple[float, float]:
+        """The shares of the input and of the room that a gain needs: against pushes, or for `ease`."""
         try:
-            margins = self._margins(self.best.path, response)
+            tube = tube_of(self.setting.plant, *self.best.path, response)
         except NoPlan:
-            return np.inf
-        spent = margins.tube.changes * margins.radii[:-1, None] / self.setting.plant.bounds.span
-        shares = [2 * spent.mean(axis=0).max()]
+            return np.inf, 0.0
+        radii = np.full(len(tube.states), ease) if ease else least_radii(tube, exact=False)[0]
+        spent = tube.changes * radii[:-1, None] / self.setting.plant.bounds.span
+        shares = [0.0]
         for fact in self.reasons.facts:
-            needed = margins.of(fact, self.setting.scale)
-            shares.append(needed.max(initial=0) / min(_thickness(fact), self.setting.scale / 4))
-        return shares[0] + max(shares[1:], default=0)
+            rows = tube.clearances(fact)
+            needed = (rows.slope[:, 0] * radii[rows.cells // 2]).max(initial=0)
+            shares.append(needed / min(_thickness(fact), self.setting.scale / 8))
+        return 2 * spent.mean(axis=0).max(), max(shares)
 
     def _tubes(self, path: Trajectory) -> Iterator[Tube]:
         for response in responses(len(path.inputs)):
@@ -171,7 +207,9 @@ def _shifts(haste: np.ndarray, picks: list[Pick], boldness: float) -> tuple[np.n
         arriving, leaving = (side.mean() if len(side) else 0.0 for side in sides)
         pull = arriving - leaving
         # Effort falls about as the cube of a leg's time, which gives the curvature.
-        stiffness = 4 * (abs(arriving) / max(first - before, 1) + abs(leaving) / max(after - last, 1))
+        stiffness = 4 * (
+            abs(arriving) / max(first - before, 1) + abs(leaving) / max(after - last, 1)
+        )
         wish = boldness * pull / (stiffness + 1e-300)
         soonest = min(sooner, 0.45 * (first - before))
         latest = min(later, (after - last) * (0.45 if after < steps else 1))
@@ -185,7 +223,10 @@ def _retimed(path: Trajectory, picks: list[Pick], shifts: np.ndarray, plant: Pla
     """The same curve, stretched in time so that each pick moves by its shift."""
     steps = len(path.inputs)
     knots = {0: 0} | {
-        end: end + shift for pick, shift in zip(picks, shifts.tolist(), strict=True) for end in pick[:2] if 0 < end < steps or end == pick.first
+        end: end + shift
+        for pick, shift in zip(picks, shifts.tolist(), strict=True)
+        for end in pick[:2]
+        if 0 < end < steps or end == pick.first
     }
     knots.setdefault(steps, steps + 1e-9 * (max(knots.values()) >= steps))
     old = np.array(sorted(knots))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import LinAlgError, solve_discrete_are
@@ -25,7 +26,9 @@ def responses(steps: int) -> list[int]:
 def tube_of(plant: Plant, states: np.ndarray, inputs: np.ndarray, response: int) -> Tube:
     """The regulator that weighs each entry by how far the input can move it in `response` steps."""
     reach = plant.reach(response)
-    reach = np.where(reach > 1e-9 * reach.max(), reach, np.maximum(np.ptp(states, axis=0), reach.max() or 1))
+    reach = np.where(
+        reach > 1e-9 * reach.max(), reach, np.maximum(np.ptp(states, axis=0), reach.max() or 1)
+    )
     a, b = plant.linearised(states[:-1], inputs)
     a, b = a * reach / reach[:, None], b * plant.bounds.span / reach[:, None]
     with np.errstate(all="ignore"):
@@ -48,9 +51,13 @@ def least_radii(tube: Tube, exact: bool = True) -> tuple[np.ndarray, np.ndarray]
     grains = np.minimum(4 * tube.rounding(np.float32), _FLOAT32_ROOM * extent / len(tube.inputs))
     grains = np.maximum(grains, 64 * tube.rounding(np.float64)) + 1e-12
     radii = [0.0]
-    for constant, linear, square in _growth(tube, grains - (not exact) * tube.defects / 2).T.tolist():
+    for constant, linear, square in _growth(
+        tube, grains - (not exact) * tube.defects / 2
+    ).T.tolist():
         radius = radii[-1]
-        radii.append(min((constant + linear * radius + square * radius * radius) * (1 + 1e-9), 1e30))
+        radii.append(
+            min((constant + linear * radius + square * radius * radius) * (1 + 1e-9), 1e30)
+        )
     return np.array(radii), grains
 
 
@@ -58,7 +65,7 @@ def widest(tube: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
     """The widest funnel that fits the facts and the spare input. Its width is a nominal's freedom."""
     steps, (least, grains) = len(tube.inputs), least_radii(tube)
     each = [tube.clearances(fact) for fact in (*facts, *limits)]
-    none = Clearances(np.zeros(0, int), *np.zeros((2, 0, 2)), np.zeros((0, tube.states.shape[1])))
+    none = np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2)), tube.states[:0]
     rows = Clearances(*map(np.concatenate, zip(none, *each, strict=True)))
     ends = np.column_stack([rows.cells // 2, (rows.cells + 1) // 2])
     last = ends.max(initial=0)
@@ -72,20 +79,31 @@ def widest(tube: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
         return np.bincount(ends[~holds, 0], minlength=steps + 1) == 0
 
     def has_room(gain: np.ndarray) -> np.ndarray:
-        affords = np.append(tube.affords((least + gain)[:-1]), True) | (np.arange(steps + 1) >= last)
-        return affords & fits(gain, least, np.minimum(tube.changes * (least + 2 * gain)[:-1, None], full))
+        affords = np.append(tube.affords((least + gain)[:-1]), True) | (
+            np.arange(steps + 1) >= last
+        )
+        return affords & fits(
+            gain, least, np.minimum(tube.changes * (least + 2 * gain)[:-1, None], full)
+        )
 
     if not has_room(np.zeros(steps + 1)).all():
         raise NoPlan("the path leaves too little room for pushes and rounding")
     gain = _largest(has_room, steps + 1)
-    gain[1:] = np.minimum(gain[1:], np.where(np.isin(range(steps), rows.cells[rows.cells % 2 == 1] // 2), gain[:-1], np.inf))
+    gain[1:] = np.minimum(
+        gain[1:],
+        np.where(np.isin(range(steps), rows.cells[rows.cells % 2 == 1] // 2), gain[:-1], np.inf),
+    )
     radii = (least + gain).tolist()
-    for k, (constant, linear, square) in reversed(list(enumerate(_growth(tube, grains).T[:last].tolist()))):
+    for k, (constant, linear, square) in reversed(
+        list(enumerate(_growth(tube, grains).T[:last].tolist()))
+    ):
         left = radii[k + 1] * (1 - 1e-10) - constant
         radii[k] = min(radii[k], 2 * left / (linear + (linear**2 + 4 * square * left) ** 0.5))
     wide = np.maximum(radii, least)
     needed = tube.changes * wide[:-1, None]
-    extra = _largest(lambda more: fits(0 * more, wide, needed + np.minimum(more[:-1, None], 1) * full), steps + 1)
+    extra = _largest(
+        lambda more: fits(0 * more, wide, needed + np.minimum(more[:-1, None], 1) * full), steps + 1
+    )
     freedom = needed + np.minimum(extra[:-1, None], 1) * full
     grains = grains + _GRAIN * wide[1:] * 0.99
     wide[last + 1 :], freedom[last:] = np.inf, full[last:]
@@ -106,17 +124,20 @@ def _largest(holds: Callable[[np.ndarray], np.ndarray], count: int) -> np.ndarra
     return np.where(low > _WIDTHS[0], np.exp(low), 0)
 
 
-def _regulator(a: np.ndarray, b: np.ndarray, steps: int, response: int) -> tuple[np.ndarray, np.ndarray]:
+def _regulator(
+    a: np.ndarray, b: np.ndarray, steps: int, response: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The costs to go and the gains, for unit weights. They are constant if they can be."""
     state_weight, input_weight = np.eye(a.shape[1]), np.eye(b.shape[2])
 
     def gain(cost: np.ndarray, k: int) -> np.ndarray:
         return -np.linalg.solve(input_weight + b[k].T @ cost @ b[k], b[k].T @ cost @ a[k])
 
-    if len(a) == 1:
-        with suppress(LinAlgError, ValueError):
-            cost = solve_discrete_are(a[0], b[0], state_weight, input_weight)
-            return cost[None], gain(cost, 0)[None]
+    if (
+        len(a) == 1
+        and (cost := _steady_cost(np.hstack([a[0], b[0]]).tobytes(), len(a[0]))) is not None
+    ):
+        return cost[None], gain(cost, 0)[None]
     # The last step is repeated, so that the end of the mission is like the rest of it.
     costs, gains = [state_weight], []
     for k in np.minimum(np.arange(steps + 2 * response), min(steps, len(a)) - 1)[::-1].tolist():
@@ -124,3 +145,12 @@ def _regulator(a: np.ndarray, b: np.ndarray, steps: int, response: int) -> tuple
         cost = state_weight + a[k].T @ costs[-1] @ (a[k] + b[k] @ gains[-1])
         costs.append((cost + cost.T) / 2)
     return np.array(costs[: -steps - 2 : -1]), np.array(gains[: -steps - 1 : -1])
+
+
+@lru_cache(maxsize=64)
+def _steady_cost(model: bytes, n: int) -> np.ndarray | None:
+    """None if some part of the state neither settles by itself nor can be steered."""
+    a, b = np.split(np.frombuffer(model).reshape(n, -1), [n], axis=1)
+    with suppress(LinAlgError, ValueError):
+        return solve_discrete_are(a, b, np.eye(n), np.eye(b.shape[1]))
+    return None

@@ -21,7 +21,13 @@ from stlcbf._geometry.separation import walls_between
 from stlcbf._monitor.judge import values_of
 from stlcbf._passes.grouping import all_of, conjuncts, disjuncts
 from stlcbf._passes.negation import push_negations
-from stlcbf._passes.sampling import sample_after, sample_before, sample_range, steps_needed
+from stlcbf._passes.sampling import (
+    least_steps,
+    sample_after,
+    sample_before,
+    sample_range,
+    steps_needed,
+)
 from stlcbf._syntax import nodes as n
 
 _FAR = 1e30  # stands for an infinite depth
@@ -79,11 +85,14 @@ class Justifier:
         dt, end = self.terms.limits.dt, self.count - 1
         match formula:
             case n.And():
-                return all_of([self._on_cells(part) for part in conjuncts(formula)])
+                parts = list(conjuncts(formula))
+                places = [part for part in parts if not part.is_temporal]
+                parts = [all_of(places)] * bool(places) + [p for p in parts if p.is_temporal]
+                return all_of(list(map(self._on_cells, parts)))
             case n.Or():
                 return n.Or(tuple(map(self._on_cells, disjuncts(formula))))
             case n.Always(window, operand):
-                return self._always(window, self._on_cells(operand), n.look_ahead(operand, self._least))
+                return self._always(window, self._on_cells(operand), least_steps(operand, dt))
             case n.Eventually(window, right) | n.Until(window, _, right):
                 first, last = sample_range(window, dt)
                 goal = self._on_cells(right)
@@ -97,10 +106,12 @@ class Justifier:
             case n.Release(window, left, right):
                 trigger, kept = self._on_cells(left), self._on_cells(right)
                 wait = 2 * sample_before(window.start / dt)
-                reserve = min(n.look_ahead(side, self._least) for side in (left, right))
-                released = n.Always(n.Interval(wait, wait), n.Until(n.Interval(0, end), kept, trigger))
+                least = min(least_steps(side, dt) for side in (left, right))
+                released = n.Always(
+                    n.Interval(wait, wait), n.Until(n.Interval(0, end), kept, trigger)
+                )
                 early = n.Eventually(n.Interval(0, wait), trigger)
-                return n.Or((self._always(window, kept, reserve), early, released))
+                return n.Or((self._always(window, kept, least), early, released))
         raise TypeError(f"{type(formula).__name__} has no place in a controller's spec.")
 
     def _always(self, window: n.Interval, operand: n.Formula, reserve: float) -> n.Formula:
@@ -111,10 +122,6 @@ class Justifier:
         if over := 2 * sample_before(reserve):
             operand = n.Or((_cell(">", end - over), operand))
         return n.Always(n.Interval(first, max(first, end)), operand)
-
-    def _least(self, window: n.Interval) -> float:
-        last = sample_range(window, self.terms.limits.dt)[1]
-        return window.start / self.terms.limits.dt if last is None else last
 
 
 def _cell(relation: n.Relation, cell: int) -> n.Formula:
@@ -134,8 +141,9 @@ class _Fit:
         choices = []
         for clause in self.clauses:
             excesses = [np.maximum(room.excess(starts), room.excess(ends)) for room in clause.rooms]
-            self.walls.append(clause.obstacle and walls_between(clause.obstacle, starts, ends))
-            if wall := self.walls[-1]:
+            wall = walls_between(clause.obstacle, starts, ends) if clause.obstacle else None
+            self.walls.append(wall)
+            if wall:
                 along = [(wall.side.normals * points).sum(axis=1) for points in (starts, ends)]
                 excesses.append(np.maximum(*along) - wall.side.offsets)
             choices.append(np.argmin(excesses, axis=0))
@@ -150,7 +158,9 @@ class _Fit:
             groups.setdefault(self.choices[cell].tobytes(), []).append(cell)
         for own in map(np.array, groups.values()):
             rooms, walls = [self.convex], []
-            for clause, wall, part in zip(self.clauses, self.walls, self.choices[own[0]], strict=True):
+            for clause, wall, part in zip(
+                self.clauses, self.walls, self.choices[own[0]], strict=True
+            ):
                 if part < len(clause.rooms):
                     rooms.append(clause.rooms[part])
                 elif wall:
@@ -170,7 +180,9 @@ class _Walk:
         if not wanted.any():
             return
         steps, wanted = wanted[1::2], wanted.copy()
-        wanted[::2] &= ~(np.append(steps, False) | np.append(False, steps))  # steps imply their ends
+        wanted[::2] &= ~(
+            np.append(steps, False) | np.append(False, steps)
+        )  # steps imply their ends
         match node:
             case n.Predicate():
                 self.demands[node] = wanted | self.demands.get(node, False)
@@ -183,7 +195,9 @@ class _Walk:
                     self.demand(operand, wanted & (best == index))
             case n.Always(window, operand):
                 cells = np.flatnonzero(wanted)
-                self.demand(operand, _covered(cells + window.start, cells + window.end, len(wanted)))
+                self.demand(
+                    operand, _covered(cells + window.start, cells + window.end, len(wanted))
+                )
             case n.Eventually(window, right) | n.Until(window, _, right):
                 left = node.left if isinstance(node, n.Until) else None
                 since, chosen = self._witnesses(node, window, left, right, np.flatnonzero(wanted))
@@ -227,7 +241,9 @@ def _extent(node: n.Formula) -> tuple[int, int]:
     if isinstance(node, n.Always):
         first, last = _extent(node.operand)
         return first + int(node.interval.start), last + int(node.interval.end)
-    inner = [_extent(operand) for operand in node.operands] if isinstance(node, n.And | n.Or) else []
+    inner = (
+        [_extent(operand) for operand in node.operands] if isinstance(node, n.And | n.Or) else []
+    )
     return min((a for a, _ in inner), default=0), max((b for _, b in inner), default=0)
 
 

@@ -14,6 +14,7 @@ from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
 _PRICE = 300.0  # of missing a fact by the problem's scale, against full input throughout
+_SLIP_PRICE = 5.0
 _SPARE = 1.1  # on what the tube needs, which changes a little with the path
 _SLIVER = 2e-5  # of the scale and of the input's span, for the solver and for float32
 _NEAREST = 6  # planes for each cell. Those further off are only tested afterwards
@@ -27,18 +28,25 @@ class Trajectory(NamedTuple):
 class Polished(NamedTuple):
     """Attributes:
     effort: over that of full input throughout.
-    violation: by how much the facts are missed, in units of the scale.
+    shortfall: by how much the facts are missed, in units of the scale.
+    slip: by how much more, once the inputs are played on a model that is not linear.
     haste: for each step, about how much the cost would fall if it lasted twice as long.
     """
 
     path: Trajectory
     effort: float
-    violation: float
+    shortfall: float
+    slip: float
     haste: np.ndarray
 
     @property
     def cost(self) -> float:
-        return self.effort + _PRICE * self.violation
+        return self.effort + _PRICE * self.shortfall + _SLIP_PRICE * self.slip
+
+    @property
+    def is_met(self) -> bool:
+        """Whether it meets its facts, or will after a small correction."""
+        return self.shortfall == 0 and self.slip < 3e-3
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,12 @@ def polish(
     cost, squares = np.zeros((2, program.size))
     cost[misses], squares[inputs] = _PRICE * steps, span**2 / (span**2).mean()
     for own, unit, shift, weights, old in zip(
-        (states[:-1], inputs), (scale, span), (origin, 0), plant.curvature, (around.states[:-1], around.inputs), strict=True
+        (states[:-1], inputs),
+        (scale, span),
+        (origin, 0),
+        plant.curvature,
+        (around.states[:-1], around.inputs),
+        strict=True,
     ):
         squares[own] += caution * weights * unit**2
         cost[own] -= 2 * caution * weights * unit * (old - shift)
@@ -102,7 +115,10 @@ def polish(
     costs = (u**2).sum(axis=1) / (span**2).mean()
     costates = found.multipliers[: steps * n].reshape(steps, n)
     haste = -(costs + (costates * np.diff(found.point[states], axis=0)).sum(axis=1)) / steps
-    return Polished(path, costs.mean(), _violation(path, facts, needed) / scale, haste)
+    planned = Trajectory(origin + scale * found.point[states], u)
+    shortfall = _violation(planned, facts, needed) / scale
+    slip = 0.0 if plant.is_linear else max(_violation(path, facts, needed) / scale - shortfall, 0)
+    return Polished(path, costs.mean(), shortfall, slip, haste)
 
 
 def _violation(path: Trajectory, facts: list[Fact], needed: list[np.ndarray]) -> float:
@@ -116,14 +132,23 @@ def _violation(path: Trajectory, facts: list[Fact], needed: list[np.ndarray]) ->
 
 
 def _keep_dynamics(
-    program: ConeProgram, plant: Plant, around: Trajectory, states: np.ndarray, inputs: np.ndarray, scale: float
+    program: ConeProgram,
+    plant: Plant,
+    around: Trajectory,
+    states: np.ndarray,
+    inputs: np.ndarray,
+    scale: float,
 ) -> None:
     (x, u), (steps, n) = around, states[1:].shape
     a, b = (np.broadcast_to(part, (steps, *part.shape[1:])) for part in plant.linearised(x[:-1], u))
     linear = a @ (x[:-1] - x[0])[..., None] + b @ u[..., None]
     drift = plant.motion.advance(x[:-1], u) - x[0] - linear[..., 0]
     matrices = [a, b * plant.bounds.span / scale, np.broadcast_to(-np.eye(n), a.shape)]
-    program.equal(np.hstack([states[:-1], inputs, states[1:]]), np.concatenate(matrices, axis=2), -drift / scale)
+    program.equal(
+        np.hstack([states[:-1], inputs, states[1:]]),
+        np.concatenate(matrices, axis=2),
+        -drift / scale,
+    )
     program.equal(states[:1], np.eye(n)[None], np.zeros((1, n)))
 
 
@@ -136,11 +161,18 @@ def _keep_limits(program: ConeProgram, margins: Margins, inputs: np.ndarray) -> 
         program.in_cones(inputs, np.broadcast_to(matrix, (steps, m + 1, m)), shifts)
     if bounds.radius > min(bounds.high.min(), -bounds.low.max()):
         sides = np.hstack([(bounds.high - each) / span, -(bounds.low + each) / span])
-        program.at_most(inputs, np.broadcast_to(np.vstack([np.eye(m), -np.eye(m)]), (steps, 2 * m, m)), sides)
+        program.at_most(
+            inputs, np.broadcast_to(np.vstack([np.eye(m), -np.eye(m)]), (steps, 2 * m, m)), sides
+        )
 
 
 def _keep_fact(
-    program: ConeProgram, fact: Fact, needed: np.ndarray, around: Trajectory, columns: np.ndarray, scale: float
+    program: ConeProgram,
+    fact: Fact,
+    needed: np.ndarray,
+    around: Trajectory,
+    columns: np.ndarray,
+    scale: float,
 ) -> None:
     """Each sample's columns end with its miss. What two steps ask of one sample is asked once."""
     convex, origin = fact.claim.convex, around.states[0]
@@ -153,16 +185,30 @@ def _keep_fact(
         if offsets.shape[1] > _NEAREST + 2 * len(origin):
             depths = offsets - (normals @ around.states[at][..., None])[..., 0]
             near = np.argsort(depths, axis=1)[:, : _NEAREST + 2 * len(origin)]
-            normals, offsets = np.take_along_axis(normals, near[..., None], 1), np.take_along_axis(offsets, near, 1)
+            normals, offsets = (
+                np.take_along_axis(normals, near[..., None], 1),
+                np.take_along_axis(offsets, near, 1),
+            )
         matrices = np.pad(normals, ((0, 0), (0, 0), (0, 1)), constant_values=-1)
         program.at_most(columns[at], matrices, (offsets - normals @ origin) / scale)
 
-    keep(samples, np.broadcast_to(convex.normals, (len(samples), *convex.normals.shape)), convex.offsets - most[:, :faces])
+    keep(
+        samples,
+        np.broadcast_to(convex.normals, (len(samples), *convex.normals.shape)),
+        convex.offsets - most[:, :faces],
+    )
     normals, offsets = (part[:, faces:] for part in planes_of(fact))
     for end in range(2):
         keep(ends[:, end], normals, offsets - needed[:, faces : faces + offsets.shape[1], end])
     for ellipsoid, depths in zip(convex.ellipsoids[::-1], most.T[::-1], strict=False):
         matrix = ellipsoid.matrix[ellipsoid.matrix.any(axis=1)]
         cone = np.block([[np.zeros(len(origin)), np.ones(1)], [matrix, np.zeros((len(matrix), 1))]])
-        shifts = np.column_stack([ellipsoid.radius - depths, np.tile(matrix @ (origin - ellipsoid.centre), (len(samples), 1))])
-        program.in_cones(columns[samples], np.broadcast_to(cone, (len(samples), *cone.shape)), shifts / scale)
+        shifts = np.column_stack(
+            [
+                ellipsoid.radius - depths,
+                np.tile(matrix @ (origin - ellipsoid.centre), (len(samples), 1)),
+            ]
+        )
+        program.in_cones(
+            columns[samples], np.broadcast_to(cone, (len(samples), *cone.shape)), shifts / scale
+        )

@@ -78,16 +78,27 @@ class Relaxation:
             return False
         columns = np.arange((steps + 1) * (n + m)).reshape(steps + 1, n + m)
         points = columns.size + np.arange(len(visits) * n).reshape(-1, n)
-        program, units = ConeProgram(columns.size + points.size), np.append([scale] * n, bounds.span)
+        program, units = (
+            ConeProgram(columns.size + points.size),
+            np.append([scale] * n, bounds.span),
+        )
 
         def near(sample: int, share: float, point: np.ndarray) -> tuple[np.ndarray, ...]:
             """Columns, a matrix and a shift for the state at a share of a step, less a point's."""
             flow = plant.flow(share)
             shift = (flow[:, :n] @ start + flow[:, -1] - start) / scale
-            return np.append(columns[sample], point), np.hstack([flow[:, :-1] * units / scale, -np.eye(n)]), shift
+            return (
+                np.append(columns[sample], point),
+                np.hstack([flow[:, :-1] * units / scale, -np.eye(n)]),
+                shift,
+            )
 
         _, matrix, shift = near(0, 1.0, columns[1, :n])
-        program.equal(np.hstack([columns[:-1], columns[1:, :n]]), np.tile(matrix, (steps, 1, 1)), np.tile(-shift, (steps, 1)))
+        program.equal(
+            np.hstack([columns[:-1], columns[1:, :n]]),
+            np.tile(matrix, (steps, 1, 1)),
+            np.tile(-shift, (steps, 1)),
+        )
         ConvexSet.box(start, start).constrain(program, columns[:1, :n], start, scale)
         limits = ConvexSet.box(bounds.low / bounds.span, bounds.high / bounds.span)
         if bounds.radius < np.inf:  # it holds a ball of the longest span
@@ -100,8 +111,17 @@ class Relaxation:
         for (first, last, _, convex, _), point in zip(visits, points, strict=True):
             sample = min(int((first + last) / 2), steps - 1)
             own, matrix, shift = near(sample, (first + last) / 2 - sample, point)
-            way = rates[min(int(first), sample) : max(sample_after(last), sample + 1)].max(axis=0) * (last - first) / 2 / scale
-            program.at_most(own[None], np.vstack([matrix, -matrix])[None], np.append(way - shift, way + shift)[None])
+            way = (
+                rates[min(int(first), sample) : max(sample_after(last), sample + 1)].max(axis=0)
+                * (last - first)
+                / 2
+                / scale
+            )
+            program.at_most(
+                own[None],
+                np.vstack([matrix, -matrix])[None],
+                np.append(way - shift, way + shift)[None],
+            )
             convex.constrain(program, point[None], start, scale)
         extent = np.full(program.size, (furthest.max() + rates.max()) / scale + 1e-9)
         extent[columns[:, n:]] = np.maximum(-bounds.low, bounds.high) / bounds.span
@@ -112,11 +132,15 @@ def _split(visits: tuple[_Stretch, ...]) -> list[tuple[_Stretch, ...]]:
     """Narrower cases that cover the given one: by rooms first, and then by the longest stretch."""
     if not visits:
         return []
-    index = max(range(len(visits)), key=lambda i: (bool(visits[i].rooms), visits[i].last - visits[i].first))
+    index = max(
+        range(len(visits)), key=lambda i: (bool(visits[i].rooms), visits[i].last - visits[i].first)
+    )
     visit = visits[index]
     middle = (visit.first + visit.last) / 2
     if visit.rooms:  # a stay may go on in another room
-        parts = [visit._replace(rooms=(), convex=visit.convex & room, dwell=0) for room in visit.rooms]
+        parts = [
+            visit._replace(rooms=(), convex=visit.convex & room, dwell=0) for room in visit.rooms
+        ]
     elif visit.last - visit.first > _SHORTEST:
         parts = [visit._replace(last=middle), visit._replace(first=middle)]
     else:

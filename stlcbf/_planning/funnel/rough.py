@@ -31,7 +31,7 @@ def simpler(problem: Problem) -> Places:
     regions = (region_of(place, names, None) for place in problem.mission.places)
     excesses = (float(region.excess(point)) for region in regions)
     furthest = max((abs(excess) for excess in excesses if np.isfinite(excess)), default=0.0)
-    furthest = furthest or float(min(np.linalg.norm(plant.reach(terms.steps)[read]), 1e3)) or 1.0
+    furthest = furthest or min(float(np.linalg.norm(plant.reach(terms.steps)[read])), 1e3) or 1.0
     stride = furthest * min(2, 100 / terms.steps)
     envelope = Envelope(stride, 0.0, 0.0, 0, 1e-4 * furthest)
     simple = replace(terms, state=names, variables=names)
@@ -53,7 +53,11 @@ def rough_routes(places: Places, setbacks: list[NoPlan]) -> Iterator[Route]:
             seen.add(sequence.signature)
             if route := schedule(places, sequence.chain).route:
                 try:
-                    yield steer(places, route, detours, len(seen) < 3) if route.is_obstructed else route
+                    yield (
+                        steer(places, route, detours, len(seen) < 3)
+                        if route.is_obstructed
+                        else route
+                    )
                 except NoPlan as setback:
                     setbacks.append(setback)
         if known == detours:

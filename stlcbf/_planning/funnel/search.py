@@ -14,7 +14,7 @@ from stlcbf._planning.places import Places
 from stlcbf._planning.problem import NoPlan, Problem
 
 _ROUTES = 4  # that are polished while there is a plan, and thrice as many until there is
-_PROMISE = 3.0  # a route is tried if its rough effort is within this of the best's
+_PROMISE = 2.0  # a route is tried if its rough effort is within this of the best's
 _TRIAL = 2  # rounds before descents are compared
 _ROUNDS = 30
 _RIVALRY = 1.5  # a descent goes on if its cost is within this of the best's
@@ -33,30 +33,38 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
 
     def settled(descent: Descent) -> Funnel | None:
         try:
-            return descent.funnel()
+            return descent.funnel(roomy=not hurry)
         except NoPlan as setback:
             setbacks.append(setback)
             return None
 
-    if guide is not None:
-        descent = Descent.begin(setting, Trajectory(*plant.along(guide, problem.start)[0]))
-        _improve(descent, _ROUNDS, hurry)
-        if funnel := settled(descent):
-            return funnel
+    for way in [] if guide is None else plant.along(guide, problem.start):
+        with suppress(NoPlan):
+            descent = Descent.begin(setting, Trajectory(*way))
+            _improve(descent, _ROUNDS, hurry)
+            if funnel := settled(descent):
+                return funnel
     descents: list[Descent] = []
     for promise, tried, rough, blind in _rough_paths(problem, places, read, setbacks):
-        has_plan = any(descent.best.violation == 0 for descent in descents)
+        has_plan = any(descent.best.is_met for descent in descents)
         if tried >= _ROUTES * (1 if has_plan or hurry else 3) or (has_plan and promise > _PROMISE):
             break
         with suppress(NoPlan):
             descents.append(Descent.begin(setting, rough, blind))
-            _improve(descents[-1], _TRIAL, hurry)
-            if hurry and descents[-1].best.violation == 0:
+            if not has_plan or descents[-1].best.effort < _RIVALRY**2 * min(
+                d.best.cost for d in descents
+            ):
+                _improve(descents[-1], _TRIAL, hurry)
+            if hurry and descents[-1].best.is_met:
                 break
     descents.sort(key=lambda descent: descent.best.cost)
     for rank, descent in enumerate(descents[: 2 if hurry else 6]):
         leader = min(descents, key=lambda one: one.best.cost).best
-        if rank == 0 or leader.violation or (not hurry and descent.best.cost < _RIVALRY * leader.cost):
+        if (
+            rank == 0
+            or not leader.is_met
+            or (not hurry and descent.best.cost < _RIVALRY * leader.cost)
+        ):
             _improve(descent, _ROUNDS, hurry)
     for descent in sorted(descents, key=lambda descent: descent.best.cost)[:3]:
         if funnel := settled(descent):
@@ -66,7 +74,7 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
 
 def _improve(descent: Descent, rounds: int, hurry: bool) -> None:
     for _ in range(rounds):
-        if descent.is_over or (hurry and descent.best.violation == 0):
+        if descent.is_over or (hurry and descent.best.is_met):
             break
         descent.step()
 
@@ -83,7 +91,11 @@ def _rough_paths(
     for index, route in enumerate(rough_routes(places, setbacks)):
         least = min(least, route.effort)
         states = np.tile(problem.start, (len(samples), 1))
-        states[:, read] = np.column_stack([np.interp(samples, route.times, p) for p in route.points.T])
+        states[:, read] = np.column_stack(
+            [np.interp(samples, route.times, p) for p in route.points.T]
+        )
         for way in plant.along(states, problem.start):
-            for blind in (False, True)[: 1 + any(stop.walls for stop in route.stops)]:
+            for blind in (False, True)[
+                : 1 + (index < 2 and any(stop.walls for stop in route.stops))
+            ]:
                 yield route.effort / (least + 1e-12), index, Trajectory(*way), blind
