@@ -98,7 +98,7 @@ class Controller:
 
     @cached_property
     def barriers(self) -> tuple[Barrier, ...]:
-        """The primary barrier of each subtask, then the secondary one; or a funnel's one barrier."""
+        """The primary barrier of each subtask, then the secondary one; or a funnel's only one."""
         return barriers_of(self._design)
 
     def init(self, x: Any) -> ControllerState:

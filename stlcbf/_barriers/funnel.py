@@ -1,4 +1,4 @@
-"""A funnel as arrays, and one step on it: the barrier `radius - |error|`, its QP rows, its backup."""
+"""A funnel as arrays, and one step on it: the barrier, its QP rows and the backup."""
 
 from typing import NamedTuple
 
@@ -233,7 +233,7 @@ def situate(
     wish = tables.tuning.scheduled * fallback
     if nominal is not None:
         wish = select(has_nominal, nominal, wish)
-    # The barrier may lose the share `decay` of its value, but no more is asked than the backup does.
+    # The barrier may lose the share `decay` of its value, and as much as the backup loses.
     value = barrier(row.section, error)
     wanted = (row.landing.radius - row.grain / 2) * (
         1 - (1 - tables.tuning.decay) * jnp.maximum(value, 0)

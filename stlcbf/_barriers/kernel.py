@@ -1,6 +1,6 @@
 """What is fixed when the control step is compiled, and what both kinds of barrier have in common.
 
-A kind's tables have `start`, `steps`, `tuning` and `legs`, and its memory `status`, `clock`, `plan`.
+Tables have `start`, `steps`, `tuning` and `legs`, and a memory has `status`, `clock`, `plan`.
 """
 
 from collections.abc import Callable

@@ -22,11 +22,13 @@ from stlcbf._syntax.walk import describe
 Certificate = Itinerary | Funnel
 
 
-def check(certificate: Certificate, terms: Terms) -> None:
+def check(certificate: Certificate, terms: Terms, start: np.ndarray) -> None:
     """Raises `Refused`, with the reason, unless the control step keeps the promise on this."""
     if isinstance(certificate, Funnel):
         check_funnel(certificate, terms)
+        require(certificate.contains(0, start), "it is for another start")
     else:
+        require(np.array_equal(certificate.start, start), "it is for another start")
         _check_itinerary(certificate, terms)
 
 

@@ -35,7 +35,7 @@ class Clearances(NamedTuple):
     weights: np.ndarray
 
     def hold(self, radii: np.ndarray, bulges: np.ndarray) -> np.ndarray:
-        """Whether each row holds, given its cell's radii (R, 2) and the bulges (N, n) of the steps."""
+        """Whether each row holds, given its cell's radii (R, 2) and the steps' bulges (N, n)."""
         left = self.depth - self.slope * radii
         bulge = (self.weights * bulges.take(self.cells // 2, axis=0, mode="clip")).sum(axis=1)
         # A chord's depth is linear in the share s, and the path is within 4 s (1 - s) bulge of it.
@@ -95,7 +95,7 @@ class Tube:
 
     @cached_property
     def growth(self) -> np.ndarray:
-        """Rows (3, N): under the backup and any push, a norm r becomes at most `c0 + c1 r + c2 r^2`."""
+        """Rows (3, N): backup and pushes take a norm r to at most `c0 + c1 r + c2 r^2`."""
         plant, states, inputs = self.plant, self.states[:-1], self.inputs
         a, b = plant.linearised(states, inputs)
         contraction = _largest_gain(self.norms_after @ (a + b @ self.gains) @ _before(self.axes))
@@ -141,7 +141,7 @@ class Tube:
 
 @dataclass(frozen=True, eq=False)
 class Funnel:
-    """The states within `radii` (N + 1,) of a tube's reference. Past the last fact they are infinite.
+    """The states within `radii` (N + 1,) of a tube's reference; past the last fact, all states.
 
     Attributes:
         freedom: (N, m), how far any input may be from the reference's.
@@ -158,6 +158,13 @@ class Funnel:
     @property
     def start(self) -> np.ndarray:
         return self.tube.states[0]
+
+    def contains(self, sample: int, x: np.ndarray) -> bool:
+        error = x - self.tube.states[sample]
+        norm = self.tube.norms.take(sample, axis=0, mode="clip")
+        return bool(
+            np.linalg.norm(norm @ (error - self.tube.plant.turns(error))) <= self.radii[sample]
+        )
 
     def advance(self, x: np.ndarray, u: np.ndarray, push: np.ndarray) -> np.ndarray:
         motion = self.tube.plant.motion

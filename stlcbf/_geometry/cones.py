@@ -46,7 +46,7 @@ class ConeProgram:
     def minimise(
         self, cost: np.ndarray, extent: np.ndarray | float = 1e3, squares: np.ndarray | None = None
     ) -> Solution:
-        """Minimise `cost @ v + squares @ v**2`. The floor speaks of the points with `abs(v) <= extent`.
+        """Minimise `cost @ v + squares @ v**2`. The floor is for `abs(v) <= extent`.
 
         It is worked out here from the solver's multipliers, so it holds however good they are. It
         is infinite if there is no such point.

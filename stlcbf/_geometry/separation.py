@@ -123,7 +123,7 @@ def _spans(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> tuple[np.nda
 def _planes_near(
     obstacle: ConvexSet, starts: np.ndarray, ends: np.ndarray, probes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each segment the obstacle's faces, then tangents that face it, and their pulls (B, E, T, n)."""
+    """By segment: the obstacle's faces, then facing tangents; and their pulls (B, E, T, n)."""
     count, mixed = len(starts), len(obstacle.offsets) + len(obstacle.ellipsoids) > 1
     normals, offsets = (
         [obstacle.normals[None].repeat(count, 0)],

@@ -26,7 +26,7 @@ def evaluate(
 def values_of(
     formula: Formula, signals: Mapping[str, np.ndarray]
 ) -> Callable[[Formula], np.ndarray]:
-    """The robustness of any part of a negation-free formula at every sample, with windows cut short."""
+    """The robustness of any part of a formula in NNF at every sample, with windows cut short."""
     samples = align(signals, {}, traced=False)
     evaluator = Evaluator(cached_program(formula, 1.0, True, True), samples)
     return cache(lambda part: evaluator.values(part, 0, samples.length))

@@ -72,8 +72,8 @@ def from_matrices(system: Any, state: tuple[str, ...], dt: float) -> Affine:
     )
     if np.ndim(step) or (step and not math.isclose(step, dt, rel_tol=1e-9)):
         raise SpecError(
-            f"The dynamics are sampled at dt = {system.dt}, but the controller's dt is {dt:g}. Make "
-            "them equal, or pass the continuous model."
+            f"The dynamics are sampled at dt = {system.dt}, but the controller's dt is {dt:g}. "
+            "Make them equal, or pass the continuous model."
         )
     return Affine(a, b, np.zeros(count), bool(step))
 

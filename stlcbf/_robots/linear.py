@@ -16,7 +16,7 @@ _FEWEST_PARTS, _MOST_PARTS = 32, 4_096  # of a step, over which its flow is boun
 
 
 class Affine(NamedTuple):
-    """`a @ x + b @ u + c` is the next state if `is_discrete`, and else the state's rate of change."""
+    """`a @ x + b @ u + c` is the next state if `is_discrete`, and else its rate of change."""
 
     a: np.ndarray
     b: np.ndarray
@@ -40,14 +40,13 @@ class AffineMotion(NamedTuple):
 
 
 class _Flow(NamedTuple):
-    """Over a step of a continuous model: the integral of `exp(a t)`, and bounds by entry.
+    """Bounds by entry over a step of a continuous model.
 
     Attributes:
         low, high: on `exp(a t)`.
-        sag: on how far the integral up to the share s is from its chord, over `4 s (1 - s)`.
+        sag: on how far its integral up to the share s is from its chord, over `4 s (1 - s)`.
     """
 
-    integral: np.ndarray
     low: np.ndarray
     high: np.ndarray
     sag: np.ndarray
@@ -65,10 +64,8 @@ class LinearPlant(Plant):
         a, b, c, is_discrete = self.model
         if is_discrete:
             return AffineMotion(a, b, c, self.dt * np.eye(len(a), self.pushed))
-        integral = self._flow.integral
-        return AffineMotion(
-            expm(a * self.dt), integral @ b, integral @ c, integral[:, : self.pushed]
-        )
+        exponential, integral = np.split(_flow_over(a, self.dt)[: len(a)], 2, axis=1)
+        return AffineMotion(exponential, integral @ b, integral @ c, integral[:, : self.pushed])
 
     @cached_property
     def push_response(self) -> tuple[np.ndarray, np.ndarray]:
@@ -143,7 +140,7 @@ class LinearPlant(Plant):
 
     @cached_property
     def _push_drift(self) -> np.ndarray:
-        """A push's effect also changes in the rest of the step, by up to `(1 - s) dt a exp(a t)`."""
+        """A push's effect changes in the rest of the step, by up to `(1 - s) dt a exp(a t)`."""
         largest = np.maximum(-self._flow.low, self._flow.high)
         return self.dt**2 / 4 * (np.abs(self.model.a) @ largest)[:, : self.pushed]
 
@@ -153,7 +150,7 @@ class LinearPlant(Plant):
         pace = np.abs(np.linalg.eigvals(np.abs(a))).max() * self.dt
         parts = min(max(_FEWEST_PARTS, math.ceil(8 * pace)), _MOST_PARTS)
         h = self.dt / parts
-        one = expm(h * np.block([[a, np.eye(n)], [np.zeros((n, 2 * n))]]))
+        one = _flow_over(a, h)
         flows = [np.eye(n, 2 * n)]
         for _ in range(parts):
             flows.append(flows[-1] @ one)
@@ -166,4 +163,9 @@ class LinearPlant(Plant):
         sags = np.abs(integrals[1:-1] - shares * integrals[-1]) / (4 * shares * (1 - shares))
         sag = np.minimum(sags.max(axis=0) + self.dt * h / 4 * bend, self.dt**2 / 8 * bend)
         low, high = exponentials.min(axis=0) - slop, exponentials.max(axis=0) + slop
-        return _Flow(integrals[-1], low, high, sag)
+        return _Flow(low, high, sag)
+
+
+def _flow_over(a: np.ndarray, time: float) -> np.ndarray:
+    """Its top half is `exp(a t)` beside the integral of that."""
+    return expm(time * np.block([[a, np.eye(len(a))], [np.zeros((len(a), 2 * len(a)))]]))

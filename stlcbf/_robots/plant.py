@@ -72,7 +72,7 @@ class Plant(ABC):
     @property
     @abstractmethod
     def push_response(self) -> tuple[np.ndarray, np.ndarray]:
-        """`middle` and `spread` (n, p): a step's pushes add a mean of `(middle ± spread) @ push`."""
+        """`middle` and `spread` (n, p): pushes add a mean of `(middle ± spread) @ push`."""
 
     @abstractmethod
     def linearised(self, states: Array, inputs: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +87,7 @@ class Plant(ABC):
 
     @abstractmethod
     def bulge(self, states: Array, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
-        """`b` (N, n): at the share s of a step, each entry is within `4 s (1 - s) b` of its chord."""
+        """`b` (N, n): at the share s of a step, an entry is within `4 s (1-s) b` of its chord."""
 
     @abstractmethod
     def reach(self, steps: int) -> np.ndarray:
@@ -100,6 +100,10 @@ class Plant(ABC):
     @abstractmethod
     def along(self, states: np.ndarray, start: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """States and inputs to linearise about, for each way in which to follow a rough path."""
+
+    def turns(self, error: np.ndarray) -> np.ndarray:
+        """The whole periods in a difference of states."""
+        return self.periods * np.round(error / np.where(self.periods > 0, self.periods, np.inf))
 
     def followed(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         """The states that the inputs really lead to, given those that the linearisation gave."""

@@ -39,8 +39,8 @@ class Robot:
             )
         if isinstance(self.dynamics, Affine) and self.limits.v_max:
             raise SpecError(
-                "Equations do not say which entries are a speed, so v_max has no meaning. Bound them "
-                'in the spec, as in "G vx^2 + vy^2 <= 2^2".'
+                "Equations do not say which entries are a speed, so v_max has no meaning. "
+                'Bound them in the spec, as in "G vx^2 + vy^2 <= 2^2".'
             )
         if not is_own(self.dynamics):
             _ = self.bounds  # refuses limits that do not fit

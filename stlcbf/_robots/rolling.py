@@ -68,6 +68,7 @@ class RollingPlant(Plant):
 
     def along(self, states: np.ndarray, start: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """By the path's own headings; forwards; and with whichever end is nearer at each corner."""
+        states = np.vstack([start, states[1:]])
         moves = np.diff(states[:, 0] + 1j * states[:, 1])
         is_moving = np.abs(moves) > 1e-3 * np.abs(moves).max()
         last_move = np.maximum.accumulate(
@@ -77,10 +78,10 @@ class RollingPlant(Plant):
             start[2], np.angle(moves[last_move]) if is_moving.any() else states[1:, 2]
         )
         ways: list[tuple[np.ndarray, np.ndarray]] = []
-        given = [np.unwrap(np.append(start[2], states[1:, 2]), period=self.periods[2] or 1e300)]
+        given = [np.unwrap(states[:, 2], period=self.periods[2] or 1e300)]
         periods = (2 * math.pi, math.pi)[: 1 + (self.bounds.low[0] < 0)]
         turned = [np.unwrap(bearings, period=period) for period in periods]
-        for headings in given * bool(np.ptp(states[:, 2])) + turned:
+        for headings in given * bool(np.ptp(states[1:, 2])) + turned:
             if not ways or np.abs(headings - ways[0][0][:, 2]).max() > 1:
                 speeds = (moves * np.exp(-1j * headings[1:])).real / self.dt
                 ways.append(

@@ -86,7 +86,8 @@ def _hints(
     if Funnel in synthesis.kinds or not anchored:
         return [
             *hints,
-            "Plans need some input to spare, and room for the margin, for pushes and for the path between samples, from the start on.",
+            "Plans need some input to spare, and room for the margin, for pushes and for the "
+            "path between samples, from the start on.",
         ]
     models = list(anchored.designs(settings.terms.limits))
     if not any(model.speed > settings.disturbance for model in models):

@@ -74,15 +74,8 @@ def _from_funnel(funnel: Funnel, now: int, x: np.ndarray) -> dict[str, Any]:
     tube = funnel.tube
     if now >= len(tube.inputs):
         return {}
-    turns = np.round(
-        (x - tube.states[now]) / np.where(tube.plant.periods > 0, tube.plant.periods, np.inf)
-    )
-    guide = tube.states[now:] + turns * tube.plant.periods
-    is_inside = (
-        np.linalg.norm(tube.norms.take(now, axis=0, mode="clip") @ (x - guide[0]))
-        <= funnel.radii[now]
-    )
-    return {"guide": guide, "earlier": (funnel, now) if is_inside else None}
+    guide = tube.states[now:] + tube.plant.turns(x - tube.states[now])
+    return {"guide": guide, "earlier": (funnel, now) if funnel.contains(now, x) else None}
 
 
 def _covered(periods: list[Period], now: int) -> np.ndarray:

@@ -169,9 +169,9 @@ def _model(
     else:
         if not is_class and not (isinstance(dynamics, str) and dynamics in BUILT_IN):
             raise SpecError(
-                f"dynamics must be one of {', '.join(map(json.dumps, BUILT_IN))}, equations such as "
-                f"\"x' = v; v' = u\", an object with A, B and dt, or a Dynamics subclass; got "
-                f"{short(dynamics)}.{did_you_mean(str(dynamics), BUILT_IN)}"
+                f"dynamics must be one of {', '.join(map(json.dumps, BUILT_IN))}, equations "
+                f"such as \"x' = v; v' = u\", an object with A, B and dt, or a Dynamics subclass; "
+                f"got {short(dynamics)}.{did_you_mean(str(dynamics), BUILT_IN)}"
             )
         model = dynamics if is_class else BUILT_IN[dynamics]
         dimension, usual = model.layout(state)
@@ -191,21 +191,18 @@ def _check_dimension(what: str, entries: int) -> None:
 def _check_funnel(settings: Settings) -> None:
     """Refuses what only a funnel could do, if there can be none."""
     robot, guide, steps = settings.robot, settings.guide, settings.missions[0].steps
+    if guide is not None and is_own(settings.model):
+        raise SpecError("A guide needs equations or a built-in model, not a Dynamics subclass.")
+    n, m = len(settings.state), len(settings.inputs)
     if (guide is not None or not robot.anchored) and steps > robot.most_steps:
         raise SpecError(
-            f"The mission takes {steps:,} steps, and with {len(settings.state)} entries in the state "
-            f"and {len(settings.inputs)} in the input the limit is {robot.most_steps:,}. Shorten it, "
-            "or use a larger dt."
-            if not is_own(settings.model)
-            else "A guide needs equations or a built-in model; a Dynamics subclass cannot follow one."
+            f"The mission takes {steps:,} steps, and with {n} entries in the state and {m} in the "
+            f"input the limit is {robot.most_steps:,}. Shorten it, or use a larger dt."
         )
-    widths = {len(settings.state), robot.positions}
-    if guide is not None and not (
-        guide.ndim == 2 and len(guide) == steps + 1 and guide.shape[1] in widths
-    ):
+    if guide is not None and guide.shape not in {(steps + 1, n), (steps + 1, robot.positions)}:
         raise SpecError(
-            f"guide must have a state for each of the mission's {steps + 1:,} samples, in the shape "
-            f"({steps + 1}, {len(settings.state)}); got {guide.shape}. numpy.interp resamples a path."
+            f"guide must have a state for each of the mission's {steps + 1:,} samples, in the "
+            f"shape ({steps + 1}, {n}); got {guide.shape}. numpy.interp resamples a path."
         )
     if guide is not None and not (np.abs(guide) <= MAX_CONSTANT).all():
         raise SpecError("guide must be finite.")
@@ -236,8 +233,8 @@ def _check_variables(
     listed = ", ".join(positions)
     if stray.name in state:
         raise SpecError(
-            f"With a Dynamics subclass the spec speaks of position only ({listed}), and '{stray.name}' is not "
-            "part of it. Give the model as equations to speak of any entry.",
+            f"With a Dynamics subclass the spec speaks of position only ({listed}), and "
+            f"'{stray.name}' is not part of it. Give the model as equations to speak of any entry.",
             stray.span,
         )
     raise SpecError(

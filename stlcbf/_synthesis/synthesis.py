@@ -167,12 +167,11 @@ class Synthesis:
 
     def _checked(self, proposal: Proposal) -> Proposal:
         """The one way from the search to a controller whose status can be OK."""
+        problem = proposal.problem
+        terms = replace(self._terms, variables=problem.terms.variables)
         try:
             if not self.settings.relax:
-                check(
-                    proposal.certificate,
-                    replace(self._terms, variables=proposal.problem.terms.variables),
-                )
+                check(proposal.certificate, terms, problem.start)
         except Refused as reason:
             _log.info("%s", reason)
             raise NoPlan(f"the checker refused its certificate, as {reason}") from None

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import stlcbf
 from stlcbf import Status
-from stlcbf._certificate.checker import check
+from stlcbf._certificate import checker
 from stlcbf._certificate.claims import Claim
 from stlcbf._certificate.itinerary import Leg, Target, Task
 from stlcbf._certificate.terms import Refused
@@ -25,6 +25,10 @@ SPECS = [
     "(!C U[4,12] B) & (G[14,18] A | F[0,20] G[0,3] C) & home",
     "A R[1,9] !B & F[0,20] B",
 ]
+
+
+def check(certificate, terms):
+    checker.check(certificate, terms, certificate.start)
 
 
 def parts(controller):

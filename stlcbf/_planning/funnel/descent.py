@@ -147,16 +147,22 @@ class Descent:
         )
 
     def _margins(self, path: Trajectory, response: int, ease: float) -> Margins:
-        """What pushes and rounding need, and soon after the start a further radius of `ease`."""
+        """What pushes and rounding need, and a radius of `ease` more as soon as there is room."""
         tube = tube_of(self.setting.plant, *path, response)
         radii = least_radii(tube, exact=False)[0]
-        radii += ease * np.minimum(np.arange(len(radii)) / response, 1) ** 2
+        if ease:
+            rows = [tube.clearances(fact) for fact in self.reasons.facts if fact.cells[0] < 2]
+            room = [
+                (r.depth / (r.slope + 1e-300))[r.cells < 2, 0].min(initial=np.inf) for r in rows
+            ]
+            first = np.clip(min(room, default=np.inf) / 2, 0, ease)
+            radii += first + (ease - first) * np.minimum(np.arange(len(radii)) / response, 1) ** 2
         bulges = tube.bulges(radii[:-1], tube.changes * radii[:-1, None])
         # The next path may swerve at other times.
         return Margins(tube, radii, np.maximum(bulges, 0.7 * bulges.max(axis=0)))
 
     def _burden(self, response: int, ease: float = 0) -> tuple[float, float]:
-        """The shares of the input and of the room that a gain needs: against pushes, or for `ease`."""
+        """The shares of input and of room that a gain needs: against pushes, or for `ease`."""
         try:
             tube = tube_of(self.setting.plant, *self.best.path, response)
         except NoPlan:

@@ -1,4 +1,4 @@
-"""The backup's gain and norm, the least radii that they need, and the widest that there is room for."""
+"""The backup's gain and norm, the least radii that they need, and the widest that fit."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -62,7 +62,7 @@ def least_radii(tube: Tube, exact: bool = True) -> tuple[np.ndarray, np.ndarray]
 
 
 def widest(tube: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
-    """The widest funnel that fits the facts and the spare input. Its width is a nominal's freedom."""
+    """The widest funnel that fits the facts and the spare input: a nominal's freedom."""
     steps, (least, grains) = len(tube.inputs), least_radii(tube)
     each = [tube.clearances(fact) for fact in (*facts, *limits)]
     none = np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2)), tube.states[:0]

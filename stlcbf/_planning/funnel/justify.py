@@ -1,8 +1,8 @@
 """Why a path satisfies a spec, or most nearly does: convex facts, each on a sample or a step.
 
 Any path that meets the facts satisfies the spec. They are found by walking the formula from the top
-with the monitor's values on cells: `|`, `F` and `U` pick their best branch or time, `&` and `G` keep
-all. Cell 2k is sample k, and cell 2k + 1 the whole step after it.
+with the monitor's values on cells: `|`, `F` and `U` pick their best branch or time, `&` and `G`
+keep all. Cell 2k is sample k, and cell 2k + 1 the whole step after it.
 """
 
 import math
@@ -213,7 +213,7 @@ class _Walk:
         right: n.Formula,
         cells: np.ndarray,
     ) -> np.ndarray:
-        """Few cells at which `right` serves all the given ones, below the first that each serves."""
+        """Two rows: the first cell that each witness serves, and the few witnesses themselves."""
         good_enough, goal = min(0.0, self.values(node)[cells].min()), self.values(right)
         start, end = int(window.start), int(window.end)
         found, lead, trail = [], *_extent(right)

@@ -1,6 +1,6 @@
 """The least effort that meets given facts under the true dynamics: one sparse cone program.
 
-Every fact may be missed at a price, so there is always an answer, and a measure of how near it came.
+Every fact may be missed at a price, so there is always an answer, which says how near it came.
 """
 
 from dataclasses import dataclass
@@ -122,7 +122,7 @@ def polish(
 
 
 def _violation(path: Trajectory, facts: list[Fact], needed: list[np.ndarray]) -> float:
-    """The sum over the samples of the worst miss, where a twentieth of the margins is not missed."""
+    """The sum over the samples of the worst miss, forgiving a twentieth of the margins."""
     worst = np.zeros(len(path.states))
     for fact, depths in zip(facts, needed, strict=True):
         ends = np.column_stack([fact.cells // 2, (fact.cells + 1) // 2])
