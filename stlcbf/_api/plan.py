@@ -23,7 +23,7 @@ class PlanLeg:
         subtask: the position in the spec, from 0, of the subtask that this serves, or None.
         time: when it happens. Under the lazy policy, the latest that it will.
         deadline: the latest time that still leaves time for the rest.
-        slack: the time to spare on the way here at full speed.
+        slack: the time to spare on the way here at full speed. A funnel's times are fixed.
         waypoint: a point at which it can happen.
     """
 

@@ -27,11 +27,11 @@ class Run:
 
     Attributes:
         t, x, u: times (N+1,), states (N+1, n) and inputs (N, m).
-        pushes: the velocity that was added to the position's at each step.
+        pushes: what was added to the position's velocity at each step; for equations, the state's.
         satisfied, robustness: from the exact monitor on `x`, never from the plan.
         effort: `sum(|u|^2) * dt`.
         status: a `Status`; only `OK` carries the promise.
-        primary, secondary: the barrier values (N+1,) of the leg that is under way.
+        primary, secondary: the barrier values (N+1,) of the leg under way, or both the funnel's.
         controller: the `Controller` that made it.
     """
 
@@ -101,4 +101,4 @@ def scene_of(run: Run) -> "Scene":
     plan = design.engine.kernel.memory(design.engine.init(np.asarray(run.x[0], float))).plan
     title = f"{'satisfied' if run.satisfied else 'violated'}, robustness {run.robustness:.3g}"
     title += f", effort {run.effort:.4g}" + f", status {status}" * (status != Status.OK)
-    return Scene(run, design.proposals[int(plan)], title)
+    return Scene(run, design.proposals[int(plan)], design.settings.robot, title)

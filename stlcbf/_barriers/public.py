@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Literal, NamedTuple
 
 import jax
@@ -86,14 +86,19 @@ def itinerary_barriers(
 
 def _at(function: Callable[..., Array], kernel: Kernel, data: tuple, x: Array, t: Array) -> Array:
     arrays = jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), data)
-    return jnp.vectorize(partial(function, kernel, *arrays), signature="(n),()->()")(x, t)
+    return jnp.vectorize(partial(_jitted(function), kernel, *arrays), signature="(n),()->()")(x, t)
+
+
+@cache
+def _jitted(function: Callable[..., Array]) -> Callable[..., Array]:
+    """A barrier holds the plain function, since that pickles."""
+    return jax.jit(function, static_argnums=0)
 
 
 def _sample_at(clock: Array, steps: Array) -> Array:
     return jnp.clip(jnp.floor(clock * (1 + 8 * jnp.finfo(clock.dtype).eps) + 1e-6), 0, steps)
 
 
-@partial(jax.jit, static_argnums=0)
 def _funnel_value(kernel: Kernel, plan: Array, dt: Array, x: Array, t: Array) -> Array:
     """Between samples, each part of the set changes linearly."""
     tables = kernel.tables(plan)
@@ -105,7 +110,6 @@ def _funnel_value(kernel: Kernel, plan: Array, dt: Array, x: Array, t: Array) ->
     return barrier(section, error_at(tables, section, x))
 
 
-@partial(jax.jit, static_argnums=0)
 def _value(kernel: Kernel, run: OwnRun, demands: _Demands | None, x: Array, t: Array) -> Array:
     tables = kernel.tables(run.plan)
     model = kernel.model(tables)

@@ -36,7 +36,7 @@ def animate_run(scene: Scene) -> FuncAnimation:
     if shown == 1:
         draw_state(stage, scene, view, [0])
         stage.lines[0].set_color(style.FAINT)
-        track, areas = np.column_stack([times, scene.path]), {}
+        track, areas = np.column_stack([times, scene.path[:, 0]]), {}
     else:
         track, areas = scene.path[:, :shown], draw_path(stage, scene, view, faint=True)
     trail = stage.plot(*track[:1].T, color=style.INK, linewidth=1.6, zorder=4)[0]

@@ -21,12 +21,14 @@ class Area:
     Attributes:
         depth: for points (..., n), a value that is positive inside and negative outside.
         parts: convex sets whose union it is, or none if it has another shape.
+        first: the first coordinate that it depends on.
     """
 
     name: str
     role: Role
     depth: Callable[[np.ndarray], np.ndarray]
     parts: tuple[ConvexSet, ...]
+    first: int = 0
 
 
 def patch_look(role: Role, colour: str) -> dict[str, Any]:

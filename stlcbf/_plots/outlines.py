@@ -36,12 +36,13 @@ def view_of(scene: Scene, most: int = 3) -> View:
     """Further coordinates are fixed, for each area, where the path comes closest to it."""
     shown = min(scene.dimension, most)
     path = scene.path[np.isfinite(scene.path).all(axis=1)]
-    path = path if len(path) else np.zeros((1, scene.dimension))
+    path = path if len(path) else np.zeros((1, path.shape[1]))
     around = bounds([path[:, :shown]])
     length = np.ptp(around, axis=0).max()
     travel = scene.speed * np.ptp(scene.times) or scene.speed
     length = length if length > 1e-3 * travel else travel / 4
-    closest = {area: path[_finite(area.depth(path)).argmax()] for area in scene.areas}
+    areas = (area for area in scene.areas if area.first < scene.dimension)
+    closest = {area: path[_finite(area.depth(path)).argmax()] for area in areas}
     cuts = {area: point[shown:] for area, point in closest.items()}
 
     whole = [around]

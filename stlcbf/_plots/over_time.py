@@ -11,6 +11,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from stlcbf._plots import style
 from stlcbf._plots.areas import ink, patch_look
+from stlcbf._plots.funnel import draw_band
 from stlcbf._plots.labels import Labels
 from stlcbf._plots.outlines import View, bounds
 from stlcbf._plots.path import dots
@@ -39,6 +40,8 @@ def draw_state(axes: Axes, scene: Scene, view: View, columns: Sequence[int]) -> 
         axes.set_ylim(min(low, view.box[0, boxed].min()), max(high, view.box[1, boxed].max()))
         for column in boxed:
             _boxes(axes, scene, view, column)
+    if scene.shadow and len(columns) == 1:
+        draw_band(axes, scene.shadow, columns[0])
 
 
 def draw_timeline(axes: Axes, scene: Scene) -> None:
@@ -84,6 +87,9 @@ def draw_barriers(axes: Axes, scene: Scene) -> None:
     _frame(axes, scene, "barrier")
     axes.axhline(0, color=style.GREY, linewidth=0.6)
     primary = axes.plot(scene.times, scene.primary, color=style.BLUE, linewidth=1.3)
+    if scene.shadow:
+        style.add_legend(axes, [(primary[0], "share of the funnel's radius left")], **_ABOVE)
+        return
     secondary = axes.plot(scene.times, scene.secondary, "--", color=style.ORANGE, linewidth=1.3)
     style.add_legend(axes, [(primary[0], "primary"), (secondary[0], "secondary")], **_ABOVE)
 

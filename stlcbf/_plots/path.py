@@ -15,6 +15,7 @@ from scipy.ndimage import distance_transform_edt
 
 from stlcbf._plots import style
 from stlcbf._plots.areas import ROLE_COLOURS, Area, ink, patch_look
+from stlcbf._plots.funnel import draw_sleeve
 from stlcbf._plots.labels import Labels
 from stlcbf._plots.outlines import Outline, View, bounds
 from stlcbf._plots.scene import Scene
@@ -39,6 +40,8 @@ def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict
         axes.plot(path[:, 0], path[:, 1], floor, color=style.FAINT, linewidth=0.9, zorder=1)
     axes.plot(*path.T, color=style.FAINT if faint else style.INK, linewidth=1.4, zorder=3)
     entries: list[tuple[Artist, str]] = [(dots(axes, path[:1], "s", "white"), "start")]
+    if scene.shadow and shown == 2:
+        entries.append(draw_sleeve(axes, scene.shadow))
 
     labels = Labels(axes, path)
     obstacles = sum(area.role == "obstacle" for area in view.outlines)

@@ -38,10 +38,13 @@ class Window:
     required: bool = True
 
 
-def read_windows(proposal: Proposal, path: np.ndarray) -> tuple[Window, ...]:
+def read_windows(
+    proposal: Proposal, path: np.ndarray, names: tuple[str, ...]
+) -> tuple[Window, ...]:
     """The windows, with one in place of all that keep out of obstacles at the same times."""
     merged: dict[object, Window] = {}
-    for window in _PathReader(proposal, path).windows(proposal.problem.mission.goals, 0, True):
+    reader = _PathReader(proposal, path, names)
+    for window in reader.windows(proposal.problem.mission.goals, 0, True):
         is_avoided = all(area.role == "obstacle" for area in window.areas)
         key = (window.first, window.last, window.required) if is_avoided else window
         if other := merged.get(key):
@@ -62,9 +65,9 @@ def stretches(mask: np.ndarray) -> np.ndarray:
 class _PathReader:
     """Reads a mission's goals along a path."""
 
-    def __init__(self, proposal: Proposal, path: np.ndarray) -> None:
+    def __init__(self, proposal: Proposal, path: np.ndarray, names: tuple[str, ...]) -> None:
         self.proposal, self.path, self.end = proposal, path, len(path) - 1
-        self.variables = proposal.problem.terms.variables
+        self.variables = names
         self.known: dict[tuple[n.Formula, Role], Area] = {}
 
     def windows(self, goals: Iterable[Goal], since: int, required: bool) -> Iterator[Window]:
@@ -149,7 +152,10 @@ class _PathReader:
         ):
             return tuple(area for option in options for area in self._areas(option, role))
         convex = tuple(filter(None, parts)) if all(parts) else ()
-        area = Area(_name(place), role, lambda at: at_points(place, self.variables, at)[0], convex)
+        first = min(map(self.variables.index, place.variables), default=0)
+        area = Area(
+            _name(place), role, lambda at: at_points(place, self.variables, at)[0], convex, first
+        )
         return (self.known.setdefault((place, role), area),)
 
     def _convex(self, place: n.Formula) -> ConvexSet | None:

@@ -163,10 +163,6 @@ BUILT_IN: dict[str, type[Dynamics]] = {
 }
 
 
-def headings(model: Dynamics, states: np.ndarray) -> np.ndarray | None:
-    return states[:, 2] if isinstance(model, Unicycle) else None
-
-
 def saturated(model: Dynamics, u: Array) -> Array:
     """A nominal input, cut to its limits where the anchor's motion is not linear in it."""
     if isinstance(model, Unicycle):

@@ -156,10 +156,11 @@ class Synthesis:
 
     def relaxation(self, start: np.ndarray, programs: int) -> Relaxation | None:
         """A second way to a proof, for a linear model with inertia or uneven limits."""
-        robot = self.settings.robot
-        if isinstance(robot.plant, LinearPlant) and robot.prefers_funnel and self.mission.steps:
-            return Relaxation(robot.plant, self.settings.state, start, programs)
-        return None
+        robot, plant = self.settings.robot, self.settings.robot.plant
+        if not (isinstance(plant, LinearPlant) and robot.prefers_funnel and self.mission.steps):
+            return None
+        is_allowed = plant.allowed.excess(start) <= 0  # or else the start is at fault, not the spec
+        return Relaxation(plant, self.settings.state, start, programs) if is_allowed else None
 
     @property
     def necessary(self) -> Mission:

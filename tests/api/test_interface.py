@@ -25,7 +25,7 @@ from stlcbf import SpecError, Status
         ({"u_max": -1}, "u_max must be a positive"),
         ({"u_max": True}, "u_max must be a positive"),
         ({"u_max": 10**400}, "401 digits"),
-        ({"u_max": [1, 2]}, "u_max is one number"),
+        ({"u_max": [1, 2, 3]}, "an entry for each of the 2 inputs"),
         ({"margin": np.nan}, "margin must be a finite number"),
         ({"policy": "lasy"}, "Did you mean 'lazy'"),
         ({"solver": None}, '"exact", "jaxopt"'),

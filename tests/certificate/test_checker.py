@@ -16,6 +16,7 @@ from stlcbf._certificate.terms import Refused
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.gate import Gate
 from stlcbf._geometry.recognise import region_of
+from stlcbf._planning.proposal import propose
 
 TOUR = "F[3,9] A & G[14,16] C & F[0,24] B & G !rock"
 SPECS = [
@@ -151,7 +152,11 @@ def test_a_set_whose_depth_is_no_length_is_refused(plane):
 
 
 def test_a_refused_certificate_never_becomes_a_controller(plane, monkeypatch, refusals):
-    monkeypatch.setattr("stlcbf._planning.proposal._Draft.tasks", lambda *_: ())
+    def careless(*arguments):
+        proposal = propose(*arguments)
+        return replace(proposal, certificate=replace(proposal.certificate, tasks=()))
+
+    monkeypatch.setattr("stlcbf._planning.planner.propose", careless)
     with pytest.raises(stlcbf.Infeasible, match=r"checker refused.*do not imply F\[0,9\] A"):
         plane("F[0,9] A")
     refusals.clear()

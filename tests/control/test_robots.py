@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import stlcbf
 from stlcbf import Status
+from stlcbf._robots.models import DoubleIntegrator
 
 SPEC = "F[0,9] A & G[15,17] C & F[0,28] B & G !rock"
 DT = 0.05
@@ -94,16 +95,19 @@ def test_a_start_above_v_max_is_refused(plane):
         build(plane, double_integrator, "F[0,9] A", x0=[0, 0, 3, 0])
 
 
-def test_a_spec_on_velocity_is_refused_with_its_place(plane):
+def test_a_spec_on_a_subclass_speaks_of_position_only(plane):
+    class Own(DoubleIntegrator):
+        pass
+
     with pytest.raises(stlcbf.SpecError, match="position only") as error:
-        build(plane, double_integrator, "G[0,5] vx <= 1")
+        build(plane, double_integrator, "G[0,5] vx <= 1", dynamics=Own)
     assert error.value.column == 8
 
 
-def test_only_a_bound_on_speed_makes_a_refusal_a_proof(plane):
+def test_a_bound_on_speed_or_on_thrust_makes_a_refusal_a_proof(plane):
     with pytest.raises(stlcbf.Infeasible) as bounded:
         build(plane, double_integrator, "F[0,1] A")
     with pytest.raises(stlcbf.Infeasible) as unbounded:
-        build(plane, double_integrator, "F[0,1] A", v_max=None)
+        build(plane, double_integrator, "F[0,1] A", v_max=None, u_max=1)
     assert bounded.value.proven and bounded.value.u_max is None
-    assert not unbounded.value.proven and unbounded.value.u_max > 8
+    assert unbounded.value.proven and 4 < unbounded.value.u_max < 8

@@ -65,7 +65,7 @@ def test_a_gap_is_the_least_distance_between_members(kind, other_kind, dimension
     pairs = members(one, centre, random)[:, None] - members(other, other_centre, random)
     assert found <= np.linalg.norm(pairs, axis=-1).min()
     assert gap(other, one, other_centre, 1.0, 100.0) == pytest.approx(found, abs=1e-5)
-    assert gap(one.eroded(-found - 1e-4), other, centre, 3.0) < 1e-6
+    assert gap(one.eroded(-found - 1e-4), other, centre, 3.0, 100.0) < 1e-6
 
 
 @given(kinds, dimensions, seeds, st.floats(0.01, 0.4))

@@ -11,7 +11,7 @@ from stlcbf._certificate.funnel import Fact, Funnel, Tube
 from stlcbf._certificate.funnel_checker import limit_facts
 from stlcbf._planning.funnel.feedback import least_radii, responses, tube_of, widest
 from stlcbf._planning.funnel.justify import Justification, Justifier, Pick
-from stlcbf._planning.funnel.polish import Margins, Polished, Trajectory, polish
+from stlcbf._planning.funnel.polish import Margins, Polished, Reference, polish
 from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
@@ -45,7 +45,7 @@ class Descent:
     pulls: np.ndarray | None = None
 
     @staticmethod
-    def begin(setting: Setting, rough: Trajectory, blind: bool = False) -> "Descent":
+    def begin(setting: Setting, rough: Reference, blind: bool = False) -> "Descent":
         options = responses(len(rough.inputs))
         unknown = Polished(rough, np.inf, np.inf, 0.0, np.zeros(len(rough.inputs)))
         descent = Descent(setting, unknown, Justification([], []), options[len(options) // 2])
@@ -122,7 +122,7 @@ class Descent:
             polished = self._polished(polished.path, self.reasons, 5 * 5**attempt, ease)
         raise NoPlan("the path leaves too little room for pushes and rounding")
 
-    def _attempt(self, path: Trajectory, blind: bool = False) -> tuple[Polished, Justification]:
+    def _attempt(self, path: Reference, blind: bool = False) -> tuple[Polished, Justification]:
         reasons = self.setting.justify(path.states, blind)
         polished = self._polished(path, reasons)
         for attempt in range(_CORRECTIONS * (not self.setting.plant.is_linear)):
@@ -138,7 +138,7 @@ class Descent:
         return polished, reasons
 
     def _polished(
-        self, path: Trajectory, reasons: Justification, care: float = 1, ease: float = 0
+        self, path: Reference, reasons: Justification, care: float = 1, ease: float = 0
     ) -> Polished:
         plant, _, scale = self.setting
         facts = reasons.facts + limit_facts(plant, len(path.inputs))
@@ -146,7 +146,7 @@ class Descent:
             path, facts, self._margins(path, self.response, ease), scale, care * self.caution
         )
 
-    def _margins(self, path: Trajectory, response: int, ease: float) -> Margins:
+    def _margins(self, path: Reference, response: int, ease: float) -> Margins:
         """What pushes and rounding need, and a radius of `ease` more as soon as there is room."""
         tube = tube_of(self.setting.plant, *path, response)
         radii = least_radii(tube, exact=False)[0]
@@ -176,7 +176,7 @@ class Descent:
             shares.append(needed / min(_thickness(fact), self.setting.scale / 8))
         return 2 * spent.mean(axis=0).max(), max(shares)
 
-    def _tubes(self, path: Trajectory) -> Iterator[Tube]:
+    def _tubes(self, path: Reference) -> Iterator[Tube]:
         for response in responses(len(path.inputs)):
             try:
                 yield tube_of(self.setting.plant, *path, response)
@@ -225,7 +225,7 @@ def _shifts(haste: np.ndarray, picks: list[Pick], boldness: float) -> tuple[np.n
     return np.array(pulls), np.array(shifts, int)
 
 
-def _retimed(path: Trajectory, picks: list[Pick], shifts: np.ndarray, plant: Plant) -> Trajectory:
+def _retimed(path: Reference, picks: list[Pick], shifts: np.ndarray, plant: Plant) -> Reference:
     """The same curve, stretched in time so that each pick moves by its shift."""
     steps = len(path.inputs)
     knots = {0: 0} | {
@@ -241,4 +241,4 @@ def _retimed(path: Trajectory, picks: list[Pick], shifts: np.ndarray, plant: Pla
     states = np.column_stack([np.interp(times, range(steps + 1), entry) for entry in path.states.T])
     states[0] = path.states[0]
     inputs = path.inputs[np.minimum(times[:-1] + 0.5, steps - 1).astype(int)]
-    return Trajectory(states, inputs * (1 if plant.is_linear else np.diff(times)[:, None]))
+    return Reference(states, inputs * (1 if plant.is_linear else np.diff(times)[:, None]))

@@ -20,7 +20,7 @@ _SLIVER = 2e-5  # of the scale and of the input's span, for the solver and for f
 _NEAREST = 6  # planes for each cell. Those further off are only tested afterwards
 
 
-class Trajectory(NamedTuple):
+class Reference(NamedTuple):
     states: np.ndarray
     inputs: np.ndarray
 
@@ -33,7 +33,7 @@ class Polished(NamedTuple):
     haste: for each step, about how much the cost would fall if it lasted twice as long.
     """
 
-    path: Trajectory
+    path: Reference
     effort: float
     shortfall: float
     slip: float
@@ -78,7 +78,7 @@ class Margins:
 
 
 def polish(
-    around: Trajectory, facts: list[Fact], margins: Margins, scale: float, caution: float
+    around: Reference, facts: list[Fact], margins: Margins, scale: float, caution: float
 ) -> Polished:
     """`caution` is the price of leaving `around` in ways that make its linearisation wrong."""
     plant, (steps, m), n = margins.tube.plant, around.inputs.shape, around.states.shape[1]
@@ -110,18 +110,18 @@ def polish(
     if found.point is None:
         raise NoPlan("the solver could not follow the dynamics for so long")
     u = span * found.point[inputs]
-    path = Trajectory(plant.followed(origin + scale * found.point[states], u), u)
+    path = Reference(plant.followed(origin + scale * found.point[states], u), u)
     path.states[0] = origin
     costs = (u**2).sum(axis=1) / (span**2).mean()
     costates = found.multipliers[: steps * n].reshape(steps, n)
     haste = -(costs + (costates * np.diff(found.point[states], axis=0)).sum(axis=1)) / steps
-    planned = Trajectory(origin + scale * found.point[states], u)
+    planned = Reference(origin + scale * found.point[states], u)
     shortfall = _violation(planned, facts, needed) / scale
     slip = 0.0 if plant.is_linear else max(_violation(path, facts, needed) / scale - shortfall, 0)
     return Polished(path, costs.mean(), shortfall, slip, haste)
 
 
-def _violation(path: Trajectory, facts: list[Fact], needed: list[np.ndarray]) -> float:
+def _violation(path: Reference, facts: list[Fact], needed: list[np.ndarray]) -> float:
     """The sum over the samples of the worst miss, forgiving a twentieth of the margins."""
     worst = np.zeros(len(path.states))
     for fact, depths in zip(facts, needed, strict=True):
@@ -134,7 +134,7 @@ def _violation(path: Trajectory, facts: list[Fact], needed: list[np.ndarray]) ->
 def _keep_dynamics(
     program: ConeProgram,
     plant: Plant,
-    around: Trajectory,
+    around: Reference,
     states: np.ndarray,
     inputs: np.ndarray,
     scale: float,
@@ -170,7 +170,7 @@ def _keep_fact(
     program: ConeProgram,
     fact: Fact,
     needed: np.ndarray,
-    around: Trajectory,
+    around: Reference,
     columns: np.ndarray,
     scale: float,
 ) -> None:

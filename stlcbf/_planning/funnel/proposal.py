@@ -18,7 +18,9 @@ def proposal_of(funnel: Funnel, problem: Problem) -> Proposal:
     """A goal is taken to be served by the periods in which the funnel is sure of its place."""
     mission, states = problem.mission, funnel.tube.states
     entries, taken = [], set[Goal]()
-    for goal in leaves(mission.goals):
+    goals = list(leaves(mission.goals))
+    stays = {then for goal in goals if isinstance(goal, Visit) and goal.dwell for then in goal.then}
+    for goal in (goal for goal in goals if goal not in stays):
         periods = [p for p in fixed(periods_of(funnel, goal.place)) if p.last < np.inf]
         if goal in mission.goals and not isinstance(goal, Patrol):
             end = mission.steps if goal.last is None else goal.last

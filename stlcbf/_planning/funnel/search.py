@@ -8,7 +8,7 @@ import numpy as np
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._planning.funnel.descent import Descent, Setting
 from stlcbf._planning.funnel.justify import Justifier
-from stlcbf._planning.funnel.polish import Trajectory
+from stlcbf._planning.funnel.polish import Reference
 from stlcbf._planning.funnel.rough import rough_routes, simpler
 from stlcbf._planning.places import Places
 from stlcbf._planning.problem import NoPlan, Problem
@@ -40,7 +40,7 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
 
     for way in [] if guide is None else plant.along(guide, problem.start):
         with suppress(NoPlan):
-            descent = Descent.begin(setting, Trajectory(*way))
+            descent = Descent.begin(setting, Reference(*way))
             _improve(descent, _ROUNDS, hurry)
             if funnel := settled(descent):
                 return funnel
@@ -81,7 +81,7 @@ def _improve(descent: Descent, rounds: int, hurry: bool) -> None:
 
 def _rough_paths(
     problem: Problem, places: Places, read: np.ndarray, setbacks: list[NoPlan]
-) -> Iterator[tuple[float, int, Trajectory, bool]]:
+) -> Iterator[tuple[float, int, Reference, bool]]:
     """Each path after its route's effort over the best and its number; and whether to begin blind.
 
     Inertia may favour the other side of an obstacle, which a path that ignores it at first finds.
@@ -98,4 +98,4 @@ def _rough_paths(
             for blind in (False, True)[
                 : 1 + (index < 2 and any(stop.walls for stop in route.stops))
             ]:
-                yield route.effort / (least + 1e-12), index, Trajectory(*way), blind
+                yield route.effort / (least + 1e-12), index, Reference(*way), blind
