@@ -100,7 +100,7 @@ def test_a_spec_on_a_subclass_speaks_of_position_only(plane):
         pass
 
     with pytest.raises(stlcbf.SpecError, match="position only") as error:
-        build(plane, double_integrator, "G[0,5] vx <= 1", dynamics=Own)
+        plane("G[0,5] vx <= 1", dynamics=Own, **ROBOTS[double_integrator])
     assert error.value.column == 8
 
 
