@@ -32,6 +32,10 @@ MAX_DIMENSION = 32
 # For a funnel: its steps times the square of the entries of the state and the input together.
 MAX_FUNNEL_SIZE = 2_000_000
 
+# For a linear model: its fastest rate times `dt`, and the largest entry of one step's matrix.
+MAX_PACE = 10_000
+MAX_GROWTH = 1e12
+
 # Visits, holds and laps of patrols in one plan.
 MAX_EVENTS = 2_000
 

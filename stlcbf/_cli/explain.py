@@ -3,8 +3,11 @@
 import argparse
 from textwrap import indent, wrap
 
+import numpy as np
+
 from stlcbf._api.controller import compile
 from stlcbf._arguments import number
+from stlcbf._certificate.funnel import Funnel
 from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf._cli.output import Exit, print_text
 from stlcbf._mission.fragment import mission_of
@@ -33,6 +36,11 @@ def execute(arguments: argparse.Namespace) -> Exit:
     _section("Horizon", horizon + endless)
     _section("Subtasks", "\n".join(f"{i}: {s.text}" for i, s in enumerate(mission.subtasks)))
     controller = compile(**problem)
+    if isinstance(certificate := controller._design.proposals[0].certificate, Funnel):
+        _section(
+            "The funnel's half-widths: least, median and greatest",
+            _widths(certificate, problem["state"]),
+        )
     print_text(repr(controller.plan))
     if more := len(controller.plans) - 1:
         print_text(f"Other starts have {more:,} more plan{'s' * (more > 1)}.")
@@ -41,6 +49,15 @@ def execute(arguments: argparse.Namespace) -> Exit:
 
 def _section(title: str, body: str) -> None:
     print_text(f"{title}\n{indent(body, '  ')}\n")
+
+
+def _widths(funnel: Funnel, names: list[str]) -> str:
+    widths = funnel.radii[:, None] * np.linalg.norm(funnel.tube.axes, axis=2)
+    quantiles = np.quantile(widths[funnel.radii < np.inf], [0, 0.5, 1], axis=0).T
+    return "\n".join(
+        f"{name}: {', '.join(f'{width:.3g}' for width in row)}"
+        for name, row in zip(names, quantiles, strict=True)
+    )
 
 
 def _written(formula: Formula, labels: bool) -> str:

@@ -64,11 +64,9 @@ def from_matrices(system: Any, state: tuple[str, ...], dt: float) -> Affine:
     if not (np.isfinite(a).all() and np.isfinite(b).all()):
         raise SpecError("The dynamics' A and B must be finite.")
     step = (
-        0.0
-        if system.dt is None
-        else dt
+        dt
         if system.dt is True
-        else floats("The dynamics' dt", system.dt)
+        else floats("The dynamics' dt", 0 if system.dt is None else system.dt)
     )
     if np.ndim(step) or (step and not math.isclose(step, dt, rel_tol=1e-9)):
         raise SpecError(

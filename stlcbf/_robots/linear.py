@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from stlcbf._errors import SpecError
+from stlcbf._limits import MAX_GROWTH, MAX_PACE
 from stlcbf._numerics import Array, namespace
 from stlcbf._reductions import dot
 from stlcbf._robots.plant import Plant
@@ -22,6 +24,18 @@ class Affine(NamedTuple):
     b: np.ndarray
     c: np.ndarray
     is_discrete: bool
+
+    def check_pace(self, dt: float) -> None:
+        """Refuses a model whose step cannot be computed with."""
+        with np.errstate(all="ignore"):
+            is_calm = self.is_discrete or _pace(self.a) * dt <= MAX_PACE
+            step = self.a if self.is_discrete or not is_calm else expm(self.a * dt)
+        if not (is_calm and np.abs(step).max() <= MAX_GROWTH):
+            raise SpecError(
+                f"The dynamics are too fast for dt = {dt:g}: a rate times dt may be {MAX_PACE:,}, "
+                f"and a step may multiply an entry by {MAX_GROWTH:g}. Use a smaller dt or other "
+                "units, or leave the fastest part out."
+            )
 
 
 class AffineMotion(NamedTuple):
@@ -147,8 +161,7 @@ class LinearPlant(Plant):
     @cached_property
     def _flow(self) -> _Flow:
         a, n = self.model.a, len(self.model.a)
-        pace = np.abs(np.linalg.eigvals(np.abs(a))).max() * self.dt
-        parts = min(max(_FEWEST_PARTS, math.ceil(8 * pace)), _MOST_PARTS)
+        parts = min(max(_FEWEST_PARTS, math.ceil(8 * _pace(a) * self.dt)), _MOST_PARTS)
         h = self.dt / parts
         one = _flow_over(a, h)
         flows = [np.eye(n, 2 * n)]
@@ -164,6 +177,10 @@ class LinearPlant(Plant):
         sag = np.minimum(sags.max(axis=0) + self.dt * h / 4 * bend, self.dt**2 / 8 * bend)
         low, high = exponentials.min(axis=0) - slop, exponentials.max(axis=0) + slop
         return _Flow(low, high, sag)
+
+
+def _pace(a: np.ndarray) -> float:
+    return np.abs(np.linalg.eigvals(np.abs(a))).max()
 
 
 def _flow_over(a: np.ndarray, time: float) -> np.ndarray:

@@ -42,6 +42,8 @@ class Robot:
                 "Equations do not say which entries are a speed, so v_max has no meaning. "
                 'Bound them in the spec, as in "G vx^2 + vy^2 <= 2^2".'
             )
+        if isinstance(self.dynamics, Affine):
+            self.dynamics.check_pace(self.limits.dt)
         if not is_own(self.dynamics):
             _ = self.bounds  # refuses limits that do not fit
 

@@ -34,6 +34,9 @@ def tube_of(plant: Plant, states: np.ndarray, inputs: np.ndarray, response: int)
     with np.errstate(all="ignore"):
         costs, gains = _regulator(a, b, len(inputs), response)
     try:
+        if plant.disturbance and len(costs) == 1:
+            pushes = plant.push_response[0] / reach[:, None]
+            costs = _against(pushes, a[0] + b[0] @ gains[0], gains[0], costs[0])[None]
         norms = np.linalg.cholesky(costs / (2 * response)).mT / reach
         if np.isfinite(norms).all() and np.linalg.cond(costs).max() < 1e12:
             return Tube(plant, states, inputs, norms, plant.bounds.span[:, None] * gains / reach)
@@ -122,6 +125,33 @@ def _largest(holds: Callable[[np.ndarray], np.ndarray], count: int) -> np.ndarra
         passes = holds(np.exp(middle := (low + high) / 2))
         low, high = np.where(passes, middle, low), np.where(passes, high, middle)
     return np.where(low > _WIDTHS[0], np.exp(low), 0)
+
+
+def _against(
+    pushes: np.ndarray, closed: np.ndarray, gain: np.ndarray, cost: np.ndarray
+) -> np.ndarray:
+    """A norm of the same volume as the cost's that is tight round what pushes can really do.
+
+    It weighs each entry and input by that, and contracts nearly as fast as the loop. On an unstable
+    model the regulator's own cost overstates the error tenfold or more.
+    """
+    rate = 0.4 + 0.6 * np.abs(np.linalg.eigvals(closed)).max()
+    if rate >= 1:
+        return cost
+    outputs = np.vstack([np.eye(len(closed)), gain])
+    spreads = np.sqrt(
+        np.abs(np.diag(outputs @ _series(closed / rate, pushes @ pushes.T) @ outputs.T))
+    )
+    weighed = outputs / np.maximum(spreads / spreads.max(), 1e-4)[:, None]
+    norm = _series(closed.T / rate, weighed.T @ weighed)
+    return norm * np.exp((np.linalg.slogdet(cost)[1] - np.linalg.slogdet(norm)[1]) / len(cost))
+
+
+def _series(step: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """The sum of `step^k @ first @ step.T^k`, by doubling, which keeps it positive."""
+    for _ in range(24):
+        first, step = first + step @ first @ step.T, step @ step
+    return first
 
 
 def _regulator(
