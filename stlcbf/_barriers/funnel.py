@@ -121,11 +121,8 @@ def begin(kernel: Kernel, tables: FunnelTables, x: Array) -> tuple[FunnelMemory,
     row = kernel.leg(tables, zero)
     error = error_at(tables, row.section, x)
     is_inside = norm(dot(row.section.matrix, error)) <= row.section.radius
-    status = jnp.where(
-        is_inside,
-        jnp.where(tables.tuning.softness > 0, Status.UNCERTIFIED.value, 0),
-        Status.NO_PLAN.value,
-    )
+    status = jnp.where(tables.tuning.softness > 0, Status.UNCERTIFIED.value, Status.OK.value)
+    status = jnp.where(is_inside, status, Status.NO_PLAN.value)
     status = jnp.where(every(jnp.isfinite(x)), status, Status.BAD_STATE.value).astype(x.dtype)
     effort = tables.effort + total(dot(row.gain, error) ** 2)
     return FunnelMemory(status, zero, zero), jnp.where(is_inside, effort, jnp.inf)
@@ -153,6 +150,7 @@ class FunnelSituation(NamedTuple):
     row: FunnelRow
     memory: FunnelMemory
     x: Array  # less whole periods
+    sizes: Array  # of its entries as they were given
     wish: Array
     fallback: Array
     wanted: Array  # the norm that the barrier condition asks of the next error
@@ -164,7 +162,7 @@ class FunnelSituation(NamedTuple):
 
     def is_coarse(self) -> Array:
         landing = self.row.landing
-        lost = norm(dot(jnp.abs(landing.matrix), jnp.abs(self.x) + jnp.abs(landing.centre)))
+        lost = norm(dot(jnp.abs(landing.matrix), self.sizes + jnp.abs(landing.centre)))
         return jnp.finfo(self.x.dtype).eps * lost > self.row.grain
 
     def program(self) -> Program:
@@ -187,11 +185,8 @@ class FunnelSituation(NamedTuple):
 
     def checked(self, change: Array) -> tuple[Array, Array]:
         """The input nearest the QP's answer whose next state will do, and whether there is one."""
-        changes = (
-            jnp.array(_SHARES, change.dtype)[:, None]
-            * change[None]
-            * largest(self.tables.bounds.span)
-        )
+        change *= largest(self.tables.bounds.span)
+        changes = jnp.array(_SHARES, change.dtype)[:, None] * change[None]
         options = jax.vmap(self._clipped)(self.fallback[None] + changes)
         allowed = jnp.minimum(self.wanted + self.row.grain / 2, self.row.landing.radius)
         will_do = jax.vmap(lambda u: self._lands(u, allowed))(options)
@@ -227,6 +222,8 @@ def situate(
     has_nominal: Array,
 ) -> FunnelSituation:
     row = kernel.leg(tables, jnp.minimum(memory.clock, tables.steps))
+    radius = jnp.where(memory.clock > tables.steps, _UNBOUNDED, row.section.radius)
+    row, sizes = row._replace(section=row.section._replace(radius=radius)), jnp.abs(x)
     error = error_at(tables, row.section, x)
     x, distance = row.section.centre + error, norm(dot(row.section.matrix, error))
     fallback = clipped(tables.bounds, row.reference + dot(row.gain, error))
@@ -235,14 +232,13 @@ def situate(
         wish = select(has_nominal, nominal, wish)
     # The barrier may lose the share `decay` of its value, and as much as the backup loses.
     value = barrier(row.section, error)
-    wanted = (row.landing.radius - row.grain / 2) * (
-        1 - (1 - tables.tuning.decay) * jnp.maximum(value, 0)
-    )
+    kept = (1 - tables.tuning.decay) * jnp.maximum(value, 0)
+    wanted = (row.landing.radius - row.grain / 2) * (1 - kept)
     wanted = jnp.where(row.landing.radius < _UNBOUNDED / 2, wanted, _UNBOUNDED)
     wanted = jnp.maximum(wanted, norm(_landed(tables, row, x, fallback)))
     on_course = distance <= row.section.radius
     return FunnelSituation(
-        tables, row, memory, x, wish, fallback, wanted, on_course, Readings(value, value)
+        tables, row, memory, x, sizes, wish, fallback, wanted, on_course, Readings(value, value)
     )
 
 

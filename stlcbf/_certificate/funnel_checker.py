@@ -33,9 +33,8 @@ def periods_of(funnel: Funnel, place: Formula) -> list[Period]:
     periods = []
     for claim, cells in funnel.facts:
         if entails(asserted([claim]), place):
-            for run in np.split(
-                cells, 1 + np.flatnonzero(np.diff((cells + 1) // 2) > cells[1:] % 2)
-            ):
+            gaps = np.flatnonzero(np.diff((cells + 1) // 2) > cells[1:] % 2)
+            for run in np.split(cells, 1 + gaps):
                 periods.append(Period(int(run[0]) // 2, int(run[-1] + 1) // 2))
     return periods
 
@@ -51,7 +50,9 @@ def _check_form(funnel: Funnel, terms: Terms) -> None:
         "it is for a mission of another size",
     )
     require(
-        all(np.isfinite(array).all() for array in arrays) and (funnel.radii >= 0).all(),
+        all(np.isfinite(array).all() for array in arrays)
+        and (funnel.radii >= 0).all()
+        and ((funnel.radii < 1e12) | (funnel.radii == np.inf)).all(),
         "a number is out of range",
     )
     scaled = tube.norms / np.maximum(np.abs(tube.norms).max(axis=1, keepdims=True), 1e-300)

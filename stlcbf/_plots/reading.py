@@ -49,8 +49,8 @@ def read_windows(
         key = (window.first, window.last, window.required) if is_avoided else window
         if other := merged.get(key):
             areas = tuple(dict.fromkeys(other.areas + window.areas))
-            names = ", ".join(area.name for area in areas)
-            text = f"avoid {names}" if len(names) <= 16 else f"avoid {len(areas)} obstacles"
+            listed = ", ".join(area.name for area in areas)
+            text = f"avoid {listed}" if len(listed) <= 16 else f"avoid {len(areas)} obstacles"
             window = replace(window, text=text, areas=areas, holds=other.holds & window.holds)
         merged[key] = window
     return tuple(merged.values())

@@ -138,9 +138,8 @@ class LinearPlant(Plant):
             rates = np.abs(x @ a.T + b @ middle + c) + spread @ np.abs(a.T) + np.abs(b) @ span
             if not is_discrete:
                 rates = self.dt * rates @ np.maximum(-self._flow.low, self._flow.high).T
-        return np.nan_to_num(np.abs(x - start) + spread, nan=np.inf), np.nan_to_num(
-            rates, nan=np.inf
-        )
+            furthest = np.abs(x - start) + spread
+        return np.nan_to_num(furthest, nan=np.inf), np.nan_to_num(rates, nan=np.inf)
 
     def top_speed(self, entries: np.ndarray, start: np.ndarray, radius: float, steps: int) -> float:
         rates = np.minimum(self.extents(start, radius, steps)[1][:, entries], 1e100)

@@ -13,7 +13,6 @@ from stlcbf._geometry.arrays import Planes, Quadrics, Sets
 from stlcbf._numerics import Array, namespace
 from stlcbf._reductions import norm
 from stlcbf._robots.dynamics import Dynamics, Limits
-from stlcbf._robots.plant import within
 from stlcbf._robots.rolling import RollingMotion
 
 
@@ -40,7 +39,7 @@ class SingleIntegrator(Dynamics):
         return x
 
     def steer(self, x: Array, velocity: Array) -> Array:
-        return within(velocity, self.speed)
+        return _within(velocity, self.speed)
 
     def admits(self, x: Array, u: Array) -> Array:
         return norm(u) <= self.speed
@@ -91,9 +90,9 @@ class DoubleIntegrator(Dynamics):
 
     def steer(self, x: Array, velocity: Array) -> Array:
         now = x.reshape(2, -1)[1]
-        u = within((velocity - now) / (self.lag + self.dt / 2), self.acceleration)
+        u = _within((velocity - now) / (self.lag + self.dt / 2), self.acceleration)
         after = now + self.dt * u
-        slowed = within((within(after, self.speed) - now) / self.dt, self.acceleration)
+        slowed = _within((_within(after, self.speed) - now) / self.dt, self.acceleration)
         return jnp.where(norm(after) > self.speed, slowed, u)
 
     def admits(self, x: Array, u: Array) -> Array:
@@ -208,3 +207,9 @@ def _thinned(speeds: list[float], top: float) -> Iterator[float]:
         if speed < 0.93 * top:
             top = speed
             yield speed
+
+
+def _within(vector: Array, bound: Array) -> Array:
+    """The nearest vector whose norm, as anyone computes it, is within the bound."""
+    length, inside = norm(vector), bound * (1 - 4 * float(np.finfo(vector.dtype).eps))
+    return vector * jnp.where(length > inside, inside / jnp.maximum(length, inside), 1)

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
-from stlcbf._numerics import Array
-from stlcbf._reductions import norm
+from stlcbf._numerics import Array, safe_root
+from stlcbf._reductions import norm, total
 
 
 class InputBounds(NamedTuple):
@@ -31,14 +31,15 @@ def clipped(bounds: InputBounds, u: Array) -> Array:
     """A nearby input that is within the limits, as anyone computes them. For JAX arrays."""
     eps = float(jnp.finfo(u.dtype).eps)
     inward = 0 if u.dtype == np.float64 else eps  # the limits themselves were rounded
-    u = jnp.clip(u, bounds.low + inward * abs(bounds.low), bounds.high - inward * abs(bounds.high))
-    return within(u, bounds.radius)
-
-
-def within(vector: Array, bound: Array) -> Array:
-    """The nearest vector whose norm, as anyone computes it, is within the bound."""
-    length, inside = norm(vector), bound * (1 - 4 * float(np.finfo(vector.dtype).eps))
-    return vector * jnp.where(length > inside, inside / jnp.maximum(length, inside), 1)
+    low, high = bounds.low + inward * abs(bounds.low), bounds.high - inward * abs(bounds.high)
+    u, inside = jnp.clip(u, low, high), bounds.radius * (1 - 8 * eps)
+    # The way into the ball is toward the box's least input, which need not be zero.
+    least, is_over = jnp.clip(0, low, high), norm(u) > inside
+    base, way = least / inside, (u - least) / inside
+    room, along = jnp.maximum(1 - total(base**2), 0), total(base * way)
+    root = along + safe_root(along**2 + total(way**2) * room)
+    share = room / jnp.where(is_over & (root > 0), root, 1)
+    return jnp.where(is_over, jnp.clip(least + share * (u - least), low, high), u)
 
 
 class Motion(Protocol):

@@ -50,11 +50,8 @@ class Robot:
     @property
     def most_steps(self) -> int:
         """The longest mission for which it can have a funnel."""
-        return (
-            0
-            if is_own(self.dynamics)
-            else MAX_FUNNEL_SIZE // (len(self.read) + len(self.inputs)) ** 2
-        )
+        size = (len(self.read) + len(self.inputs)) ** 2
+        return 0 if is_own(self.dynamics) else MAX_FUNNEL_SIZE // size
 
     @property
     def anchored(self) -> type[Dynamics] | None:
@@ -84,10 +81,8 @@ class Robot:
                     f"({', '.join(self.inputs)}); got {len(given)}."
                 )
         high = np.broadcast_to(np.array(u_max), count)
-        low, radius = (
-            -high if self.u_min is None else np.array(self.u_min),
-            u_max[0] if is_norm else math.inf,
-        )
+        low = -high if self.u_min is None else np.array(self.u_min)
+        radius = u_max[0] if is_norm else math.inf
         if self.dynamics is SingleIntegrator:
             radius = min(radius, v_max)
         fastest = np.array([v_max, math.inf]) if self.dynamics is Unicycle else radius
@@ -97,6 +92,8 @@ class Robot:
                 raise SpecError(
                     f"u_min must be below u_max, but {name} would run from {least:g} to {most:g}."
                 )
+        if np.linalg.norm(np.clip(0, *bounds[:2])) >= radius:
+            raise SpecError(f"No input from u_min to u_max is slower than v_max = {v_max:g}.")
         return bounds
 
     @cached_property

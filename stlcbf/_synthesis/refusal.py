@@ -41,9 +41,8 @@ def refusal(synthesis: Synthesis, start: np.ndarray, setback: str) -> Infeasible
         if limits
         else "A larger u_max alone does not help."
     )
-    lines += _on_semantics(synthesis, conflict) + (
-        [] if proven else _hints(synthesis, start, conflict, setback)
-    )
+    lines += _on_semantics(synthesis, conflict)
+    lines += [] if proven else _hints(synthesis, start, conflict, setback)
     bounds = () if "u_min" in limits else limits.get("u_max", ())
     u_max = bounds[0] if len(bounds) == 1 else bounds
     return Infeasible("\n".join(lines), texts, proven, None if u_max == () else u_max)

@@ -13,6 +13,7 @@ from stlcbf._certificate.timeline import Timeline
 from stlcbf._geometry.recognise import region_of
 from stlcbf._mission.remainder import Past, remainder
 from stlcbf._passes.grouping import all_of
+from stlcbf._status import Status
 from stlcbf._syntax import nodes as n
 from stlcbf._synthesis.design import Design
 from stlcbf._synthesis.settings import Settings
@@ -33,7 +34,8 @@ def settings_from(
     held = {place: truth & readable for place, truth in zip(places, truths, strict=True)}
     if isinstance(certificate, Funnel):
         done_at = np.array([entry.sample for entry in proposal.entries], int)
-        kept = {place: _covered(periods_of(certificate, place), past) for place in places}
+        was_in = progress.status != Status.NO_PLAN.value  # or else it has coasted anywhere
+        kept = {place: was_in & _covered(periods_of(certificate, place), past) for place in places}
         changes = _from_funnel(certificate, past, x)
     else:
         done_at = progress.done_at[: len(certificate.tasks)].astype(int)

@@ -67,13 +67,14 @@ class Settings:
     def missions(self) -> tuple[Mission, Mission]:
         """Goals that imply the spec, and goals that it implies."""
         missions = self.rest or [mission_of(self.formula, self.dt, flag) for flag in (False, True)]
-        steps = max(missions[0].steps, not self.robot.anchored)  # a funnel has at least a step
+        steps = max(missions[0].steps, int(not self.robot.anchored))  # a funnel has at least a step
         return replace(missions[0], steps=steps), replace(missions[1], steps=steps)
 
     @cached_property
     def robot(self) -> Robot:
         limits = Limits(self.u_max, self.v_max, self.disturbance, self.dt, look_ahead(self.formula))
-        read = np.isin(self.state, self.formula.variables)
+        places = (self.formula, *(self.rest[1].places if self.rest else ()))
+        read = np.isin(self.state, [name for place in places for name in place.variables])
         return Robot(self.model, self.inputs, len(self.positions), read, limits, self.u_min)
 
     @cached_property

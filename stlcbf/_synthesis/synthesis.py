@@ -87,10 +87,8 @@ class Synthesis:
         raise setback
 
     def _funnel(self, start: np.ndarray, hurry: bool) -> Proposal:
-        settings, terms = (
-            self.settings,
-            replace(self._terms, variables=self.settings.state, dynamics=None),
-        )
+        settings = self.settings
+        terms = replace(self._terms, variables=settings.state, dynamics=None)
         blank = Envelope(0, 0, 0, 0, 0)  # the search makes its own, for a simpler robot
         problem = Problem(
             self._narrowed(self.mission), terms, None, start, start, blank, ranks=self._ranks

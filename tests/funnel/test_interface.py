@@ -115,3 +115,20 @@ def test_the_path_is_drawn_in_its_funnel_without_the_velocities(controller):
     run = controller.simulate(nominal=lambda *_: [-5, 5])
     assert all(hull.contains_point(x[:2]) for hull, x in zip(hulls, run.x[1:], strict=False))
     plt.close(figure)
+
+
+def test_a_spec_about_the_start_alone_takes_one_step(glider):
+    controller = glider("home")
+    assert repr(controller.steps) == "1" and controller.simulate().satisfied
+
+
+def test_replan_gives_no_credit_for_coasting_without_a_plan(glider):
+    controller = glider("G[0,10] (x <= 1 | x >= 1.5)")
+    with pytest.raises(stlcbf.Infeasible):
+        controller.replan(stepped(controller, [[0, 0, 8, 0], [2, 0, 8, 0]]), [4, 0, 8, 0])
+
+
+def test_replan_refuses_when_no_alternative_is_sure(glider):
+    controller = glider("G[0,10] y <= 1 | G[0,10] x <= 1")
+    with pytest.raises(stlcbf.Infeasible):
+        controller.replan(stepped(controller, controller.simulate().x[:2]), [5, 5, 0, 0])

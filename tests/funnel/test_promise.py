@@ -143,3 +143,34 @@ def test_float32_far_from_the_origin_is_reported(glider):
     controller = glider("F[0,8] x >= 1e6 + 4", x0=[1e6, 0, 0, 0])
     assert controller.simulate().status is Status.OK
     assert jax.jit(controller.simulate)(jnp.array([1e6, 0, 0, 0])).status >= Status.IMPRECISE
+
+
+LINE = {"state": ["x"], "inputs": ["u"], "x0": [0], "u_max": 1, "dt": 1}
+
+
+@pytest.mark.parametrize("dynamics", ["next(x) = u", "x' = 1000*(u - x)"])
+def test_a_model_that_forgets_its_state_at_once_is_steered(dynamics):
+    run = stlcbf.compile("F[0,4] x >= 0.2", dynamics=dynamics, **LINE).simulate()
+    assert run.satisfied and run.status is Status.OK
+
+
+def test_the_input_keeps_a_box_without_zero_and_a_norm_at_once(plane):
+    controller = plane("F[0,4] x >= 2.5", u_min=[0.5, -1], u_max=[1, 1], v_max=1)
+    lost = controller.step(controller.init([0, 0]), [30.0, -50.0])[0]
+    u = np.vstack([controller.simulate(nominal=lambda *_: [-1e6, 1e6]).u, lost])
+    assert u[:, 0].min() >= 0.5 and np.linalg.norm(u, axis=1).max() <= 1
+    with pytest.raises(stlcbf.SpecError, match="slower than v_max"):
+        plane("F[0,4] x >= 2.5", u_min=[0.8, 0.8], u_max=[1, 1], v_max=1)
+
+
+def test_the_status_stays_ok_after_the_mission(glider):
+    controller = glider()
+    state = controller.init([0, 0, 0, 0])
+    for x in [*controller.simulate().x, [50, 0, 0, 0], [60, 0, 0, 0]]:
+        state = controller.step(state, x)[1]
+    assert state.status is Status.OK
+
+
+def test_a_nominal_has_room_where_the_least_input_is_a_limit(glider):
+    controller = glider("G[0,10] x <= 100", u_min=[0, -1])
+    assert controller.simulate(nominal=lambda *_: [1, 0]).x[-1, 0] > 0.5

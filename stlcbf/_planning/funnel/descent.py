@@ -20,7 +20,7 @@ _PATIENCE = 3  # rounds without that
 _CORRECTIONS = 3  # further programs in a round, to make up for a linearisation
 _SETTLINGS = 4
 _EASE = 0.1  # the share of the room and of the input that is set aside for a nominal, at most
-_GIFT = 0.02  # the share of effort that this may cost
+_GIFT = 0.02  # the share of effort that this may cost; of full input, if none is needed
 
 
 class Setting(NamedTuple):
@@ -42,7 +42,6 @@ class Descent:
     caution: float = 0.3
     boldness: float = 1.0
     failures: int = 0
-    pulls: np.ndarray | None = None
 
     @staticmethod
     def begin(setting: Setting, rough: Reference, blind: bool = False) -> "Descent":
@@ -87,23 +86,19 @@ class Descent:
         if self.best.shortfall or self.best.slip > 0.1:
             raise NoPlan("the nearest path that it found still misses a region")
         self.caution = max(self.caution, 0.3)
-        ease = 0.0
+        ease, allowed = 0.0, _GIFT * (self.best.effort if self.best.effort > 1e-7 else 1)
         if roomy:
-            options = (
-                [self.response]
-                if self.setting.plant.disturbance
-                else responses(len(self.best.haste))
-            )
+            is_chosen = self.setting.plant.disturbance > 0
+            options = [self.response] if is_chosen else responses(len(self.best.haste))
             burdens = {option: self._burden(option, ease=1) for option in options}
             # The quickest gain that takes no more of the input than of the room widens soonest.
-            self.response = next(
-                (o for o, (spent, room) in burdens.items() if spent <= room), self.response
-            )
+            modest = (option for option, (spent, room) in burdens.items() if spent <= room)
+            self.response = next(modest, self.response)
             ease = _EASE / max(*burdens.get(self.response, (1, 1)), 1e-300)
         for _ in range(2 * roomy):
             eased = self._polished(self.best.path, self.reasons, ease=ease)
             extra = eased._replace(slip=0).cost - self.best.effort
-            if extra <= (allowed := _GIFT * self.best.effort + 1e-9):
+            if extra <= allowed:
                 with suppress(NoPlan):
                     return self._settled(eased, ease)
             ease *= min(max(0.7 * allowed / extra, 0.05), 0.5) if extra > 0 else 0.1
@@ -129,10 +124,8 @@ class Descent:
             if polished.slip < 3e-3:
                 break
             again = self._polished(polished.path, reasons, 4**attempt)
-            polished, is_better = (
-                min(polished, again, key=lambda one: one.cost),
-                again.cost < 0.9 * polished.cost,
-            )
+            is_better = again.cost < 0.9 * polished.cost
+            polished = min(polished, again, key=lambda one: one.cost)
             if not is_better:
                 break
         return polished, reasons

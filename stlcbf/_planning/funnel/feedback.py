@@ -26,9 +26,8 @@ def responses(steps: int) -> list[int]:
 def tube_of(plant: Plant, states: np.ndarray, inputs: np.ndarray, response: int) -> Tube:
     """The regulator that weighs each entry by how far the input can move it in `response` steps."""
     reach = plant.reach(response)
-    reach = np.where(
-        reach > 1e-9 * reach.max(), reach, np.maximum(np.ptp(states, axis=0), reach.max() or 1)
-    )
+    fallback = np.maximum(np.ptp(states, axis=0), reach.max() or 1)
+    reach = np.where(reach > 1e-9 * reach.max(), reach, fallback)
     a, b = plant.linearised(states[:-1], inputs)
     a, b = a * reach / reach[:, None], b * plant.bounds.span / reach[:, None]
     with np.errstate(all="ignore"):
@@ -54,13 +53,10 @@ def least_radii(tube: Tube, exact: bool = True) -> tuple[np.ndarray, np.ndarray]
     grains = np.minimum(4 * tube.rounding(np.float32), _FLOAT32_ROOM * extent / len(tube.inputs))
     grains = np.maximum(grains, 64 * tube.rounding(np.float64)) + 1e-12
     radii = [0.0]
-    for constant, linear, square in _growth(
-        tube, grains - (not exact) * tube.defects / 2
-    ).T.tolist():
-        radius = radii[-1]
-        radii.append(
-            min((constant + linear * radius + square * radius * radius) * (1 + 1e-9), 1e30)
-        )
+    growth = _growth(tube, grains if exact else grains - tube.defects / 2)
+    for constant, linear, square in growth.T.tolist():
+        reached = constant + (linear + square * radii[-1]) * radii[-1]
+        radii.append(min(reached * (1 + 1e-9), 1e30))
     return np.array(radii), grains
 
 
@@ -82,32 +78,29 @@ def widest(tube: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
         return np.bincount(ends[~holds, 0], minlength=steps + 1) == 0
 
     def has_room(gain: np.ndarray) -> np.ndarray:
-        affords = np.append(tube.affords((least + gain)[:-1]), True) | (
-            np.arange(steps + 1) >= last
-        )
-        return affords & fits(
-            gain, least, np.minimum(tube.changes * (least + 2 * gain)[:-1, None], full)
-        )
+        affords = np.append(tube.affords((least + gain)[:-1]), True)
+        affords[last:] = True
+        freedom = np.minimum(tube.changes * (least + 2 * gain)[:-1, None], full)
+        return affords & fits(gain, least, freedom)
 
     if not has_room(np.zeros(steps + 1)).all():
         raise NoPlan("the path leaves too little room for pushes and rounding")
     gain = _largest(has_room, steps + 1)
-    gain[1:] = np.minimum(
-        gain[1:],
-        np.where(np.isin(range(steps), rows.cells[rows.cells % 2 == 1] // 2), gain[:-1], np.inf),
-    )
-    radii = (least + gain).tolist()
-    for k, (constant, linear, square) in reversed(
-        list(enumerate(_growth(tube, grains).T[:last].tolist()))
-    ):
+    kept = rows.cells[rows.cells % 2 == 1] // 2  # steps, whose end has only their own gain
+    gain[kept + 1] = np.minimum(gain[kept + 1], gain[kept])
+    radii, growth = (least + gain).tolist(), _growth(tube, grains).T.tolist()
+    for k in reversed(range(last)):
+        constant, linear, square = growth[k]
         left = radii[k + 1] * (1 - 1e-10) - constant
-        radii[k] = min(radii[k], 2 * left / (linear + (linear**2 + 4 * square * left) ** 0.5))
+        if rate := linear + max(linear**2 + 4 * square * left, 0) ** 0.5:  # 0 if deadbeat
+            radii[k] = min(radii[k], 2 * left / rate)
     wide = np.maximum(radii, least)
     needed = tube.changes * wide[:-1, None]
-    extra = _largest(
-        lambda more: fits(0 * more, wide, needed + np.minimum(more[:-1, None], 1) * full), steps + 1
-    )
-    freedom = needed + np.minimum(extra[:-1, None], 1) * full
+
+    def widened(share: np.ndarray) -> np.ndarray:
+        return needed + np.minimum(share[:-1, None], 1) * full
+
+    freedom = widened(_largest(lambda share: fits(0 * share, wide, widened(share)), steps + 1))
     grains = grains + _GRAIN * wide[1:] * 0.99
     wide[last + 1 :], freedom[last:] = np.inf, full[last:]
     return Funnel(tube, wide, freedom, grains, tuple(facts))
@@ -163,10 +156,8 @@ def _regulator(
     def gain(cost: np.ndarray, k: int) -> np.ndarray:
         return -np.linalg.solve(input_weight + b[k].T @ cost @ b[k], b[k].T @ cost @ a[k])
 
-    if (
-        len(a) == 1
-        and (cost := _steady_cost(np.hstack([a[0], b[0]]).tobytes(), len(a[0]))) is not None
-    ):
+    cost = _steady_cost(np.hstack([a[0], b[0]]).tobytes(), len(a[0])) if len(a) == 1 else None
+    if cost is not None:
         return cost[None], gain(cost, 0)[None]
     # The last step is repeated, so that the end of the mission is like the rest of it.
     costs, gains = [state_weight], []

@@ -180,9 +180,8 @@ class _Walk:
         if not wanted.any():
             return
         steps, wanted = wanted[1::2], wanted.copy()
-        wanted[::2] &= ~(
-            np.append(steps, False) | np.append(False, steps)
-        )  # steps imply their ends
+        is_implied = np.append(steps, False) | np.append(False, steps)  # the ends of steps
+        wanted[::2] &= ~is_implied
         match node:
             case n.Predicate():
                 self.demands[node] = wanted | self.demands.get(node, False)

@@ -28,9 +28,8 @@ def proposal_of(funnel: Funnel, problem: Problem) -> Proposal:
         taken.update([goal] * bool(periods))
         for first, last, _ in periods:
             if isinstance(goal, Hold) or (isinstance(goal, Visit) and goal.dwell):
-                moments = [("enter", first)] * (first > 0) + [("leave", last)] * (
-                    last < mission.steps
-                )
+                moments = [("enter", first)] * (first > 0)
+                moments += [("leave", last)] * (last < mission.steps)
             else:
                 moments = [("patrol" if isinstance(goal, Patrol) else "visit", first)]
             entries += [

@@ -78,20 +78,15 @@ class Relaxation:
             return False
         columns = np.arange((steps + 1) * (n + m)).reshape(steps + 1, n + m)
         points = columns.size + np.arange(len(visits) * n).reshape(-1, n)
-        program, units = (
-            ConeProgram(columns.size + points.size),
-            np.append([scale] * n, bounds.span),
-        )
+        program = ConeProgram(columns.size + points.size)
+        units = np.append([scale] * n, bounds.span)
 
         def near(sample: int, share: float, point: np.ndarray) -> tuple[np.ndarray, ...]:
             """Columns, a matrix and a shift for the state at a share of a step, less a point's."""
             flow = plant.flow(share)
             shift = (flow[:, :n] @ start + flow[:, -1] - start) / scale
-            return (
-                np.append(columns[sample], point),
-                np.hstack([flow[:, :-1] * units / scale, -np.eye(n)]),
-                shift,
-            )
+            matrix = np.hstack([flow[:, :-1] * units / scale, -np.eye(n)])
+            return np.append(columns[sample], point), matrix, shift
 
         _, matrix, shift = near(0, 1.0, columns[1, :n])
         program.equal(
@@ -111,12 +106,8 @@ class Relaxation:
         for (first, last, _, convex, _), point in zip(visits, points, strict=True):
             sample = min(int((first + last) / 2), steps - 1)
             own, matrix, shift = near(sample, (first + last) / 2 - sample, point)
-            way = (
-                rates[min(int(first), sample) : max(sample_after(last), sample + 1)].max(axis=0)
-                * (last - first)
-                / 2
-                / scale
-            )
+            steps_used = slice(min(int(first), sample), max(sample_after(last), sample + 1))
+            way = rates[steps_used].max(axis=0) * (last - first) / 2 / scale
             program.at_most(
                 own[None],
                 np.vstack([matrix, -matrix])[None],

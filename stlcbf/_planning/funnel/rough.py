@@ -53,11 +53,9 @@ def rough_routes(places: Places, setbacks: list[NoPlan]) -> Iterator[Route]:
             seen.add(sequence.signature)
             if route := schedule(places, sequence.chain).route:
                 try:
-                    yield (
-                        steer(places, route, detours, len(seen) < 3)
-                        if route.is_obstructed
-                        else route
-                    )
+                    if route.is_obstructed:
+                        route = steer(places, route, detours, len(seen) < 3)
+                    yield route
                 except NoPlan as setback:
                     setbacks.append(setback)
         if known == detours:

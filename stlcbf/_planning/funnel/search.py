@@ -51,20 +51,16 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
             break
         with suppress(NoPlan):
             descents.append(Descent.begin(setting, rough, blind))
-            if not has_plan or descents[-1].best.effort < _RIVALRY**2 * min(
-                d.best.cost for d in descents
-            ):
+            least = min(descent.best.cost for descent in descents)
+            if not has_plan or descents[-1].best.effort < _RIVALRY**2 * least:
                 _improve(descents[-1], _TRIAL, hurry)
             if hurry and descents[-1].best.is_met:
                 break
     descents.sort(key=lambda descent: descent.best.cost)
     for rank, descent in enumerate(descents[: 2 if hurry else 6]):
         leader = min(descents, key=lambda one: one.best.cost).best
-        if (
-            rank == 0
-            or not leader.is_met
-            or (not hurry and descent.best.cost < _RIVALRY * leader.cost)
-        ):
+        is_rival = not hurry and descent.best.cost < _RIVALRY * leader.cost
+        if rank == 0 or not leader.is_met or is_rival:
             _improve(descent, _ROUNDS, hurry)
     for descent in sorted(descents, key=lambda descent: descent.best.cost)[:3]:
         if funnel := settled(descent):
@@ -91,11 +87,9 @@ def _rough_paths(
     for index, route in enumerate(rough_routes(places, setbacks)):
         least = min(least, route.effort)
         states = np.tile(problem.start, (len(samples), 1))
-        states[:, read] = np.column_stack(
-            [np.interp(samples, route.times, p) for p in route.points.T]
-        )
+        for entry, points in zip(np.flatnonzero(read), route.points.T, strict=True):
+            states[:, entry] = np.interp(samples, route.times, points)
+        has_sides = index < 2 and any(stop.walls for stop in route.stops)
         for way in plant.along(states, problem.start):
-            for blind in (False, True)[
-                : 1 + (index < 2 and any(stop.walls for stop in route.stops))
-            ]:
+            for blind in (False, True)[: 1 + has_sides]:
                 yield route.effort / (least + 1e-12), index, Reference(*way), blind
