@@ -19,12 +19,14 @@ from benchmarks.report import duration
 FOLDER = Path(__file__).parent
 TITLES = {
     "case_study": "The case study, against optimisers",
+    "published": "Published problems, against a mixed-integer program",
     "line": "On a line, against earlier barrier methods",
     "step": "One step",
     "sweep": "Sweeps",
     "memory": "A million rollouts",
     "startup": "Start-up",
     "planning": "Planning time",
+    "samples": "Planning a funnel with ten times the samples",
     "monitor": "The monitor's speed",
     "differential": "The monitor's agreement with others",
     "completeness": "Random feasible problems",

@@ -21,7 +21,7 @@ import jax
 import numpy as np
 
 import stlcbf
-from benchmarks.measure import DISCS, case_study, disc, effort, require, satisfies, timed
+from benchmarks.measure import DISCS, case_study, disc, effort, refined, require, satisfies, timed
 from benchmarks.optimisers import GUESSES, miqp, smooth_nlp
 from benchmarks.report import duration, skipped, table, times
 
@@ -66,8 +66,7 @@ def main() -> None:
     efficient, lazy = ours("efficient", rng), ours("lazy", rng)
 
     def row(name: str, x: np.ndarray, seconds: float, dt: float, paper: str) -> list[object]:
-        ticks = np.linspace(0, len(x) - 1, round((len(x) - 1) * dt / FINE) + 1)
-        fine = np.column_stack([np.interp(ticks, range(len(x)), column) for column in x.T])
+        fine = refined(x, round(dt / FINE))
         verdicts = satisfies(case_study(), x, dt), satisfies(case_study(), fine, FINE)
         cost = effort(x, dt)
         return [
