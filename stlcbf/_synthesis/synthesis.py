@@ -26,7 +26,7 @@ from stlcbf._planning.planner import count_events, find_plan
 from stlcbf._planning.problem import NoPlan, Problem
 from stlcbf._planning.proof import is_impossible
 from stlcbf._planning.proposal import Proposal
-from stlcbf._robots.linear import LinearPlant
+from stlcbf._robots.linear import Affine, LinearPlant
 from stlcbf._syntax.nodes import Formula
 from stlcbf._syntax.walk import nodes
 from stlcbf._synthesis.settings import Settings
@@ -34,6 +34,7 @@ from stlcbf._synthesis.settings import Settings
 # Grains, as shares of a stride. The first has room for float32; the second is for missions that
 # leave almost nothing to spare.
 _GRAIN, _FINE_GRAIN = 5e-4, 1e-5
+_SKETCH_STEPS = 100  # at least
 _SPEED_UPS = (1.1, 1.3, 2, 4, 16, 128)
 
 _log = logging.getLogger("stlcbf.checker")
@@ -93,7 +94,7 @@ class Synthesis:
         problem = Problem(
             self._narrowed(self.mission), terms, None, start, start, blank, ranks=self._ranks
         )
-        guide = settings.guide
+        guide = self._sketch(start, hurry) if settings.guide is None else settings.guide
         if guide is not None:
             guide = np.hstack([guide, np.tile(start[guide.shape[1] :], (len(guide), 1))])
         try:
@@ -103,6 +104,19 @@ class Synthesis:
                 raise
         assert terms.plant
         return self._checked(proposal_of(tail_of(*settings.earlier, terms.plant), problem))
+
+    def _sketch(self, start: np.ndarray, hurry: bool) -> np.ndarray | None:
+        """A long mission is searched with longer steps first, and only the best path in full."""
+        settings, steps = self.settings, self.mission.steps
+        is_sampled = isinstance(settings.model, Affine) and settings.model.is_discrete
+        stride = 5 * (steps // (5 * _SKETCH_STEPS))  # a round number, to meet round windows
+        if stride and not (is_sampled or settings.rest):
+            with suppress(NoPlan, SpecError):
+                funnel = self.changed(dt=stride * settings.dt)._funnel(start, hurry).certificate
+                assert isinstance(funnel, Funnel)
+                path, times = funnel.tube.states, np.arange(steps + 1) / stride
+                return np.column_stack([np.interp(times, range(len(path)), x) for x in path.T])
+        return None
 
     def _itinerary(self, start: np.ndarray, hurry: bool) -> Proposal:
         setbacks = []
