@@ -9,8 +9,10 @@ import numpy as np
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._errors import Infeasible
 from stlcbf._limits import MAX_MISSION_STEPS
-from stlcbf._mission.goals import Visit, leaves
+from stlcbf._mission.goals import Hold, Visit, leaves
+from stlcbf._monitor.judge import at_points
 from stlcbf._robots.linear import Affine
+from stlcbf._syntax.walk import describe
 from stlcbf._synthesis.synthesis import Synthesis
 
 _SUBSETS = 1_500  # that are put to the proof, smallest first
@@ -83,11 +85,7 @@ def _hints(
     if (plant := settings.robot.plant) and plant.allowed.excess(start) > 0:
         return [*hints, "The start is outside the robot's limits: is it faster than v_max?"]
     if Funnel in synthesis.kinds or not anchored:
-        return [
-            *hints,
-            "Plans need some input to spare, and room for the margin, for pushes and for the "
-            "path between samples, from the start on.",
-        ]
+        return hints + _on_funnels(synthesis, start, conflict)
     models = list(anchored.designs(settings.terms.limits))
     if not any(model.speed > settings.disturbance for model in models):
         hints.append(f"The disturbance of {settings.disturbance:g} is as fast as the robot.")
@@ -101,6 +99,20 @@ def _hints(
     else:
         hints.append("Plans need regions with an interior, and a sliver of speed to spare.")
     return hints
+
+
+def _on_funnels(synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, ...]) -> list[str]:
+    for goal in leaves(g for index in conflict for g in synthesis.mission.subtasks[index].goals):
+        is_kept = isinstance(goal, Hold) and not goal.first
+        if is_kept and at_points(goal.place, synthesis.settings.state, start)[0] == 0:
+            return [
+                f"The start lies exactly on the boundary of {describe(goal.place)}, and a funnel "
+                "needs room from the first step on. Move the boundary a little away."
+            ]
+    return [
+        "Plans need some input to spare, and room for the margin, for pushes and for the path "
+        "between samples."
+    ]
 
 
 def _conflict(synthesis: Synthesis, start: np.ndarray) -> tuple[tuple[int, ...], bool]:
@@ -181,7 +193,7 @@ def _sufficient_limits(
 ) -> dict[str, tuple[float, ...]]:
     """Limits with which a plan was found, within a few per cent of some with which none was.
 
-    A `u_min` that the user gave is lowered only if raising `u_max` does not do.
+    A `u_min` that the user gave is lowered only if raising `u_max` as much does not do.
     """
     settings = synthesis.settings
     high = np.array(settings.u_max)
@@ -196,18 +208,17 @@ def _sufficient_limits(
         stronger = synthesis.changed(**limits)
         return not stronger.only(conflict).is_impossible(start) and stronger.has_plan(start)
 
-    is_dear = Funnel in synthesis.kinds
-    for both in (False, True)[: 1 + (settings.u_min is not None and low.min() < 0)]:
-        if synthesis.changed(**widened(_FACTORS[-1], both)).only(conflict).is_impossible(start):
-            continue
-        fails = 1.0
-        for enough in _FACTORS[::2] if is_dear else _FACTORS:
-            if works(widened(enough, both)):
-                while enough > (_CLOSE**3 if is_dear else _CLOSE) * fails:
-                    middle = math.sqrt(fails * enough)
-                    fails, enough = (
-                        (fails, middle) if works(widened(middle, both)) else (middle, enough)
-                    )
-                return widened(enough, both)
-            fails = enough
+    ways = (False, True)[: 1 + (settings.u_min is not None and low.min() < 0)]
+    if synthesis.changed(**widened(_FACTORS[-1], ways[-1])).only(conflict).is_impossible(start):
+        return {}
+    is_dear, fails = Funnel in synthesis.kinds, 1.0
+    for enough in _FACTORS[::2] if is_dear else _FACTORS:
+        for both in (both for both in ways if works(widened(enough, both))):
+            while enough > (_CLOSE**3 if is_dear else _CLOSE) * fails:
+                if works(widened(middle := math.sqrt(fails * enough), both)):
+                    enough = middle
+                else:
+                    fails = middle
+            return widened(enough, both)
+        fails = enough
     return {}

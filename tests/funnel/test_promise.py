@@ -174,3 +174,20 @@ def test_the_status_stays_ok_after_the_mission(glider):
 def test_a_nominal_has_room_where_the_least_input_is_a_limit(glider):
     controller = glider("G[0,10] x <= 100", u_min=[0, -1])
     assert controller.simulate(nominal=lambda *_: [1, 0]).x[-1, 0] > 0.5
+
+
+def test_a_region_of_no_known_shape_is_reached(glider):
+    assert glider("F[0,9] sin(x) + y^3 >= 1.5 & G x*y <= 1").simulate().satisfied
+
+
+def test_a_start_at_rest_on_a_boundary_is_named_as_the_cause(glider):
+    with pytest.raises(stlcbf.Infeasible, match="exactly on the boundary of x >= 0") as refusal:
+        glider("G[0,10] x >= 0")
+    assert not refusal.value.proven and glider("G[0,10] x >= -0.001").simulate().satisfied
+
+
+def test_a_lower_limit_is_named_if_it_is_the_one_that_binds(glider):
+    with pytest.raises(
+        stlcbf.Infeasible, match=r"u_max = \[1\.\d+, 1\.\d+\] and u_min = \[0, -1\."
+    ):
+        glider("F[0,3] A", **UNICYCLE | {"x0": [0, 0, 3.1], "u_min": [0, -1]})

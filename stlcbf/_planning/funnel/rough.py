@@ -35,7 +35,13 @@ def simpler(problem: Problem) -> Places:
     stride = furthest * min(2, 100 / terms.steps)
     envelope = Envelope(stride, 0.0, 0.0, 0, 1e-4 * furthest)
     simple = replace(terms, state=names, variables=names)
-    return Places(replace(problem, terms=simple, start=point, anchor=point, envelope=envelope))
+    # Regions of no known shape are approximated only as far away as the robot may get.
+    travel = plant.top_speed(read, problem.start, 0, terms.steps) * plant.dt * terms.steps
+    half = 2.0 ** np.ceil(np.log2(np.clip(travel, furthest, stride * terms.steps)))
+    focus = tuple(point - half), tuple(point + half)
+    return Places(
+        replace(problem, terms=simple, start=point, anchor=point, envelope=envelope, focus=focus)
+    )
 
 
 def rough_routes(places: Places, setbacks: list[NoPlan]) -> Iterator[Route]:
