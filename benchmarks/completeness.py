@@ -11,7 +11,10 @@ Each controller is driven through `step` in all the ways of `TRIALS`, with pushe
 and judged on a grid 16 times finer. Seeds share no problems: to split a run, give each process its
 own. In either mode, the certificates that the checker refuses are counted by reason.
 
-    python -m benchmarks.completeness [N] [--harsh] [--policy lazy] [--seed 1] [--save DIR]
+With --linear they are those of `feasible_problems(linear=True)`, harsh or not, and are driven in
+the same ways. The oracle integrates the equations for itself, and one more push turns within steps.
+
+    python -m benchmarks.completeness [N] [--harsh] [--linear] [--policy P] [--seed 1] [--save DIR]
 """
 
 import argparse
@@ -31,7 +34,7 @@ import numpy as np
 from tqdm import tqdm
 
 import stlcbf
-from benchmarks.oracle import fault
+from benchmarks.oracle import Plant, fault
 from benchmarks.report import duration, table
 from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf.testing.problems import FeasibleProblem, seeded_problem
@@ -48,6 +51,7 @@ TRIALS = (  # the nominal, and the push
     ("wandering", "outward"),
     ("fleeing", "opposing"),
     ("no", "opposing"),
+    ("wandering", "turning"),  # for linear models only
 )
 
 
@@ -70,31 +74,35 @@ def trial(
     # The seed depends only on what a saved problem holds, so that its failure can be replayed.
     rng = np.random.default_rng([controller.steps, TRIALS.index((nominal, push))])
     x = [np.array(arguments["x0"])]
-    shape, strong = (controller.steps, len(x[0])), 3 * arguments["u_max"]
-    gusts, headings = unit(rng.normal(size=(2, *shape)))
+    plant, bound = Plant(arguments, FINER), arguments.get("disturbance", 0)
+    shape = controller.steps, plant.b.shape[1]
+    strong = 3 * np.maximum(np.abs(arguments["u_max"]), np.abs(arguments.get("u_min", 0)))
+    gusts, headings = (unit(rng.normal(size=(shape[0], size))) for size in plant.b.shape)
     headings = np.repeat(headings, rng.integers(1, 25, shape[0]), axis=0)
-    u, pushes, state = np.zeros(shape), np.zeros(shape), controller.init(x[0])
+    u, pushes, state = np.zeros(shape), np.zeros_like(gusts), controller.init(x[0])
+    turn = -1 if push == "turning" else 1
     for k in range(controller.steps):
         wish = strong * headings[k]
         if nominal == "fleeing":
             wish = -strong * unit(controller.step(state, x[k])[0])
         u[k], state = controller.step(state, x[k], None if nominal == "no" else wish)
         # What the filter takes off the wish points at the boundary that holds the robot back.
-        ways = {"steady": gusts[0], "random": gusts[k], "opposing": -u[k], "outward": wish - u[k]}
+        ways = {"opposing": -plant.b @ u[k], "outward": plant.b @ (wish - u[k])}
+        ways |= {"steady": gusts[0], "random": gusts[k], "turning": ways["outward"]}
         if push != "no":
-            pushes[k] = arguments["disturbance"] * unit(ways[push])
-        x.append(x[k] + controller.dt * (u[k] + pushes[k]))
+            pushes[k] = bound * unit(ways[push])
+        x.append(plant.flow(x[k], u[k], pushes[k], turn * pushes[k])[-1])
     status = controller.step(state, x[-1])[1].status  # the last push is seen only now
-    wrong = fault(arguments, np.array(x), u, pushes, FINER)
+    wrong = fault(arguments, np.array(x), u, pushes, FINER, turn * pushes)
     if wrong or status != stlcbf.Status.OK:
         return f"{wrong or 'a valid run'}, status {status.name}, {nominal} nominal, {push} push"
     return None
 
 
 def attempt(problem: FeasibleProblem, policy: str) -> Outcome:
-    arguments, harsh = problem.arguments, "disturbance" in problem.arguments
-    inputs = np.diff(problem.path, axis=0) / arguments["dt"]
-    if witness := fault(arguments, problem.path, inputs, finer=FINER):
+    arguments = problem.arguments
+    harsh, linear = "disturbance" in arguments, "dynamics" in arguments
+    if witness := fault(arguments, problem.path, problem.inputs, finer=FINER):
         raise AssertionError(f"the drawn path is no witness ({witness}): {arguments}")
     began = time.perf_counter()
     try:
@@ -106,8 +114,11 @@ def attempt(problem: FeasibleProblem, policy: str) -> Outcome:
         return Outcome("crashed", time.perf_counter() - began, repr(error))
     seconds = time.perf_counter() - began
     try:
-        if harsh:
-            faults = [wrong for way in TRIALS if (wrong := trial(controller, arguments, *way))]
+        if harsh or linear:
+            ways = TRIALS if linear else TRIALS[:-1]
+            if not harsh:  # without a push, only the nominals differ
+                ways = (("no", "no"), ("wandering", "no"), ("fleeing", "opposing"))
+            faults = [wrong for way in ways if (wrong := trial(controller, arguments, *way))]
             return Outcome("unsound" if faults else "solved", seconds, "\n".join(faults))
         run = controller.simulate()
     except Exception as error:
@@ -149,6 +160,7 @@ def main(argv: Sequence[str] = ()) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("count", nargs="?", type=int, default=500)
     parser.add_argument("--harsh", action="store_true", help="harsh problems, nominals and pushes")
+    parser.add_argument("--linear", action="store_true", help="linear models, with nominals")
     parser.add_argument("--policy", choices=POLICIES, help="by default efficient; both if --harsh")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--save", type=Path, metavar="DIR", help="write failures there as TOML")
@@ -158,9 +170,10 @@ def main(argv: Sequence[str] = ()) -> int:
 
     enable_compilation_cache()  # the problems come in many sizes, each with its own kernel
     policies = [options.policy] if options.policy else POLICIES[: 2 if options.harsh else 1]
+    modes = ["harsh"] * options.harsh + ["linear"] * options.linear
     outcomes, reasons = [], Counter[str]()
     for index in tqdm(range(options.count), disable=None, leave=False):
-        problem = seeded_problem((options.seed, index), harsh=options.harsh)
+        problem = seeded_problem((options.seed, index), harsh=options.harsh, linear=options.linear)
         policy = policies[index % len(policies)]
         with checker_refusals() as records:
             outcomes.append(outcome := attempt(problem, policy))
@@ -174,7 +187,7 @@ def main(argv: Sequence[str] = ()) -> int:
             label = "costly"
         else:
             continue
-        name = f"{'harsh-' * options.harsh}{policy}-{label}-{options.seed}-{index}"
+        name = "-".join([*modes, policy, label, str(options.seed), str(index)])
         remarks = [f"{outcome.verdict}: {outcome.detail}", *(f"checker: {r}" for r in refusals)]
         tqdm.write(f"{name}: {remarks[label == 'checker'].splitlines()[0]}", file=sys.stderr)
         if options.save:
@@ -192,7 +205,7 @@ def main(argv: Sequence[str] = ()) -> int:
         rows.append((f"Runs above {COSTLY} times it", str(sum(e > COSTLY for e in efforts))))
     rows.append(("`compile`: median, 99th percentile, worst", ", ".join(map(duration, seconds))))
     rows.append(("Certificates that the checker refused", str(reasons.total())))
-    title = f"{options.count} {'harsh ' * options.harsh}problems, seed {options.seed}"
+    title = " ".join([str(options.count), *modes, f"problems, seed {options.seed}"])
     table([title, " and ".join(policies)], rows)
     if reasons:
         table(["The checker's reason", "Certificates"], reasons.most_common())

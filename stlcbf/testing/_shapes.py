@@ -46,7 +46,7 @@ def polytope(frame: Frame, normals: Points, limits: Points) -> DrawnRegion:
             name, sign = frame.names[np.abs(normal).argmax()], normal.sum()
             faces.append(f"{name} {'<=' if sign > 0 else '>='} {sign * limit + 0:.15g}")
         else:
-            faces.append(f"{_combination(normal, list(frame.names))} <= {limit:.15g}")
+            faces.append(f"{combination(normal, list(frame.names))} <= {limit:.15g}")
     text, lengths = " & ".join(faces), np.linalg.norm(normals, axis=1)
     return DrawnRegion(text, lambda x: ((limits - x @ normals.T) / lengths).min(axis=1))
 
@@ -56,6 +56,17 @@ def enclosure(frame: Frame, points: Points, axes: Points, padding: Points | floa
     normals = np.vstack([axes, -axes]).round(3)
     reach = (np.atleast_2d(points) @ normals.T).max(axis=0)
     return polytope(frame, normals, reach + np.resize(padding, len(normals)))
+
+
+def envelope(rng: Generator, frame: Frame, points: Points, padding: float) -> DrawnRegion:
+    """A ball, a box or a half-space that holds the points."""
+    n, kind = points.shape[1], rng.integers(3)
+    if kind == 0:
+        centre = points.mean(axis=0).round(1)
+        size = np.linalg.norm(points - centre, axis=1).max() + padding
+        return _ball(rng, frame, centre, round(size, 3))
+    normals = np.vstack([np.eye(n), -np.eye(n)]) if kind == 1 else direction(rng, n)[None].round(3)
+    return polytope(frame, normals, (points @ normals.T).max(axis=0) + padding)
 
 
 def rotation(rng: Generator, first: Points) -> Points:
@@ -87,8 +98,10 @@ def thin(rng: Generator, frame: Frame, tip: Points, span: Points, width: float) 
     return polytope(frame, normals, np.append(normals[:-1] @ tip, normals[-1] @ (tip + span)))
 
 
-def _combination(weights: Points, terms: list[str]) -> str:
-    products = (f"{weight + 0:g}*{term}" for weight, term in zip(weights, terms, strict=True))
+def combination(weights: Points, terms: list[str], digits: int = 6) -> str:
+    products = (
+        f"{weight + 0:.{digits}g}*{term}" for weight, term in zip(weights, terms, strict=True)
+    )
     return " + ".join(products).replace("+ -", "- ")
 
 
@@ -129,7 +142,7 @@ def _oval(rng: Generator, frame: Frame, centre: Points, size: float) -> DrawnReg
 def _ellipsoid(frame: Frame, centre: Points, axes: Points, radii: Points) -> DrawnRegion:
     axes, radii, terms = axes.round(3), radii.round(3).clip(1e-3), frame.offsets(centre)
     if (axes != np.eye(len(centre))).any():
-        terms = [f"({_combination(axis, terms)})" for axis in axes]
+        terms = [f"({combination(axis, terms)})" for axis in axes]
     squares = (f"({term}/{frame.length(r)})^2" for term, r in zip(terms, radii, strict=True))
     text, matrix = " + ".join(squares) + " <= 1", axes.T / radii
     slope = np.linalg.norm(matrix, 2)

@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from stlcbf.testing import _shapes as shapes
 from stlcbf.testing._shapes import DrawnRegion, Frame, direction, enclosure, random_shape
-from stlcbf.testing._tours import Stopover, Tour, random_tour
+from stlcbf.testing._tours import SUBSTEPS, Stopover, Tour, random_tour
 
 T = TypeVar("T")
 
@@ -54,11 +54,13 @@ class SpecDraft:
         return name
 
     def target(self, moment: int) -> str:
-        """A region that holds the path's point at that moment."""
+        """A region that holds the path's point at that moment, and throughout its stays there."""
         rng, tour, point = self.rng, self.tour, self.tour.samples[moment]
         came = max((stop.leave for stop in tour.stops if stop.leave < moment), default=0)
+        stays = tour.stays(moment)
+        stray = max(np.linalg.norm(tour.outline(*stay) - point, axis=1).max() for stay in stays)
         while True:
-            size = rng.uniform(0.15, 0.4 if self.tight else 1.4) + 2 * tour.push
+            size = rng.uniform(0.15, 0.4 if self.tight else 1.4) + 2 * tour.push + float(stray)
             spot = point + size * rng.random() * direction(rng, len(point))
             if self.harsh and rng.random() < 0.8:
                 # Most point at where the robot comes from, so that it enters by the tip.
@@ -68,17 +70,29 @@ class SpecDraft:
                 shape = shapes.thin(rng, self.frame, spot, span, size * rng.uniform(0.2, 0.8))
             else:
                 shape = random_shape(rng, self.frame, spot, size)
-            if tour.inside(shape, moment, moment):
+            if all(tour.inside(shape, *stay) for stay in stays):
                 name = self.name("A", shape)
-                return self._covered(name, moment, spot) if self.harsh else name
+                name = self._covered(name, moment, spot) if self.harsh else name
+                if tour.others and rng.random() < 0.35:
+                    return f"({name} & {self.limit(stays)})"
+                return name
+
+    def limit(self, periods: Sequence[tuple[int, int]]) -> str:
+        """A region of velocities, or of other entries beyond the positions, for those periods."""
+        frame, fine = self.pick([self.tour.others[0], *self.tour.others])
+        points = np.vstack([fine[a * SUBSTEPS : b * SUBSTEPS + 1] for a, b in periods])
+        padding = np.abs(fine).max() * self.rng.uniform(0.03, 0.1 if self.tight else 0.4)
+        padding += np.linalg.norm(np.diff(fine, axis=0), axis=1).max() + self.tour.push + 0.002
+        return self.name("V", shapes.envelope(self.rng, frame, points, padding))
 
     def _covered(self, target: str, moment: int, spot: shapes.Points) -> str:
         """The target with an obstacle on its tip or its middle, if the path leaves room for one."""
         size = 0.1 + self.rng.uniform(0.1, 0.6) * math.dist(spot, self.tour.samples[moment])
         cover = random_shape(self.rng, self.frame, spot, size)
+        is_clear = all(self.tour.outside(cover, *stay) for stay in self.tour.stays(moment))
         if self.rng.random() < 0.5 and self.tour.outside(cover, 0, self.tour.end):
             self.rules.append(f"G !{self.name('B', cover)}")
-        elif self.rng.random() < 0.8 and self.tour.outside(cover, moment, moment):
+        elif self.rng.random() < 0.8 and is_clear:
             return f"({target} & !{self.name('B', cover)})"
         return target
 
@@ -231,7 +245,7 @@ def _corridors(draft: SpecDraft, last: int) -> str:
             ends = tour.samples[[first, second]]
             axes = shapes.rotation(rng, ends[1] - ends[0]) if rng.random() < 0.4 else np.eye(n)
             padding = tour.push + rng.uniform(0.1, 0.9, 2 * n)
-            rooms.append(enclosure(draft.frame, ends, axes, padding))
+            rooms.append(enclosure(draft.frame, tour.outline(first, second), axes, padding))
     return f"({' | '.join(draft.name('W', room) for room in rooms)})"
 
 

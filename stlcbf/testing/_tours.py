@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from stlcbf.testing._shapes import DrawnRegion, Points, direction
+from stlcbf.testing._shapes import DrawnRegion, Frame, Points, direction
 
 _CLEARANCE = 0.02
-_SUBSTEPS = 16
+SUBSTEPS = 16
 
 
 @dataclass(frozen=True)
 class Stopover:
-    """The path rests at its `place`-th place from sample `arrive` to sample `leave`."""
+    """The path rests at its `place`-th place, or near it, from sample `arrive` to `leave`."""
 
     place: int
     arrive: int
@@ -25,8 +25,11 @@ class Stopover:
 class Tour:
     samples: Points
     stops: tuple[Stopover, ...]
-    corners: tuple[int, ...]  # the samples between which the path is straight
+    corners: tuple[int, ...]  # the samples between which the path is straight, unless a curve
     push: float = 0.0  # how far a disturbance reaches in a step; regions leave that much more room
+    # A linear model's path bends, and has more entries than positions. These have SUBSTEPS a step.
+    curve: Points | None = None
+    others: tuple[tuple[Frame, Points], ...] = ()
 
     @property
     def end(self) -> int:
@@ -38,13 +41,26 @@ class Tour:
 
     @cached_property
     def _fine(self) -> Points:
-        ticks = np.arange(self.end * _SUBSTEPS + 1) / _SUBSTEPS
+        if self.curve is not None:
+            return self.curve
+        ticks = np.arange(self.end * SUBSTEPS + 1) / SUBSTEPS
         return np.column_stack([np.interp(ticks, range(self.end + 1), c) for c in self.samples.T])
 
+    def outline(self, first: int, last: int) -> Points:
+        """Points whose hull holds the path between two samples."""
+        if self.curve is None:
+            return self.samples[[first, last]]
+        return self.curve[first * SUBSTEPS : last * SUBSTEPS + 1]
+
+    def stays(self, moment: int) -> list[tuple[int, int]]:
+        """The first and last sample of each stay at the place that is reached at that moment."""
+        places = [stop.place for stop in self.stops if stop.arrive == moment]
+        return [(s.arrive, s.leave) for s in self.stops if s.place in places] or [(moment, moment)]
+
     def inside(self, shape: DrawnRegion, first: int, last: int, side: int = 1) -> bool:
-        depths = shape.depth(self._fine[min(first, self.end) * _SUBSTEPS : last * _SUBSTEPS + 1])
+        depths = shape.depth(self._fine[min(first, self.end) * SUBSTEPS : last * SUBSTEPS + 1])
         spare = (side * depths).min() - self.push - _CLEARANCE
-        return bool(spare >= self.longest_step / _SUBSTEPS / 2)  # enough between the fine points
+        return bool(spare >= self.longest_step / SUBSTEPS / 2)  # enough between the fine points
 
     def outside(self, shape: DrawnRegion, first: int, last: int) -> bool:
         return self.inside(shape, first, last, side=-1)

@@ -1,22 +1,10 @@
 """A few problems of the harsh benchmark, and that it sees what it is there to count."""
 
-import importlib
 import logging
 import tomllib
-from pathlib import Path
-
-import pytest
 
 import stlcbf
 from stlcbf.testing.problems import seeded_problem
-
-
-@pytest.fixture
-def completeness(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    module = importlib.import_module("benchmarks.completeness")
-    monkeypatch.setattr(module, "enable_compilation_cache", lambda: None)
-    return module
 
 
 def test_harsh_problems_withstand_every_trial(completeness):
