@@ -163,7 +163,7 @@ class FunnelSituation(NamedTuple):
     def is_coarse(self) -> Array:
         landing = self.row.landing
         lost = norm(dot(jnp.abs(landing.matrix), self.sizes + jnp.abs(landing.centre)))
-        return jnp.finfo(self.x.dtype).eps * lost > self.row.grain
+        return ~_is_within(jnp.finfo(self.x.dtype).eps * lost, self.row.grain)
 
     def program(self) -> Program:
         """The QP over the input's change from the backup, in spans of the limits."""
@@ -210,7 +210,7 @@ class FunnelSituation(NamedTuple):
         return clipped(self.tables.bounds._replace(low=self.row.low, high=self.row.high), u)
 
     def _lands(self, u: Array, radius: Array) -> Array:
-        return norm(_landed(self.tables, self.row, self.x, u)) <= radius
+        return _is_within(norm(_landed(self.tables, self.row, self.x, u)), radius)
 
 
 def situate(
@@ -236,10 +236,15 @@ def situate(
     wanted = (row.landing.radius - row.grain / 2) * (1 - kept)
     wanted = jnp.where(row.landing.radius < _UNBOUNDED / 2, wanted, _UNBOUNDED)
     wanted = jnp.maximum(wanted, norm(_landed(tables, row, x, fallback)))
-    on_course = distance <= row.section.radius
+    on_course = _is_within(distance, row.section.radius)
     return FunnelSituation(
         tables, row, memory, x, sizes, wish, fallback, wanted, on_course, Readings(value, value)
     )
+
+
+def _is_within(length: Array, radius: Array) -> Array:
+    """An unstable robot that has been let go outgrows any number."""
+    return (length <= radius) | (radius > _UNBOUNDED / 4)
 
 
 def _landed(tables: FunnelTables, row: FunnelRow, x: Array, u: Array) -> Array:

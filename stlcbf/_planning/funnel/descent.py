@@ -24,11 +24,11 @@ _GIFT = 0.02  # the share of effort that this may cost; of full input, if none i
 
 
 class Setting(NamedTuple):
-    """What all descents of one problem share. `scale` is a typical length."""
+    """What all descents of one problem share. `units` has a typical size of each entry."""
 
     plant: Plant
     justify: Justifier
-    scale: float
+    units: np.ndarray
 
 
 @dataclass(eq=False)
@@ -69,7 +69,11 @@ class Descent:
         elif not self._can_slide():
             self.failures = _PATIENCE
             return
-        polished, reasons = self._attempt(path)
+        try:
+            polished, reasons = self._attempt(path)
+        except NoPlan:  # what has been found so far still stands
+            self.failures += 1
+            return
         is_better = polished.cost < _PROGRESS * self.best.cost
         self.failures = 0 if is_better else self.failures + 1
         self.caution = self.caution / 2 if is_better else self.caution * 4
@@ -133,10 +137,10 @@ class Descent:
     def _polished(
         self, path: Reference, reasons: Justification, care: float = 1, ease: float = 0
     ) -> Polished:
-        plant, _, scale = self.setting
+        plant, _, units = self.setting
         facts = reasons.facts + limit_facts(plant, len(path.inputs))
         return polish(
-            path, facts, self._margins(path, self.response, ease), scale, care * self.caution
+            path, facts, self._margins(path, self.response, ease), units, care * self.caution
         )
 
     def _margins(self, path: Reference, response: int, ease: float) -> Margins:
@@ -165,8 +169,9 @@ class Descent:
         shares = [0.0]
         for fact in self.reasons.facts:
             rows = tube.clearances(fact)
-            needed = (rows.slope[:, 0] * radii[rows.cells // 2]).max(initial=0)
-            shares.append(needed / min(_thickness(fact), self.setting.scale / 8))
+            room = np.linalg.norm(rows.weights * self.setting.units, axis=1) / 8
+            room = np.maximum(np.minimum(room, _thickness(fact)), 1e-100)
+            shares.append((rows.slope[:, 0] * radii[rows.cells // 2] / room).max(initial=0))
         return 2 * spent.mean(axis=0).max(), max(shares)
 
     def _tubes(self, path: Reference) -> Iterator[Tube]:
@@ -186,7 +191,7 @@ def _thickness(fact: Fact) -> float:
     """Half the least width of a fact's convex set, as far as is plain from its constraints."""
     convex = fact.claim.convex
     widths = (convex.offsets[:, None] + convex.offsets)[convex.normals @ convex.normals.T < -0.99]
-    return max(min([np.inf, *widths / 2, *(e.radius for e in convex.ellipsoids)]), 1e-300)
+    return min([np.inf, *widths / 2, *(e.radius for e in convex.ellipsoids)])
 
 
 def _freedom(funnel: Funnel) -> float:

@@ -13,10 +13,10 @@ from stlcbf._geometry.cones import ConeProgram
 from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
-_PRICE = 300.0  # of missing a fact by the problem's scale, against full input throughout
+_PRICE = 300.0  # of missing a fact by a typical depth, against full input throughout
 _SLIP_PRICE = 5.0
 _SPARE = 1.1  # on what the tube needs, which changes a little with the path
-_SLIVER = 2e-5  # of the scale and of the input's span, for the solver and for float32
+_SLIVER = 2e-5  # of a typical depth and of the input's span, for the solver and for float32
 _NEAREST = 6  # planes for each cell. Those further off are only tested afterwards
 
 
@@ -28,7 +28,7 @@ class Reference(NamedTuple):
 class Polished(NamedTuple):
     """Attributes:
     effort: over that of full input throughout.
-    shortfall: by how much the facts are missed, in units of the scale.
+    shortfall: by how much the facts are missed, in typical depths.
     slip: by how much more, once the inputs are played on a model that is not linear.
     haste: for each step, about how much the cost would fall if it lasted twice as long.
     """
@@ -49,6 +49,13 @@ class Polished(NamedTuple):
         return self.shortfall == 0 and self.slip < 3e-3
 
 
+class _Need(NamedTuple):
+    """For each cell and constraint of a fact: the depths at its two ends, and a typical depth."""
+
+    depths: np.ndarray
+    scales: np.ndarray
+
+
 @dataclass(frozen=True)
 class Margins:
     """The room that a tube needs round its reference: radii (N + 1,) and bulges (N, n)."""
@@ -57,8 +64,7 @@ class Margins:
     radii: np.ndarray
     bulges: np.ndarray
 
-    def of(self, fact: Fact, scale: float) -> np.ndarray:
-        """The depth (T, constraints, 2) that each end of each cell must have."""
+    def of(self, fact: Fact, units: np.ndarray) -> _Need:
         rows = self.tube.clearances(fact)
         ends = np.column_stack([rows.cells // 2, (rows.cells + 1) // 2])
         bulge = (rows.weights * self.bulges.take(ends[:, 0], axis=0, mode="clip")).sum(axis=1)
@@ -67,8 +73,11 @@ class Margins:
         # The start is where it is, so the end of the first step makes up for it.
         root = 2 * np.sqrt(_SPARE * bulge) - np.sqrt(np.maximum(rows.depth[:, 0], 0))
         needed[:, 1] = np.where(ends[:, 0] == 0, np.maximum(root, 0) ** 2, bulge)
-        needed = _SPARE * (needed + rows.slope * self.radii[ends]) + _SLIVER * scale
-        return np.where(ends == 0, 0, needed).reshape(len(fact.cells), -1, 2)
+        scales = np.linalg.norm(rows.weights * units, axis=1)
+        scales = np.where(scales > 0, scales, 1)
+        needed = _SPARE * (needed + rows.slope * self.radii[ends]) + _SLIVER * scales[:, None]
+        depths = np.where(ends == 0, 0, needed).reshape(len(fact.cells), -1, 2)
+        return _Need(depths, scales.reshape(len(fact.cells), -1))
 
     def spent(self) -> tuple[np.ndarray, np.ndarray]:
         """The input that is kept for the backup, by entry (N, m) and in norm (N,)."""
@@ -78,7 +87,7 @@ class Margins:
 
 
 def polish(
-    around: Reference, facts: list[Fact], margins: Margins, scale: float, caution: float
+    around: Reference, facts: list[Fact], margins: Margins, units: np.ndarray, caution: float
 ) -> Polished:
     """`caution` is the price of leaving `around` in ways that make its linearisation wrong."""
     plant, (steps, m), n = margins.tube.plant, around.inputs.shape, around.states.shape[1]
@@ -87,18 +96,18 @@ def polish(
     inputs = columns.size + np.arange(steps * m).reshape(steps, m)
     program = ConeProgram(columns.size + inputs.size)
     states, misses = columns[:, :n], columns[:, n]
-    _keep_dynamics(program, plant, around, states, inputs, scale)
+    _keep_dynamics(program, plant, around, states, inputs, units)
     _keep_limits(program, margins, inputs)
     program.at_most(misses[:, None], -np.ones((steps + 1, 1, 1)), np.zeros((steps + 1, 1)))
-    needed = [margins.of(fact, scale) for fact in facts]
-    for fact, depths in zip(facts, needed, strict=True):
-        _keep_fact(program, fact, depths, around, columns, scale)
+    needed = [margins.of(fact, units) for fact in facts]
+    for fact, need in zip(facts, needed, strict=True):
+        _keep_fact(program, fact, need, around, columns, units)
 
     cost, squares = np.zeros((2, program.size))
     cost[misses], squares[inputs] = _PRICE * steps, span**2 / (span**2).mean()
     for own, unit, shift, weights, old in zip(
         (states[:-1], inputs),
-        (scale, span),
+        (units, span),
         (origin, 0),
         plant.curvature,
         (around.states[:-1], around.inputs),
@@ -110,23 +119,23 @@ def polish(
     if found.point is None:
         raise NoPlan("the solver could not follow the dynamics for so long")
     u = span * found.point[inputs]
-    path = Reference(plant.followed(origin + scale * found.point[states], u), u)
+    path = Reference(plant.followed(origin + units * found.point[states], u), u)
     path.states[0] = origin
     costs = (u**2).sum(axis=1) / (span**2).mean()
     costates = found.multipliers[: steps * n].reshape(steps, n)
     haste = -(costs + (costates * np.diff(found.point[states], axis=0)).sum(axis=1)) / steps
-    planned = Reference(origin + scale * found.point[states], u)
-    shortfall = _violation(planned, facts, needed) / scale
-    slip = 0.0 if plant.is_linear else max(_violation(path, facts, needed) / scale - shortfall, 0)
+    planned = Reference(origin + units * found.point[states], u)
+    shortfall = _violation(planned, facts, needed)
+    slip = 0.0 if plant.is_linear else max(_violation(path, facts, needed) - shortfall, 0)
     return Polished(path, costs.mean(), shortfall, slip, haste)
 
 
-def _violation(path: Reference, facts: list[Fact], needed: list[np.ndarray]) -> float:
+def _violation(path: Reference, facts: list[Fact], needed: list[_Need]) -> float:
     """The sum over the samples of the worst miss, forgiving a twentieth of the margins."""
     worst = np.zeros(len(path.states))
-    for fact, depths in zip(facts, needed, strict=True):
+    for fact, (depths, scales) in zip(facts, needed, strict=True):
         ends = np.column_stack([fact.cells // 2, (fact.cells + 1) // 2])
-        misses = 0.95 * depths.mT - depths_of(fact, path.states[ends])
+        misses = (0.95 * depths.mT - depths_of(fact, path.states[ends])) / scales[:, None]
         np.maximum.at(worst, ends, misses.max(axis=2, initial=0))
     return float(worst.sum())
 
@@ -137,17 +146,18 @@ def _keep_dynamics(
     around: Reference,
     states: np.ndarray,
     inputs: np.ndarray,
-    scale: float,
+    units: np.ndarray,
 ) -> None:
     (x, u), (steps, n) = around, states[1:].shape
     a, b = (np.broadcast_to(part, (steps, *part.shape[1:])) for part in plant.linearised(x[:-1], u))
     linear = a @ (x[:-1] - x[0])[..., None] + b @ u[..., None]
     drift = plant.motion.advance(x[:-1], u) - x[0] - linear[..., 0]
-    matrices = [a, b * plant.bounds.span / scale, np.broadcast_to(-np.eye(n), a.shape)]
+    a, b = a * units / units[:, None], b * plant.bounds.span / units[:, None]
+    matrices = [a, b, np.broadcast_to(-np.eye(n), a.shape)]
     program.equal(
         np.hstack([states[:-1], inputs, states[1:]]),
         np.concatenate(matrices, axis=2),
-        -drift / scale,
+        -drift / units,
     )
     program.equal(states[:1], np.eye(n)[None], np.zeros((1, n)))
 
@@ -169,13 +179,13 @@ def _keep_limits(program: ConeProgram, margins: Margins, inputs: np.ndarray) -> 
 def _keep_fact(
     program: ConeProgram,
     fact: Fact,
-    needed: np.ndarray,
+    need: _Need,
     around: Reference,
     columns: np.ndarray,
-    scale: float,
+    units: np.ndarray,
 ) -> None:
     """Each sample's columns end with its miss. What two steps ask of one sample is asked once."""
-    convex, origin = fact.claim.convex, around.states[0]
+    convex, origin, needed = fact.claim.convex, around.states[0], need.depths
     faces, ends = len(convex.offsets), np.column_stack([fact.cells // 2, (fact.cells + 1) // 2])
     samples, owners = np.unique(ends, return_inverse=True)
     most = np.zeros((len(samples), needed.shape[1]))
@@ -189,8 +199,11 @@ def _keep_fact(
                 np.take_along_axis(normals, near[..., None], 1),
                 np.take_along_axis(offsets, near, 1),
             )
-        matrices = np.pad(normals, ((0, 0), (0, 0), (0, 1)), constant_values=-1)
-        program.at_most(columns[at], matrices, (offsets - normals @ origin) / scale)
+        scales = np.linalg.norm(normals * units, axis=2)
+        scales = np.where(scales > 0, scales, 1)
+        matrices = normals * units / scales[..., None]
+        matrices = np.pad(matrices, ((0, 0), (0, 0), (0, 1)), constant_values=-1)
+        program.at_most(columns[at], matrices, (offsets - normals @ origin) / scales)
 
     keep(
         samples,
@@ -200,9 +213,11 @@ def _keep_fact(
     normals, offsets = (part[:, faces:] for part in planes_of(fact))
     for end in range(2):
         keep(ends[:, end], normals, offsets - needed[:, faces : faces + offsets.shape[1], end])
-    for ellipsoid, depths in zip(convex.ellipsoids[::-1], most.T[::-1], strict=False):
+    curved = zip(convex.ellipsoids[::-1], most.T[::-1], need.scales[0, ::-1], strict=False)
+    for ellipsoid, depths, scale in curved:
         matrix = ellipsoid.matrix[ellipsoid.matrix.any(axis=1)]
-        cone = np.block([[np.zeros(len(origin)), np.ones(1)], [matrix, np.zeros((len(matrix), 1))]])
+        cone = np.pad(matrix * units / scale, ((1, 0), (0, 1)))
+        cone[0, -1] = 1
         shifts = np.column_stack(
             [
                 ellipsoid.radius - depths,

@@ -12,6 +12,7 @@ from stlcbf._planning.funnel.polish import Reference
 from stlcbf._planning.funnel.rough import rough_routes, simpler
 from stlcbf._planning.places import Places
 from stlcbf._planning.problem import NoPlan, Problem
+from stlcbf._robots.plant import Plant
 
 _ROUTES = 4  # that are polished while there is a plan, and thrice as many until there is
 _PROMISE = 2.0  # a route is tried if its rough effort is within this of the best's
@@ -28,8 +29,9 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
     read = np.isin(terms.state, places.problem.terms.state)
     low, high = problem.start.copy(), problem.start.copy()
     low[read], high[read] = places.focus
-    setting = Setting(plant, Justifier(terms, (tuple(low), tuple(high))), places.scale)
-    setbacks = [NoPlan("no order of the events that it tried meets their windows")]
+    units = _units(plant, read, places.scale, terms.steps)
+    setting = Setting(plant, Justifier(terms, (tuple(low), tuple(high))), units)
+    setbacks = [NoPlan()]
 
     def settled(descent: Descent) -> Funnel | None:
         try:
@@ -49,13 +51,15 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
         has_plan = any(descent.best.is_met for descent in descents)
         if tried >= _ROUTES * (1 if has_plan or hurry else 3) or (has_plan and promise > _PROMISE):
             break
-        with suppress(NoPlan):
+        try:
             descents.append(Descent.begin(setting, rough, blind))
             least = min(descent.best.cost for descent in descents)
             if not has_plan or descents[-1].best.effort < _RIVALRY**2 * least:
                 _improve(descents[-1], _TRIAL, hurry)
             if hurry and descents[-1].best.is_met:
                 break
+        except NoPlan as setback:
+            setbacks.append(setback)
     descents.sort(key=lambda descent: descent.best.cost)
     for rank, descent in enumerate(descents[: 2 if hurry else 6]):
         leader = min(descents, key=lambda one: one.best.cost).best
@@ -66,6 +70,15 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
         if funnel := settled(descent):
             return funnel
     raise setbacks[-1]
+
+
+def _units(plant: Plant, read: np.ndarray, length: float, steps: int) -> np.ndarray:
+    """How far each entry can move in the time that it takes to cover a typical length."""
+    for count in np.geomspace(min(len(read), steps), steps, 8).round().astype(int):
+        if (reach := plant.reach(count))[read].max() >= length:
+            break
+    units = reach * length / (reach[read].max() or 1)
+    return np.where(units > 1e-9 * length, units, length)
 
 
 def _improve(descent: Descent, rounds: int, hurry: bool) -> None:
@@ -93,3 +106,6 @@ def _rough_paths(
         for way in plant.along(states, problem.start):
             for blind in (False, True)[: 1 + has_sides]:
                 yield route.effort / (least + 1e-12), index, Reference(*way), blind
+    if least == np.inf:  # the simpler robot has no route, as when entries differ widely in size
+        for way in plant.along(np.tile(problem.start, (len(samples), 1)), problem.start):
+            yield 1.0, 0, Reference(*way), False
