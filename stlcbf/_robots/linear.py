@@ -108,9 +108,11 @@ class LinearPlant(Plant):
 
     def reach(self, steps: int) -> np.ndarray:
         moved, total = self.motion.b * self.bounds.span, np.zeros(len(self.model.a))
+        # Growth by itself is no reach: it is the input that must undo it.
+        step = self.motion.a / max(1, np.abs(np.linalg.eigvals(self.motion.a)).max())
         for _ in range(steps):
             total += np.abs(moved).sum(axis=1)
-            moved = np.clip(self.motion.a @ moved, -1e50, 1e50)
+            moved = np.clip(step @ moved, -1e50, 1e50)
         return total
 
     def flow(self, share: float) -> np.ndarray:

@@ -191,3 +191,20 @@ def test_a_lower_limit_is_named_if_it_is_the_one_that_binds(glider):
         stlcbf.Infeasible, match=r"u_max = \[1\.\d+, 1\.\d+\] and u_min = \[0, -1\."
     ):
         glider("F[0,3] A", **UNICYCLE | {"x0": [0, 0, 3.1], "u_min": [0, -1]})
+
+
+@pytest.mark.parametrize(
+    ("spec", "dynamics", "u_max", "dt"),
+    [
+        ("F[0,1e4] (abs(x-5) <= 1 & abs(v) <= 2e-4) & G abs(v) <= 1.5e-3", "v' = u", 1e-6, 250),
+        ("F[0,0.002] abs(x-5) <= 1 & G abs(v) <= 4000", "v' = u", 1e7, 5e-5),
+        ("F[0,120] abs(x-1) <= 0.2", "v' = x + u", 4, 0.5),
+        ("F[0,2] x >= 0.2 | F[59,60] x >= 100", "v' = x + u", 1, 0.5),  # let go, it reaches 1e25
+    ],
+)
+def test_odd_units_and_long_unstable_missions_keep_the_promise(spec, dynamics, u_max, dt):
+    robot = {"state": ["x", "v"], "inputs": ["u"], "x0": [0, 0], "u_max": u_max, "dt": dt}
+    run = stlcbf.compile(spec, dynamics=f"x' = v; {dynamics}", **robot).simulate(
+        None, lambda *_: [1]
+    )
+    assert run.satisfied and run.status is Status.OK
