@@ -67,8 +67,7 @@ class ConeProgram:
         matrix = sparse.csc_matrix(entries, shape=(height, self.size))
         bounds = np.concatenate([bounds.ravel() for _, _, bounds in blocks])
         curved = sparse.diags(np.zeros(self.size) if squares is None else 2 * squares, format="csc")
-        settings = _settings(refined=squares is None)
-        solution = clarabel.DefaultSolver(curved, cost, matrix, bounds, cones, settings).solve()
+        solution = clarabel.DefaultSolver(curved, cost, matrix, bounds, cones, _settings()).solve()
 
         duals = self._in_dual_cones(np.array(solution.z), equalities)
         pull = np.bincount(entries[1][1], entries[0] * duals[entries[1][0]], self.size)
@@ -91,11 +90,9 @@ class ConeProgram:
         return duals
 
 
-def _settings(refined: bool) -> "clarabel.DefaultSettings":
+def _settings() -> "clarabel.DefaultSettings":
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.direct_solve_method = "qdldl"  # single-threaded, so answers repeat exactly
     settings.tol_feas = 1e-9
-    # Squares make a program well enough conditioned to do without, in about half the time.
-    settings.iterative_refinement_enable = refined
     return settings
