@@ -33,7 +33,7 @@ def tube_of(plant: Plant, states: np.ndarray, inputs: np.ndarray, response: int)
     with np.errstate(all="ignore"):
         costs, gains = _regulator(a, b, len(inputs), response)
     try:
-        if plant.disturbance and len(costs) == 1:
+        if len(costs) == 1 and (plant.disturbance or np.abs(np.linalg.eigvals(a)).max() > 1.001):
             pushes = plant.push_response[0] / reach[:, None]
             costs = _against(pushes, a[0] + b[0] @ gains[0], gains[0], costs[0])[None]
         norms = np.linalg.cholesky(costs / (2 * response)).mT / reach
