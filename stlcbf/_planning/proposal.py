@@ -87,7 +87,8 @@ def propose(places: Places, sequence: Sequence, route: Route) -> Proposal:
     events = [stop.event for stop in route.stops if stop.event]
     goals: list[Goal] = [*sequence.start.facts, *(event.goal for event in events)]
     goals += [kept.goal for kept in sequence.kept]
-    entries = tuple(_timetable(certificate, events[heads[0] - 1 :], problem.lazy))
+    later = [stop.event for stop in route.stops[heads[0] :] if stop.event]
+    entries = tuple(_timetable(certificate, later, problem.lazy))
     return Proposal(
         certificate, problem, entries, frozenset(goals), certificate.effort / problem.mission.dt
     )

@@ -17,6 +17,14 @@ def test_harsh_problems_withstand_every_trial(completeness):
     assert sum(each.verdict == "solved" for each in outcomes) >= 4
 
 
+def test_a_turn_at_the_first_sample_drops_no_event_from_the_plan():
+    for seed in ((0, 836), (1, 272)):
+        controller = stlcbf.compile(**seeded_problem(seed, harsh=True).arguments)
+        (proposal,) = controller._design.proposals
+        served = [leg for leg in controller.plan.legs if leg.action != "turn"]
+        assert len(served) == len(proposal.certificate.tasks)
+
+
 def test_the_trials_break_a_controller_that_expects_no_push(completeness):
     arguments = {"spec": "G[0,20] x^2 + y^2 <= 1", "state": ["x", "y"], "x0": [0.0, 0.0]}
     arguments |= {"u_max": 1.0, "dt": 0.5}
