@@ -123,7 +123,7 @@ class Tube:
 
     def clearances(self, fact: Fact) -> Clearances:
         (claim, cells), n = fact, self.states.shape[1]
-        ends = np.column_stack([cells // 2, (cells + 1) // 2])
+        ends = ends_of(cells)
         axes, normals = self.axes.take(ends, axis=0, mode="clip"), planes_of(fact)[0]
         slopes = [np.linalg.norm(normals[:, None] @ axes, axis=-1)]
         weights = [np.abs(normals)]
@@ -169,6 +169,11 @@ class Funnel:
     def advance(self, x: np.ndarray, u: np.ndarray, push: np.ndarray) -> np.ndarray:
         motion = self.tube.plant.motion
         return motion.advance(x, u) + motion.pushed(push)
+
+
+def ends_of(cells: np.ndarray) -> np.ndarray:
+    """The samples (T, 2) at which each cell begins and ends."""
+    return np.column_stack([cells // 2, (cells + 1) // 2])
 
 
 def planes_of(fact: Fact) -> tuple[np.ndarray, np.ndarray]:

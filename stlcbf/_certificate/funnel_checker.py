@@ -3,7 +3,7 @@
 import numpy as np
 
 from stlcbf._certificate.claims import Claim, asserted, check_claim, entails, holds_at
-from stlcbf._certificate.funnel import Fact, Funnel
+from stlcbf._certificate.funnel import Fact, Funnel, ends_of
 from stlcbf._certificate.periods import Period, check_spec
 from stlcbf._certificate.terms import Terms, require
 from stlcbf._robots.plant import Plant
@@ -87,7 +87,7 @@ def _check_backup(funnel: Funnel) -> None:
 def _check_fact(funnel: Funnel, fact: Fact, terms: Terms) -> None:
     """Each step ends a grain inside its set, so only the start may lie on a boundary."""
     claim, rows = fact.claim, funnel.tube.clearances(fact)
-    ends = np.column_stack([rows.cells // 2, (rows.cells + 1) // 2])
+    ends = ends_of(rows.cells)
     radii = funnel.radii[ends]
     bulges = funnel.tube.bulges(np.nan_to_num(funnel.radii[:-1], posinf=0), funnel.freedom)
     require(

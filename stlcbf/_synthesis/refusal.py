@@ -11,7 +11,6 @@ from stlcbf._errors import Infeasible
 from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.goals import Hold, Visit, leaves
 from stlcbf._monitor.judge import at_points
-from stlcbf._robots.linear import Affine
 from stlcbf._syntax.walk import describe
 from stlcbf._synthesis.synthesis import Synthesis
 
@@ -181,9 +180,8 @@ def _sufficient_step(
     settings = synthesis.settings
     most = _FUNNEL_STEPS if Funnel in synthesis.kinds else MAX_MISSION_STEPS
     parts = [part for part in _PARTS if part * settings.terms.steps <= most]
-    is_sampled = isinstance(settings.model, Affine) and settings.model.is_discrete
     finer = [synthesis.changed(dt=float(f"{settings.dt / part:.6g}"), guide=None) for part in parts]
-    if settings.rest or is_sampled or not finer or not finer[-1].only(conflict).has_plan(start):
+    if settings.has_fixed_step or not finer or not finer[-1].only(conflict).has_plan(start):
         return None
     return next((one.settings.dt for one in finer if one.has_plan(start)), None)
 

@@ -94,6 +94,11 @@ class Settings:
         )
 
     @property
+    def has_fixed_step(self) -> bool:
+        """A discrete model and a replanned mission are both counted in samples of this `dt`."""
+        return bool(self.rest) or (isinstance(self.model, Affine) and self.model.is_discrete)
+
+    @property
     def tuning(self) -> Tuning:
         softness = 1 / (1 + self.relax) if self.relax else 0.0
         return Tuning(self.decay(self.alpha), self.policy == "efficient", softness)

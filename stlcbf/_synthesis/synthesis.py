@@ -26,7 +26,7 @@ from stlcbf._planning.planner import count_events, find_plan
 from stlcbf._planning.problem import NoPlan, Problem
 from stlcbf._planning.proof import is_impossible
 from stlcbf._planning.proposal import Proposal
-from stlcbf._robots.linear import Affine, LinearPlant
+from stlcbf._robots.linear import LinearPlant
 from stlcbf._syntax.nodes import Formula
 from stlcbf._syntax.walk import nodes
 from stlcbf._synthesis.settings import Settings
@@ -108,9 +108,8 @@ class Synthesis:
     def _sketch(self, start: np.ndarray, hurry: bool) -> np.ndarray | None:
         """A long mission is searched with longer steps first, and only the best path in full."""
         settings, steps = self.settings, self.mission.steps
-        is_sampled = isinstance(settings.model, Affine) and settings.model.is_discrete
         stride = 5 * (steps // (5 * _SKETCH_STEPS))  # a round number, to meet round windows
-        if stride and not (is_sampled or settings.rest):
+        if stride and not settings.has_fixed_step:
             with suppress(NoPlan, SpecError):
                 funnel = self.changed(dt=stride * settings.dt)._funnel(start, hurry).certificate
                 assert isinstance(funnel, Funnel)

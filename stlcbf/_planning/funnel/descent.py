@@ -11,7 +11,7 @@ from stlcbf._certificate.funnel import Fact, Funnel, Tube
 from stlcbf._certificate.funnel_checker import limit_facts
 from stlcbf._planning.funnel.feedback import least_radii, responses, tube_of, widest
 from stlcbf._planning.funnel.justify import Justification, Justifier, Pick
-from stlcbf._planning.funnel.polish import Margins, Polished, Reference, polish
+from stlcbf._planning.funnel.polish import SMALL_SLIP, Margins, Polished, Reference, polish
 from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
@@ -125,7 +125,7 @@ class Descent:
         reasons = self.setting.justify(path.states, blind)
         polished = self._polished(path, reasons)
         for attempt in range(_CORRECTIONS * (not self.setting.plant.is_linear)):
-            if polished.slip < 3e-3:
+            if polished.slip < SMALL_SLIP:
                 break
             again = self._polished(polished.path, reasons, 4**attempt)
             is_better = again.cost < 0.9 * polished.cost

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import LinAlgError, solve_discrete_are
 
-from stlcbf._certificate.funnel import Clearances, Fact, Funnel, Tube
+from stlcbf._certificate.funnel import Clearances, Fact, Funnel, Tube, ends_of
 from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
@@ -66,7 +66,7 @@ def widest(tube: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
     each = [tube.clearances(fact) for fact in (*facts, *limits)]
     none = np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2)), tube.states[:0]
     rows = Clearances(*map(np.concatenate, zip(none, *each, strict=True)))
-    ends = np.column_stack([rows.cells // 2, (rows.cells + 1) // 2])
+    ends = ends_of(rows.cells)
     last = ends.max(initial=0)
     low, high, _ = tube.plant.bounds
     full = np.maximum(high - tube.inputs, tube.inputs - low)

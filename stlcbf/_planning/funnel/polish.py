@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stlcbf._certificate.funnel import Fact, Tube, depths_of, planes_of
+from stlcbf._certificate.funnel import Fact, Tube, depths_of, ends_of, planes_of
 from stlcbf._geometry.cones import ConeProgram
 from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
+SMALL_SLIP = 3e-3  # that the last polishing will make up for
 _PRICE = 300.0  # of missing a fact by a typical depth, against full input throughout
 _SLIP_PRICE = 5.0
 _SPARE = 1.1  # on what the tube needs, which changes a little with the path
@@ -46,7 +47,7 @@ class Polished(NamedTuple):
     @property
     def is_met(self) -> bool:
         """Whether it meets its facts, or will after a small correction."""
-        return self.shortfall == 0 and self.slip < 3e-3
+        return self.shortfall == 0 and self.slip < SMALL_SLIP
 
 
 class _Need(NamedTuple):
@@ -66,7 +67,7 @@ class Margins:
 
     def of(self, fact: Fact, units: np.ndarray) -> _Need:
         rows = self.tube.clearances(fact)
-        ends = np.column_stack([rows.cells // 2, (rows.cells + 1) // 2])
+        ends = ends_of(rows.cells)
         bulge = (rows.weights * self.bulges.take(ends[:, 0], axis=0, mode="clip")).sum(axis=1)
         bulge *= rows.cells % 2
         needed = np.column_stack([bulge, bulge])
@@ -134,7 +135,7 @@ def _violation(path: Reference, facts: list[Fact], needed: list[_Need]) -> float
     """The sum over the samples of the worst miss, forgiving a twentieth of the margins."""
     worst = np.zeros(len(path.states))
     for fact, (depths, scales) in zip(facts, needed, strict=True):
-        ends = np.column_stack([fact.cells // 2, (fact.cells + 1) // 2])
+        ends = ends_of(fact.cells)
         misses = (0.95 * depths.mT - depths_of(fact, path.states[ends])) / scales[:, None]
         np.maximum.at(worst, ends, misses.max(axis=2, initial=0))
     return float(worst.sum())
@@ -186,7 +187,7 @@ def _keep_fact(
 ) -> None:
     """Each sample's columns end with its miss. What two steps ask of one sample is asked once."""
     convex, origin, needed = fact.claim.convex, around.states[0], need.depths
-    faces, ends = len(convex.offsets), np.column_stack([fact.cells // 2, (fact.cells + 1) // 2])
+    faces, ends = len(convex.offsets), ends_of(fact.cells)
     samples, owners = np.unique(ends, return_inverse=True)
     most = np.zeros((len(samples), needed.shape[1]))
     np.maximum.at(most, owners.reshape(ends.shape), needed.mT)
