@@ -49,6 +49,12 @@ class ControllerState:
         """How many steps have been taken."""
         return self._steps if is_traced(self._steps) or np.ndim(self._steps) else int(self._steps)
 
+    @property
+    def done(self) -> Any:
+        """Whether the mission is over: its last input has been given. Never, if it is endless."""
+        done = self._memory[..., -1] > 0
+        return done if is_traced(done) or done.ndim else bool(done)
+
     def tree_flatten(self) -> tuple[tuple[Array, ...], None]:
         steps = np.int64(self._steps) if type(self._steps) is int else self._steps
         return (self._memory, steps, judged(self._history)), None
@@ -82,7 +88,7 @@ class Controller:
 
     @property
     def steps(self) -> int:
-        """How many steps the mission takes."""
+        """How many steps the mission takes; of an endless one, how many `simulate` shows."""
         return self._design.engine.steps
 
     @cached_property
@@ -109,23 +115,28 @@ class Controller:
         return ControllerState(self._design.engine.init(x), 0, self._design.recorder.blank())
 
     def step(
-        self, state: ControllerState, x: Any, nominal: Any = None
+        self, state: ControllerState, x: Any, nominal: Any = None, t: Any = None
     ) -> tuple[Array, ControllerState]:
         """The input to hold for the next `dt`, and the next state. Call it once for each sample.
 
         The input is the admissible one closest to `nominal`. Without one, or with one that is not
-        finite, the policy supplies its own.
+        finite, the policy supplies its own. With `t`, the real time since the start, deadlines
+        follow that clock, and ticks may be late or lost within `delay`.
         """
         engine, recorder = self._design.engine, self._design.recorder
-        x = engine.vector("The state", x, engine.terms.state)
-        u, memory, _ = engine.step(_memory_of(state), x, nominal)
+        x, before = engine.vector("The state", x, engine.terms.state), _memory_of(state)
+        now = None
+        if t is not None:
+            now = (
+                engine.vector("t", t, ("the time",)) - self._design.settings.start_time
+            ) / self.dt
+        u, memory, _ = engine.step(before, x, nominal, now)
+        due, sample = before[-2], memory[-2] - 1
         if type(memory) is np.ndarray:
-            steps = int(state._steps)
-            return u, ControllerState(
-                memory, steps + 1, recorder.deferred(state._history, steps, x)
-            )
+            history = recorder.deferred(state._history, int(due), int(sample), x)
+            return u, ControllerState(memory, int(state._steps) + 1, history)
         count = jnp.asarray(state._steps)
-        history = recorder.traced(state._history, count, x)
+        history = recorder.traced(state._history, jnp.asarray(due), sample, x)
         return u, ControllerState(memory, jnp.maximum(count + 1, count), history)
 
     def simulate(
@@ -141,7 +152,7 @@ class Controller:
         Args:
             x0: the start; by default that of `plan`.
             nominal: a function of state and time whose input is filtered.
-            seed: draws gusts within the controller's `disturbance`.
+            seed: draws gusts, noise and a delay within the controller's bounds.
             pushes: instead, the velocity added at each step (N, n), or at all of them (n,).
         """
         design = self._design
@@ -164,10 +175,11 @@ class Controller:
 
         Args:
             starts: (B, n), or one for all rows; by default the `x0` given to `compile`.
-            seed: draws gusts as in `simulate`; one for each row, or one for all.
+            seed: as in `simulate`; one for each row, or one for all.
             alpha: the barriers' gain; one for each row, or one for all.
-            grid: values of `u_max`, `v_max`, `disturbance`, `margin`, `alpha` or numbers in
-                `define`. Every row is run at every combination, planned afresh from `x0`.
+            grid: values of `u_max`, `v_max`, `disturbance`, `noise`, `delay`, `radius`,
+                `margin`, `alpha` or numbers in `define`. Every row is run at every combination,
+                planned afresh from `x0`.
             trajectories: keep the states and inputs.
             chunk: how many rows are sorted into blocks at a time. Results do not depend on it.
             dtype: "float64" or "float32".
@@ -190,14 +202,13 @@ class Controller:
         if not np.isfinite(start).all():
             raise SpecError(f"replan needs a finite state; got {start}.")
         memory = np.asarray(memory, float)
-        return build(settings_from(design, memory, state._history, state.steps, start))
+        return build(settings_from(design, memory, state._history, start))
 
     def __repr__(self) -> str:
         settings, count = self._design.settings, len(self._design.proposals)
-        return (
-            f"<Controller, {settings.policy}: {self.steps} steps of {self.dt:g}, "
-            f"{count} plan{'s' * (count > 1)}>"
-        )
+        steps = "endless" if settings.is_endless else self.steps
+        plans = f"{count} plan{'s' * (count > 1)}"
+        return f"<Controller, {settings.policy}: {steps} steps of {self.dt:g}, {plans}>"
 
 
 def compile(
@@ -221,12 +232,15 @@ def compile(
     inputs: Sequence[str] | None = None,
     u_min: float | Sequence[float] | None = None,
     guide: Any = None,
+    noise: float = 0.0,
+    delay: float = 0.0,
+    horizon: float | None = None,
 ) -> Controller:
     """Compile an STL spec to a feedback controller.
 
     If this returns, and `relax` is not set, the closed loop satisfies the spec at the samples and
     between them, with the input within its bound, whatever the nominal input does and under any
-    push within `disturbance`.
+    push, noise and delay within their bounds.
 
     Args:
         spec: STL text, or a Formula.
@@ -251,6 +265,10 @@ def compile(
         inputs: the names of the inputs.
         u_min: the least value of each input; by default `-u_max`.
         guide: states (N+1, n) from anywhere, for the search to start from.
+        noise: the bound on the norm of the error in the measured position; for equations, state.
+        delay: the bound on how late an input acts: dead time, lag and late ticks, added up.
+        horizon: how long the mission lasts, or `inf`. By default the spec's own horizon, or `inf`
+            if all its top-level parts are a `G` without an end.
 
     Raises:
         SpecError: the input is faulty, or the spec is outside the controller's fragment.

@@ -28,6 +28,19 @@ class Section(NamedTuple):
     radius: Array
 
 
+class Blur(NamedTuple):
+    """What a step needs under noise and delay, where no state can be checked.
+
+    Attributes:
+        leeway: how far an input may be from the backup's.
+        noise, slip: the norm that a measurement may add; and more, if it is off its sample.
+    """
+
+    leeway: Array
+    noise: Array
+    slip: Array
+
+
 class FunnelRow(NamedTuple):
     """One step. `landing` is where it must send the state, for pushes to leave it in the next set.
 
@@ -51,12 +64,14 @@ class FunnelRow(NamedTuple):
     root: Array
     roundness: Array
     grain: Array
+    blur: Blur | None
 
 
 class FunnelTables(NamedTuple):
     start: Array
     effort: Array
     steps: Array
+    lap: Array
     periods: Array
     motion: Motion
     bounds: InputBounds
@@ -71,7 +86,7 @@ class FunnelMemory(NamedTuple):
 
 
 def lower(funnel: Funnel, tuning: Tuning) -> FunnelTables:
-    tube, plant, steps = funnel.tube, funnel.tube.plant, len(funnel.grains)
+    tube, plant, steps = funnel.tube, funnel.tube.plant, funnel.steps
 
     def each(rows: np.ndarray, first: int = 0) -> np.ndarray:
         return rows.take(np.arange(steps + 1) + first, axis=0, mode="clip")
@@ -79,6 +94,9 @@ def lower(funnel: Funnel, tuning: Tuning) -> FunnelTables:
     radii = np.minimum(np.append(funnel.radii, np.inf), _UNBOUNDED)
     landings = radii[1:] - each(tube.push_gain * plant.disturbance + funnel.grains)
     freedom = np.where(radii[1:, None] < _UNBOUNDED, each(funnel.freedom), np.inf)
+    blur = None
+    if not plant.limits.is_ideal:
+        blur, landings[:], freedom[:] = _blur_of(funnel), _UNBOUNDED, np.inf
     inputs = each(tube.inputs)
     effects = each(tube.norms, 1) @ each(plant.linearised(tube.states[:-1], tube.inputs)[1])
     _, stretches, turns = np.linalg.svd(
@@ -98,12 +116,25 @@ def lower(funnel: Funnel, tuning: Tuning) -> FunnelTables:
         (stretches / size[:, None])[..., None] * turns,
         (stretches[:, -1] / size) ** 2,
         np.where(radii[1:] < _UNBOUNDED, each(funnel.grains), _UNBOUNDED),
+        blur,
     )
     bounds = plant.bounds._replace(radius=min(plant.bounds.radius, _UNBOUNDED))
     effort = (tube.inputs**2).sum()
     return FunnelTables(
-        funnel.start, effort, steps, plant.periods, plant.motion, bounds, tuning, rows
+        funnel.start, effort, steps, funnel.lap, plant.periods, plant.motion, bounds, tuning, rows
     )
+
+
+def _blur_of(funnel: Funnel) -> Blur:
+    tube, samples = funnel.tube, np.arange(funnel.steps + 1)
+    norms = tube.norms.take(samples, axis=0, mode="clip")
+    axes, radii = np.linalg.inv(norms), funnel.radii
+    ahead = np.linalg.norm(norms[:-1] @ axes[1:], 2, (1, 2)) * radii[1:]
+    behind = tube.preceding(np.linalg.norm(norms[1:] @ axes[:-1], 2, (1, 2)) * radii[:-1], 0)
+    off_chord = (np.abs(norms[:-1]) * tube.misread(funnel.bulges)[:, None]).sum(axis=2)
+    slip = np.maximum(np.maximum(ahead, behind) - radii[:-1], 0) + np.linalg.norm(off_chord, axis=1)
+    leeway = np.pad(funnel.strain.leeway, ((0, 1), (0, 0)), constant_values=_UNBOUNDED)
+    return Blur(leeway, tube.noise.take(samples, mode="clip"), np.append(slip, _UNBOUNDED))
 
 
 def rounded(shapes: FunnelTables) -> FunnelTables:
@@ -120,12 +151,25 @@ def begin(kernel: Kernel, tables: FunnelTables, x: Array) -> tuple[FunnelMemory,
     zero = jnp.zeros((), x.dtype)
     row = kernel.leg(tables, zero)
     error = error_at(tables, row.section, x)
-    is_inside = norm(dot(row.section.matrix, error)) <= row.section.radius
+    is_inside = (
+        norm(dot(row.section.matrix, error)) + (row.blur.noise if row.blur else 0)
+        <= row.section.radius
+    )
     status = jnp.where(tables.tuning.softness > 0, Status.UNCERTIFIED.value, Status.OK.value)
     status = jnp.where(is_inside, status, Status.NO_PLAN.value)
     status = jnp.where(every(jnp.isfinite(x)), status, Status.BAD_STATE.value).astype(x.dtype)
     effort = tables.effort + total(dot(row.gain, error) ** 2)
     return FunnelMemory(status, zero, zero), jnp.where(is_inside, effort, jnp.inf)
+
+
+def wind(
+    kernel: Kernel, tables: FunnelTables, memory: FunnelMemory, samples: Array
+) -> FunnelMemory:
+    """The clock goes round the lap, or stops just after the mission: float32 counts exactly."""
+    clock, lap = memory.clock + samples, tables.lap
+    in_lap = tables.steps - lap + (clock - tables.steps) % jnp.maximum(lap, 1)
+    is_round = (lap > 0) & (clock >= tables.steps)
+    return memory._replace(clock=jnp.where(is_round, in_lap, jnp.minimum(clock, tables.steps + 1)))
 
 
 def advance(kernel: Kernel, tables: FunnelTables, x: Array, u: Array, push: Array) -> Array:
@@ -220,13 +264,22 @@ def situate(
     x: Array,
     nominal: Array,
     has_nominal: Array,
+    phase: Array | None,
 ) -> FunnelSituation:
     row = kernel.leg(tables, jnp.minimum(memory.clock, tables.steps))
     radius = jnp.where(memory.clock > tables.steps, _UNBOUNDED, row.section.radius)
     row, sizes = row._replace(section=row.section._replace(radius=radius)), jnp.abs(x)
+    if row.blur:
+        radius += row.blur.noise
+    if row.blur and phase is not None:
+        x -= phase * (row.landing.centre - row.section.centre)
+        radius += jnp.where(phase == 0, 0, row.blur.slip)
     error = error_at(tables, row.section, x)
     x, distance = row.section.centre + error, norm(dot(row.section.matrix, error))
     fallback = clipped(tables.bounds, row.reference + dot(row.gain, error))
+    if row.blur:
+        low, high = fallback - row.blur.leeway, fallback + row.blur.leeway
+        row = row._replace(low=jnp.maximum(low, row.low), high=jnp.minimum(high, row.high))
     wish = tables.tuning.scheduled * fallback
     if nominal is not None:
         wish = select(has_nominal, nominal, wish)
@@ -236,7 +289,7 @@ def situate(
     wanted = (row.landing.radius - row.grain / 2) * (1 - kept)
     wanted = jnp.where(row.landing.radius < _UNBOUNDED / 2, wanted, _UNBOUNDED)
     wanted = jnp.maximum(wanted, norm(_landed(tables, row, x, fallback)))
-    on_course = _is_within(distance, row.section.radius)
+    on_course = _is_within(distance, radius)
     return FunnelSituation(
         tables, row, memory, x, sizes, wish, fallback, wanted, on_course, Readings(value, value)
     )

@@ -25,11 +25,25 @@ class Tuning(NamedTuple):
         decay: the share of a barrier's value that one step may use up.
         scheduled: 1 if the default nominal follows the least-effort schedule, 0 if it is zero.
         softness: 0, or the share of the secondary barrier's demand that a step may leave unmet.
+        approach: the share of its distance from a wall that a nominal may use up in one step.
+        lateness, earliness: by how many samples a tick may miss its own.
     """
 
     decay: Array
     scheduled: Array
     softness: Array
+    approach: Array
+    lateness: Array
+    earliness: Array
+    is_endless: Array
+
+
+class Tick(NamedTuple):
+    """A call on a real clock, in samples."""
+
+    skipped: Array  # whole samples that had no call
+    phase: Array  # how long after its own it comes
+    elapsed: Array  # since the last input
 
 
 class Readings(NamedTuple):
@@ -46,7 +60,9 @@ class BarrierKind(NamedTuple):
     rounded: Callable[..., Any]  # shapes -> the common shapes that hold them
     blank: Callable[..., Any]  # shapes -> memory
     begin: Callable[..., Any]  # (kernel, tables, x) -> memory, expected effort
-    situate: Callable[..., Any]  # (kernel, tables, memory, x, nominal, has_nominal) -> situation
+    wind: Callable[..., Any]  # (kernel, tables, memory, samples) -> the memory so much later
+    situate: Callable[..., Any]  # (kernel, tables, memory, x, nominal, has_nominal, phase)
+    step: Callable[..., Any]  # (kernel, tables, memory, x, nominal, tick) -> u, memory, readings
     advance: Callable[..., Any]  # (kernel, tables, x, u, push) -> the robot's next state
 
 
@@ -57,8 +73,10 @@ class Kernel:
     kind: BarrierKind
     dynamics: type[Dynamics] | None
     shapes: Any
+    inputs: int
     pushed: int  # how many entries a push has
     solver: str
+    slots: int  # of a simulated actuator; 0 for an ideal robot
     batch_axis: str | None = None
 
     def model(self, tables: Any) -> Dynamics:

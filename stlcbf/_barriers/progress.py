@@ -15,6 +15,14 @@ from stlcbf._reductions import every, largest, norm, smallest, some, total
 from stlcbf._status import Status
 
 
+class Pursuit(NamedTuple):
+    """Where a twin will be at the next sample; where its shadow is, and how that is moving."""
+
+    twin: Array
+    shadow: Array
+    velocity: Array
+
+
 class Memory(NamedTuple):
     """The controller's state. Counts are stored as floats, so that it packs into one array."""
 
@@ -26,12 +34,35 @@ class Memory(NamedTuple):
     walls: Planes  # (O,)
     done_at: Array  # (T,): when each task was met, or -1
     streak: Array  # (R,): for how many samples in a row the position has been in each region
+    pursuit: Pursuit | None
 
 
 def blank(shapes: Tables) -> Memory:
     scalar, walls = np.zeros(()), Planes(*(np.zeros(part.shape[1:]) for part in shapes.legs.walls))
     never = np.full(shapes.tasks.leg.size, -1.0), np.zeros(len(shapes.regions.planes.offsets))
-    return Memory(scalar, scalar, scalar, scalar, np.zeros(shapes.entry.size), walls, *never)
+    point = np.zeros(shapes.entry.size)
+    pursuit = shapes.tracking and Pursuit(point, point, point)
+    return Memory(scalar, scalar, scalar, scalar, point, walls, *never, pursuit)
+
+
+def wind(kernel: Kernel, tables: Tables, memory: Memory, samples: Array) -> Memory:
+    """At the end of a lap the next begins. A robot that is behind is waited for."""
+    clock = memory.clock + samples
+    if tables.lap is None:  # it stops just after the mission, where float32 still counts exactly
+        return memory._replace(clock=jnp.minimum(clock, tables.steps + 1))
+    lap, seam = tables.lap
+    leg = kernel.leg(tables, seam)
+    is_there = leg.gate.distance(memory.sent) <= tables.lengths.leash
+    is_there &= memory.leg >= tables.last_leg - 1
+    begins_anew = (clock >= tables.steps) & (is_there | (memory.status == Status.OK.value))
+    anew = memory._replace(
+        clock=tables.steps - lap,
+        leg=seam,
+        walls=leg.walls,
+        done_at=jnp.where(tables.tasks.leg > seam, -1, jnp.maximum(memory.done_at, 0)),
+    )
+    waiting = memory._replace(clock=jnp.minimum(clock, tables.steps - 1))
+    return select(begins_anew, anew, waiting)
 
 
 class Place(NamedTuple):

@@ -24,7 +24,7 @@ from stlcbf._barriers.progress import (
 )
 from stlcbf._barriers.tables import LegRow, Tables
 from stlcbf._barriers.walls import facing, replaced
-from stlcbf._geometry.arrays import GateArrays, Planes, Program, Sets
+from stlcbf._geometry.arrays import GateArrays, Planes, Program, Quadrics, Sets
 from stlcbf._numerics import Array
 from stlcbf._reductions import dot, largest, norm, unit
 from stlcbf._robots.dynamics import Dynamics
@@ -48,6 +48,7 @@ class Situation(NamedTuple):
     x: Array
     place: Place
     leg: LegRow
+    within: Sets  # where the barrier conditions want the next anchor: the cell, or less of it
     wish: Command  # the nominal's
     wanted: Array  # the distance from the gate that the barrier conditions ask of the next anchor
     limit: Array  # the one that the certificate allows
@@ -56,7 +57,7 @@ class Situation(NamedTuple):
 
     def passes(self) -> Array:
         """Whether the wish may be granted as it is."""
-        is_allowed = self._allows(self.wish.sent, self.wanted, jnp.zeros_like(self.wanted))
+        is_allowed = self._is_wanted(self.wish.sent, jnp.zeros_like(self.wanted))
         return is_allowed & self.model.admits(self.x, self.wish.u)
 
     def is_coarse(self) -> Array:
@@ -66,11 +67,10 @@ class Situation(NamedTuple):
 
     def program(self) -> Program:
         """The QP over the anchor's move, in strides."""
-        model, anchor, cell, gate = self.model, self.place.anchor, self.leg.cell, self.leg.gate
+        model, anchor, cell, gate = self.model, self.place.anchor, self.within, self.leg.gate
         stride, depth = self.tables.lengths.stride, self.tables.lengths.cell_depth
-        faces = _joined(cell.planes, self.memory.walls)
         within = Sets(
-            Planes(faces.normals, (-faces.excesses(anchor) - depth) / stride),
+            Planes(cell.planes.normals, (-cell.planes.excesses(anchor) - depth) / stride),
             cell.quadrics._replace(
                 centres=(cell.quadrics.centres - anchor[None]) / stride,
                 radii=(cell.quadrics.radii - depth) / stride,
@@ -93,8 +93,8 @@ class Situation(NamedTuple):
         """The command for the QP's answer, and whether the state that it leads to will do."""
         lengths = self.tables.lengths
         u, sent = self._towards(self.place.anchor + lengths.stride * move)
-        will_do = self._allows(sent, self.wanted, lengths.tolerance) & self.model.admits(self.x, u)
-        return Command(u, sent, self._allows(sent, self.limit, 1.25 * lengths.tolerance)), will_do
+        will_do = self._is_wanted(sent, lengths.tolerance) & self.model.admits(self.x, u)
+        return Command(u, sent, self._is_certified(sent)), will_do
 
     def backup(self) -> Command:
         """Straight for the gate. After a push out of the cell, back to the last certified point."""
@@ -107,8 +107,7 @@ class Situation(NamedTuple):
         share = lengths.stride / jnp.maximum(norm(goal - place.anchor), lengths.stride)
         u, reached = self._towards(place.anchor + share * (goal - place.anchor))
         arrives = norm(reached - goal) <= lengths.grain / 2
-        is_allowed = self._allows(goal, self.limit, 1.25 * lengths.tolerance)
-        return Command(u, jnp.where(arrives, goal, base), arrives & is_allowed)
+        return Command(u, jnp.where(arrives, goal, base), arrives & self._is_certified(goal))
 
     def standstill(self) -> Array:
         return self.model.steer(self.x, jnp.zeros_like(self.place.anchor))
@@ -125,8 +124,14 @@ class Situation(NamedTuple):
             self.on_course & command.certified,
         )
 
-    def _allows(self, anchor: Array, distance: Array, tolerance: Array) -> Array:
+    def _is_wanted(self, anchor: Array, tolerance: Array) -> Array:
+        return self._allows(anchor, -self.within.excess(anchor), self.wanted, tolerance)
+
+    def _is_certified(self, anchor: Array) -> Array:
         depth = -cell_excess(self.leg, self.memory.walls, anchor)
+        return self._allows(anchor, depth, self.limit, 1.25 * self.tables.lengths.tolerance)
+
+    def _allows(self, anchor: Array, depth: Array, distance: Array, tolerance: Array) -> Array:
         near = self.leg.gate.distance(anchor) <= distance + tolerance
         return near & (depth >= self.tables.lengths.cell_depth - tolerance)
 
@@ -136,7 +141,13 @@ class Situation(NamedTuple):
 
 
 def situate(
-    kernel: Kernel, tables: Tables, memory: Memory, x: Array, nominal: Array, has_nominal: Array
+    kernel: Kernel,
+    tables: Tables,
+    memory: Memory,
+    x: Array,
+    nominal: Array,
+    has_nominal: Array,
+    phase: Array | None,
 ) -> Situation:
     lengths, clock, model = tables.lengths, memory.clock, kernel.model(tables)
     place = locate(kernel, tables, memory, x)
@@ -166,6 +177,11 @@ def situate(
         walls = _pivot(tables, walls, index, leg, place, aim)
     limit = jnp.maximum(reach(tables, deadlines[1], clock + 1), 0)
     spare = (time_to_spare(tables, leg.gate, place.held, due, clock) for due in deadlines)
+    wanted = _wanted_distance(tables, leg.gate, place, aim, deadlines, clock)
+    cell = leg.cell._replace(planes=_joined(leg.cell.planes, walls))
+    if nominal is not None:
+        approach = jnp.where(has_nominal, tables.tuning.approach, 1)
+        cell = _softened(cell, tables, leg.gate, place.anchor, wanted, approach)
     return Situation(
         model,
         tables,
@@ -173,8 +189,9 @@ def situate(
         x,
         place,
         leg,
+        cell,
         Command(u, aim, leg.gate.distance(aim) <= limit + lengths.tolerance),
-        _wanted_distance(tables, leg.gate, place, aim, deadlines, clock),
+        wanted,
         limit,
         (in_cell | place.is_own_start) & ~missed & ~overdue,
         Readings(*(model.dt * steps for steps in spare)),
@@ -225,6 +242,23 @@ def _wanted_distance(
     # Under `relax` the optimum leaves a fixed share of the secondary barrier's demand unmet.
     unmet = tuning.softness * jnp.maximum(gate.distance(aim) - secondary, 0)
     return jnp.where(tuning.softness > 0, jnp.minimum(secondary + unmet, primary), secondary)
+
+
+def _softened(
+    cell: Sets, tables: Tables, gate: GateArrays, anchor: Array, wanted: Array, approach: Array
+) -> Sets:
+    """The cell less what each constraint's barrier keeps back. The way to the gate stays open."""
+    needed = anchor - jnp.maximum(gate.distance(anchor) - wanted, 0) * unit(gate.offset(anchor))
+
+    def kept_back(part: Planes | Quadrics) -> Array:
+        now, then = (-part.excesses(p) - tables.lengths.cell_depth for p in (anchor, needed))
+        return jnp.maximum(jnp.minimum((1 - approach) * now, then - tables.lengths.grain), 0)
+
+    planes, quadrics = cell
+    return Sets(
+        planes._replace(offsets=planes.offsets - kept_back(planes)),
+        quadrics._replace(radii=quadrics.radii - kept_back(quadrics)),
+    )
 
 
 def _joined(first: Array, second: Array) -> Array:

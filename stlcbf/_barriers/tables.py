@@ -51,6 +51,22 @@ class Tasks(NamedTuple):
     dwell: Array  # (T, A)
 
 
+class Lap(NamedTuple):
+    steps: Array
+    seam: Array  # the leg that ends where it begins
+
+
+class Tracking(NamedTuple):
+    """The start and the dynamics of a twin, and the `Tracker` that follows it."""
+
+    start: Array
+    parameters: Array
+    gain: Array
+    correction: Array
+    alarm: Array
+    noise: Array
+
+
 class Tables(NamedTuple):
     start: Array  # the full state that was planned from
     entry: Array
@@ -65,6 +81,8 @@ class Tables(NamedTuple):
     tasks: Tasks
     regions: Sets
     obstacles: Sets
+    lap: Lap | None
+    tracking: Tracking | None = None
 
 
 def lower(certificate: Itinerary, tuning: Tuning) -> Tables:
@@ -112,6 +130,7 @@ def lower(certificate: Itinerary, tuning: Tuning) -> Tables:
         stacked(task_rows, task_rows[0], room),
         lower_sets(regions, origin, room),
         lower_sets(obstacles, origin, room),
+        Lap(certificate.lap, certificate.seam) if certificate.lap else None,
     )
 
 

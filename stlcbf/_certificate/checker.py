@@ -11,15 +11,17 @@ import numpy as np
 from stlcbf._certificate.claims import Claim, check_claim, holds_at
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.funnel_checker import check_funnel
-from stlcbf._certificate.itinerary import Itinerary
+from stlcbf._certificate.itinerary import Itinerary, Tracked
 from stlcbf._certificate.periods import check_spec
 from stlcbf._certificate.terms import Terms, require
 from stlcbf._certificate.timeline import Timeline
 from stlcbf._geometry.gate import Gate
 from stlcbf._numerics import precision
+from stlcbf._robots.dynamics import Dynamics
+from stlcbf._robots.tracking import trackers
 from stlcbf._syntax.walk import describe
 
-Certificate = Itinerary | Funnel
+Certificate = Itinerary | Tracked | Funnel
 
 
 def check(certificate: Certificate, terms: Terms, start: np.ndarray) -> None:
@@ -27,9 +29,29 @@ def check(certificate: Certificate, terms: Terms, start: np.ndarray) -> None:
     if isinstance(certificate, Funnel):
         check_funnel(certificate, terms)
         require(certificate.contains(0, start), "it is for another start")
+        return
+    require(np.array_equal(certificate.start, start), "it is for another start")
+    if isinstance(certificate, Tracked):
+        _check_tracker(certificate, terms)
+        _check_itinerary(certificate.twin, terms.of_twin(certificate.tracker))
     else:
-        require(np.array_equal(certificate.start, start), "it is for another start")
         _check_itinerary(certificate, terms)
+
+
+def _check_tracker(tracked: Tracked, terms: Terms) -> None:
+    require(
+        terms.dynamics and tracked.tracker in trackers(terms.dynamics, terms.limits),
+        "its tracker is not one of this robot's",
+    )
+    anchor = _anchor_of(tracked.tracker.model, tracked.start, terms)
+    require(np.array_equal(anchor, tracked.twin.start), "its twin begins elsewhere")
+
+
+def _anchor_of(model: Dynamics, start: np.ndarray, terms: Terms) -> np.ndarray:
+    with precision():
+        is_ready = model.admits(start, np.zeros(len(terms.inputs)))
+        require(is_ready, "the start is outside the robot's limits")
+        return np.asarray(model.anchor(start), float)
 
 
 def _check_itinerary(itinerary: Itinerary, terms: Terms) -> None:
@@ -43,7 +65,10 @@ def _check_itinerary(itinerary: Itinerary, terms: Terms) -> None:
     _check_legs(itinerary)
     _check_tasks(itinerary)
     _check_start(itinerary, terms)
-    check_spec(Timeline(itinerary).facts, terms)
+    steps = terms.deciding_steps(itinerary.steps, itinerary.lap)
+    if itinerary.lap:
+        _check_lap(itinerary)
+    check_spec(Timeline(itinerary.unrolled(steps)).facts, terms, steps)
 
 
 def _check_envelope(itinerary: Itinerary, terms: Terms) -> None:
@@ -58,13 +83,14 @@ def _check_envelope(itinerary: Itinerary, terms: Terms) -> None:
         and envelope.settle >= round(model.settle),
         "it asks more of the robot than the model gives",
     )
+    require(limits.is_ideal, "it allows for no noise or delay")
     require(envelope.push >= limits.disturbance * limits.dt, "it allows for too small a push")
     require(envelope.grain > 0 and envelope.pace > 0, "it leaves no speed to make progress with")
 
 
 def _check_form(itinerary: Itinerary, terms: Terms) -> None:
     legs, tasks = itinerary.legs, itinerary.tasks
-    require(itinerary.steps == terms.steps, "it is for a mission of another length")
+    terms.require_length(itinerary.steps, itinerary.lap)
     counts = [itinerary.envelope.settle, *(leg.elapsed for leg in legs)]
     for task in tasks:
         counts += [task.leg, task.deadline, *(n for t in task.targets for n in (t.opens, t.dwell))]
@@ -110,15 +136,27 @@ def _check_tasks(itinerary: Itinerary) -> None:
         )
 
 
+def _check_lap(itinerary: Itinerary) -> None:
+    """At its end the robot is where it was at its beginning, and no task straddles the two."""
+    legs, seam, begins = itinerary.legs, itinerary.seam, itinerary.steps - itinerary.lap
+    require(
+        0 <= seam < len(legs) - 2
+        and len(legs) - 2 in itinerary.legs_ending_at(itinerary.steps)
+        and legs[-2].gate is legs[seam].gate
+        and itinerary.deadlines[seam] == begins,
+        "its lap does not end where it began",
+    )
+    for leg, deadline, targets in itinerary.tasks:
+        is_inside = all(target.opens > begins for target in targets)
+        require(is_inside if leg > seam else deadline <= begins, "a task belongs to two laps")
+
+
 def _check_start(itinerary: Itinerary, terms: Terms) -> None:
     """The step tests any other start itself, but takes the planned one as it is."""
     model, envelope, first = itinerary.model, itinerary.envelope, itinerary.legs[0]
     start, entry = itinerary.start, Gate.ball(itinerary.entry)
     position = start[: len(terms.variables)]
-    with precision():
-        is_ready = model.admits(start, np.zeros(len(terms.inputs)))
-        anchor = np.asarray(model.anchor(start), float)
-    require(is_ready, "the start is outside the robot's limits")
+    anchor = _anchor_of(model, start, terms)
     require(np.linalg.norm(itinerary.entry - anchor) <= envelope.leash, "it begins too far away")
     excess = itinerary.common(first.claims).excess(position)
     require(

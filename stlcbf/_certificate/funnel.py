@@ -43,12 +43,31 @@ class Clearances(NamedTuple):
         return (left >= 0).all(axis=1) & (roots**2 >= 4 * bulge * (self.cells % 2))
 
 
+class Strain(NamedTuple):
+    """Bounds (N, m) on how far an input is from the backup's, under noise and delay; or zeros.
+
+    Attributes:
+        leeway: what a nominal may add to a command.
+        command: all that is added to it, by the nominal and by what is misread.
+        mean, peak: the same of the input that really acts: over a step, and at any instant.
+    """
+
+    leeway: np.ndarray
+    command: np.ndarray
+    mean: np.ndarray
+    peak: np.ndarray
+
+    @staticmethod
+    def none(inputs: np.ndarray) -> "Strain":
+        return Strain(*np.zeros((4, *inputs.shape)))
+
+
 @dataclass(frozen=True, eq=False)
 class Tube:
     """A reference, a norm round it, and the backup `inputs[k] + gains[k] @ (x - states[k])`.
 
     The norm at sample k is `|norms[k] @ error|`. One norm and one gain serve for all samples. The
-    properties say what an error of norm 1 amounts to.
+    properties say what an error of norm 1 amounts to. The last `lap` steps repeat for ever.
     """
 
     plant: Plant
@@ -56,6 +75,19 @@ class Tube:
     inputs: np.ndarray  # (N, m)
     norms: np.ndarray  # (N + 1 or 1, n, n)
     gains: np.ndarray  # (N or 1, m, n)
+    lap: int = 0
+
+    def following(self, rows: np.ndarray) -> np.ndarray:
+        """For each step, the row of the next. The last of a mission that ends has its own."""
+        return np.concatenate([rows[1:], rows[-max(self.lap, 1)][None]])
+
+    def preceding(self, rows: np.ndarray, first: np.ndarray | float) -> np.ndarray:
+        """For each step, the largest entries among the rows of those that may come before it."""
+        before = np.roll(rows, 1, axis=0)
+        before[0] = first
+        if self.lap:
+            before[-self.lap] = np.maximum(before[-self.lap], rows[-1])
+        return before
 
     @cached_property
     def axes(self) -> np.ndarray:
@@ -94,14 +126,39 @@ class Tube:
         return np.linalg.norm((self.norms_after * errors[:, None]).sum(axis=2), axis=1)
 
     @cached_property
-    def growth(self) -> np.ndarray:
+    def noise(self) -> np.ndarray:
+        """The norm of the error of a measurement, at each sample."""
+        return self.plant.limits.noise * _largest_gain(self.norms[..., : self.plant.sensed])
+
+    @cached_property
+    def _linearised(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.plant.linearised(self.states[:-1], self.inputs)
+
+    @cached_property
+    def closed_loop(self) -> np.ndarray:
+        return self._linearised[0] + self._linearised[1] @ self.gains
+
+    @cached_property
+    def contraction(self) -> np.ndarray:
+        return _largest_gain(self.norms_after @ self.closed_loop @ _before(self.axes))
+
+    @cached_property
+    def input_gain(self) -> np.ndarray:
+        """The norm that each input adds over each step, if it is off by a mean of 1."""
+        after, spread = self.norms_after, self.plant.input_spread(self.inputs)
+        parts = after @ self._linearised[1], np.abs(after) @ spread
+        return np.linalg.norm(parts[0], axis=1) + np.linalg.norm(parts[1], axis=1)
+
+    def growth(self, strain: Strain) -> np.ndarray:
         """Rows (3, N): backup and pushes take a norm r to at most `c0 + c1 r + c2 r^2`."""
-        plant, states, inputs = self.plant, self.states[:-1], self.inputs
-        a, b = plant.linearised(states, inputs)
-        contraction = _largest_gain(self.norms_after @ (a + b @ self.gains) @ _before(self.axes))
-        curving = self.push_gain * plant.remainder(inputs, self.errors, self.changes)
-        constant = self.defects + self.push_gain * plant.disturbance
-        return np.array(np.broadcast_arrays(constant, contraction, curving))
+        none, own, both = (
+            self.push_gain * self.plant.remainder(self.inputs, r * self.errors, changes)
+            for r, changes in ((0, strain.mean), (1, self.changes), (1, self.changes + strain.mean))
+        )
+        constant = self.defects + self.push_gain * self.plant.disturbance + none
+        constant += (self.input_gain * strain.mean).sum(axis=1)
+        linear = self.contraction + np.maximum(both - own - none, 0)
+        return np.array(np.broadcast_arrays(constant, linear, own))
 
     def rounding(self, dtype: type) -> np.ndarray:
         """The norm of what one step's arithmetic may lose near the reference."""
@@ -109,17 +166,28 @@ class Tube:
         lost = (np.abs(self.norms_after) * sizes[:, None]).sum(axis=2)
         return np.finfo(dtype).eps * np.linalg.norm(lost, axis=1)
 
-    def bulges(self, radii: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    def bulges(self, radii: np.ndarray, freedom: np.ndarray, peak: np.ndarray) -> np.ndarray:
         """Of the steps that begin within the radii (N,), with inputs within `freedom` (N, m)."""
-        return self.plant.bulge(
-            self.states[:-1], self.inputs, self.errors * radii[:, None], freedom
-        )
+        errors = self.errors * radii[:, None]
+        return self.plant.bulge(self.states[:-1], self.inputs, errors, freedom, peak)
 
-    def affords(self, radii: np.ndarray) -> np.ndarray:
+    def misread(self, bulges: np.ndarray) -> np.ndarray:
+        """(N, n): how far a state is from the step's chord, at a tick that is off its sample."""
+        limits, moves = self.plant.limits, np.diff(self.states, axis=0)
+        kinks = self.preceding(np.abs(self.following(moves) - moves), 0)
+        bulges = np.maximum(bulges, self.preceding(bulges, 0))
+        return min(4 * limits.delay / limits.dt, 1) * bulges + limits.early / limits.dt * kinks
+
+    def spent(self, radii: np.ndarray, strain: Strain) -> tuple[np.ndarray, np.ndarray]:
+        """The input that the backup may take: by entry (N, m), and in norm (N,)."""
+        together = self.change * radii + np.linalg.norm(strain.command, axis=1)
+        return self.changes * radii[:, None] + strain.command, together
+
+    def affords(self, radii: np.ndarray, strain: Strain) -> np.ndarray:
         """Whether the backup is within the limits on each step that begins within the radii."""
-        (low, high, radius), spent = self.plant.bounds, self.changes * radii[:, None]
-        in_box = ((low <= self.inputs - spent) & (self.inputs + spent <= high)).all(axis=1)
-        return in_box & (np.linalg.norm(self.inputs, axis=1) + self.change * radii <= radius)
+        (low, high, radius), (each, together) = self.plant.bounds, self.spent(radii, strain)
+        in_box = ((low <= self.inputs - each) & (self.inputs + each <= high)).all(axis=1)
+        return in_box & (np.linalg.norm(self.inputs, axis=1) + together <= radius)
 
     def clearances(self, fact: Fact) -> Clearances:
         (claim, cells), n = fact, self.states.shape[1]
@@ -154,17 +222,31 @@ class Funnel:
     freedom: np.ndarray
     grains: np.ndarray
     facts: tuple[Fact, ...]
+    strain: Strain
+
+    @property
+    def steps(self) -> int:
+        return len(self.grains)
+
+    @property
+    def lap(self) -> int:
+        return self.tube.lap
+
+    @cached_property
+    def bulges(self) -> np.ndarray:
+        radii = np.nan_to_num(self.radii[:-1], posinf=0)
+        return self.tube.bulges(radii, self.freedom, self.strain.peak)
 
     @property
     def start(self) -> np.ndarray:
         return self.tube.states[0]
 
     def contains(self, sample: int, x: np.ndarray) -> bool:
-        error = x - self.tube.states[sample]
-        norm = self.tube.norms.take(sample, axis=0, mode="clip")
-        return bool(
-            np.linalg.norm(norm @ (error - self.tube.plant.turns(error))) <= self.radii[sample]
-        )
+        """Whether a set holds every state that may have been measured as x."""
+        tube, error = self.tube, x - self.tube.states[sample]
+        norm, noise = (rows.take(sample, 0, mode="clip") for rows in (tube.norms, tube.noise))
+        distance = np.linalg.norm(norm @ (error - tube.plant.turns(error)))
+        return bool(distance + noise <= self.radii[sample])
 
     def advance(self, x: np.ndarray, u: np.ndarray, push: np.ndarray) -> np.ndarray:
         motion = self.tube.plant.motion

@@ -1,7 +1,8 @@
 """The remaining-time certificate, as plain data. docs/guarantee.md gives its argument."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from stlcbf._certificate.claims import Claim
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.gate import Gate
 from stlcbf._robots.dynamics import Dynamics
+from stlcbf._robots.tracking import Tracker
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ class Itinerary:
         entry: the certified point nearest that state's anchor.
         at_start: what is taken as met at time 0. Any other start must lie in these sets.
         effort: the sum of the squared steps along the waypoints, by which plans are compared.
+        lap: the last steps, if any, that repeat for ever in place of the last leg.
     """
 
     model: Dynamics
@@ -120,6 +123,33 @@ class Itinerary:
     legs: tuple[Leg, ...]
     tasks: tuple[Task, ...]
     effort: float
+    lap: int = 0
+
+    @cached_property
+    def seam(self) -> int:
+        """The last leg that ends exactly when the lap begins; -1 if there is none."""
+        return max(self.legs_ending_at(self.steps - self.lap), default=-1)
+
+    def legs_ending_at(self, sample: int) -> Iterator[int]:
+        for leg, deadline, targets in self.tasks:
+            if deadline == sample == min(target.opens for target in targets):
+                yield leg
+
+    def unrolled(self, steps: int) -> "Itinerary":
+        """A run with its lap repeated, for at least so many steps, as a mission that ends."""
+        if not self.lap:
+            return self
+        legs, tasks, lap = list(self.legs[:-1]), list(self.tasks), self.legs[self.seam + 1 : -1]
+        travel, count = lap[-1].elapsed - legs[self.seam].elapsed, (steps - self.steps) // self.lap
+        for turn in range(1, count + 2):
+            later = turn * self.lap
+            legs += [replace(leg, elapsed=leg.elapsed + turn * travel) for leg in lap]
+            for leg, deadline, targets in (task for task in self.tasks if task.leg > self.seam):
+                moved = tuple(target._replace(opens=target.opens + later) for target in targets)
+                tasks.append(Task(leg + turn * len(lap), deadline + later, moved))
+        legs.append(replace(self.legs[-1], elapsed=legs[-1].elapsed))
+        steps = self.steps + (count + 1) * self.lap
+        return replace(self, steps=steps, legs=tuple(legs), tasks=tuple(tasks), lap=0)
 
     @cached_property
     def deadlines(self) -> list[int]:
@@ -141,3 +171,27 @@ class Itinerary:
     def watched(self, target: Target) -> ConvexSet:
         """Where a sample counts for a target. In a stay, so must the path between samples."""
         return self.common(target.claims).eroded(self.envelope.clearance * (target.dwell > 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """An itinerary for an ideal twin, which a robot with noise or delay follows from `start`."""
+
+    twin: Itinerary
+    tracker: Tracker
+    start: np.ndarray
+
+    @property
+    def steps(self) -> int:
+        return self.twin.steps
+
+    @property
+    def lap(self) -> int:
+        return self.twin.lap
+
+    @property
+    def model(self) -> Dynamics:
+        return self.tracker.model
+
+    def advance(self, x: np.ndarray, u: np.ndarray, push: np.ndarray) -> np.ndarray:
+        return replace(self.twin, model=self.model).advance(x, u, push)

@@ -56,10 +56,10 @@ class Period(NamedTuple):
 Facts = Callable[[n.Formula, Moment], list[Period]]
 
 
-def check_spec(facts: Facts, terms: Terms) -> None:
+def check_spec(facts: Facts, terms: Terms, steps: int) -> None:
     formula, dt = push_negations(terms.formula), terms.limits.dt
-    require(terms.steps >= steps_needed(formula, dt), "the run is shorter than the spec")
-    judge = _SureTimes(facts, terms.steps, dt)
+    require(steps >= steps_needed(formula, dt), "the run is shorter than the spec")
+    judge = _SureTimes(facts, steps, dt)
     for part in conjuncts(formula):
         require(
             any(period.first <= 0 <= period.last for period in fixed(judge.periods(part))),

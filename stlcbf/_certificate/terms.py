@@ -1,16 +1,23 @@
 """What a certificate is checked against, and how it is refused."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from stlcbf._passes.sampling import steps_needed
 from stlcbf._robots.dynamics import Dynamics, Limits
+from stlcbf._robots.models import SingleIntegrator
 from stlcbf._robots.plant import Plant
-from stlcbf._syntax.nodes import Formula
+from stlcbf._robots.tracking import Tracker
+from stlcbf._syntax.nodes import Formula, Node, Temporal
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The user's own words: the spec over `steps` steps, the robot and the bounds."""
+    """The user's own words: the spec over `steps` steps, the robot and the bounds.
+
+    Of a mission that `is_endless`, `steps` is only the stretch that a simulation shows.
+    """
 
     formula: Formula
     steps: int
@@ -22,6 +29,36 @@ class Terms:
     dynamics: type[Dynamics] | None  # the robot as an itinerary needs it
     limits: Limits
     plant: Plant | None  # and as a funnel does
+    is_endless: bool = False
+
+    def require_length(self, steps: int, lap: int) -> None:
+        fits = 0 <= lap <= steps and lap % 1 == 0 if self.is_endless else steps == self.steps
+        require(fits and (self.is_endless or not lap), "it is for a mission of another length")
+
+    def deciding_steps(self, steps: int, lap: int) -> int:
+        """How long a run of a certificate shows the spec. Each endless `G` must see a whole lap."""
+        if not self.is_endless:
+            return self.steps
+        ahead = steps_needed(self.formula, self.limits.dt)
+        return steps + (1 + _endless_depth(self.formula)) * (ahead + max(lap, 1))
+
+    def of_twin(self, tracker: Tracker) -> "Terms":
+        """What an ideal point must achieve, for a robot that tracks it to meet these terms."""
+        limits = Limits((tracker.speed,), None, 0.0, self.limits.dt, self.limits.horizon)
+        return replace(
+            self,
+            state=self.variables,
+            inputs=SingleIntegrator.layout(self.variables)[1],
+            margin=self.margin + tracker.clearance,
+            dynamics=SingleIntegrator,
+            limits=limits,
+            plant=None,
+        )
+
+
+def _endless_depth(node: Node) -> int:
+    inner = (_endless_depth(child) for child in node.children if child.is_temporal)
+    return max(inner, default=0) + (isinstance(node, Temporal) and node.interval.end == math.inf)
 
 
 class Refused(Exception):

@@ -5,25 +5,27 @@ They pass few arrays, since each one costs microseconds.
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from stlcbf._barriers.kernel import Kernel
-from stlcbf._barriers.packing import pack
+from stlcbf._barriers.packing import pack, unpack
 from stlcbf._control import loop
 from stlcbf._control.latency import as_one_kernel, hints_apply
-from stlcbf._control.step import step
+from stlcbf._control.ticks import Ticks, timed_step
 from stlcbf._numerics import Array
 from stlcbf._robots.models import BUILT_IN
 
 
 class Compiled(NamedTuple):
     init: Callable[[Array, Array], Array]  # (plans, x) -> memory
-    step: Callable[[Array, Array], Array]  # (plans, [memory, x, nominal]) -> [memory, u, readings]
-    # (plans, x0, pushes, steps) -> rows of [x, u, readings, status]
-    rollout: Callable[[Array, Array, Array, Array], Array]
+    # (plans, [memory, ticks, x, nominal]) -> [memory, ticks, u, readings]
+    step: Callable[[Array, Array], Array]
+    timed_step: Callable[[Array, Array], Array]  # the same, with the time after the nominal
+    # (plans, x0, pushes, flaws, steps) -> rows of [x, u, readings, status]
+    rollout: Callable[..., Array]
 
 
 @lru_cache(maxsize=64)
@@ -33,22 +35,27 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
     def packed_init(plans: Array, x: Array) -> Array:
         return pack(loop.init(kernel, plans, x))
 
-    def packed_step(plans: Array, arguments: Array) -> Array:
-        memory = kernel.memory(arguments)
-        x, nominal = jnp.split(arguments[len(pack(memory)) :], [kernel.shapes.start.size])
-        u, memory, readings = step(
-            kernel, loop.tables_for(kernel, plans, memory), memory, x, nominal
-        )
-        return pack((memory, u, readings))
+    def packed_step(plans: Array, arguments: Array, is_timed: bool = False) -> Array:
+        blank = Ticks.at_start(kernel.inputs, False)
+        like = kernel.kind.blank(kernel.shapes), blank, kernel.shapes.start, blank.held
+        memory, ticks, x, nominal = unpack(arguments, like)
+        tables, now = loop.tables_for(kernel, plans, memory), arguments[-1] if is_timed else None
+        u, memory, ticks, readings = timed_step(kernel, tables, memory, ticks, x, nominal, now)
+        return pack((memory, ticks, u, readings))
 
-    def packed_rollout(plans: Array, x0: Array, pushes: Array, steps: Array) -> Array:
-        return jnp.column_stack(jax.tree.leaves(loop.rollout(kernel, plans, x0, pushes, steps)))
+    def packed_timed_step(plans: Array, arguments: Array) -> Array:
+        return packed_step(plans, arguments, is_timed=True)
+
+    def packed_rollout(*arguments: Array) -> Array:
+        return jnp.column_stack(jax.tree.leaves(loop.rollout(kernel, *arguments)))
 
     if traced or not _is_plain_arithmetic(kernel):
-        return Compiled(jax.jit(packed_init), jax.jit(packed_step), jax.jit(packed_rollout))
+        functions: Any = packed_init, packed_step, packed_timed_step, packed_rollout
+        return Compiled._make(map(jax.jit, functions))
     return Compiled(
         as_one_kernel(packed_init),
         as_one_kernel(packed_step, inline=True),
+        as_one_kernel(packed_timed_step, inline=True),
         as_one_kernel(packed_rollout),
     )
 

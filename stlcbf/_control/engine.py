@@ -9,11 +9,13 @@ import numpy as np
 
 from stlcbf._arguments import floats
 from stlcbf._barriers.kernel import Kernel, Tuning
-from stlcbf._barriers.kinds import KINDS
-from stlcbf._barriers.packing import covering, pack
+from stlcbf._barriers.packing import covering, pack, unpack
 from stlcbf._certificate.checker import Certificate
 from stlcbf._certificate.terms import Terms
 from stlcbf._control.compiled import compiled
+from stlcbf._control.flaws import slots_for
+from stlcbf._control.kinds import KINDS
+from stlcbf._control.ticks import Ticks
 from stlcbf._errors import SpecError
 from stlcbf._numerics import Array, is_traced, precision
 
@@ -29,10 +31,12 @@ class Engine:
         kind = KINDS[type(certificates[0])]
         self.tables = [kind.lower(certificate, tuning) for certificate in certificates]
         shapes = kind.rounded(covering(self.tables))
-        self.kernel = Kernel(kind, terms.dynamics, shapes, terms.pushed, solver)
+        inputs, slots = len(terms.inputs), slots_for(terms.limits)
+        self.kernel = Kernel(kind, terms.dynamics, shapes, inputs, terms.pushed, solver, slots)
         self.compiled, self._traceable = (compiled(self.kernel, flag) for flag in (False, True))
-        self._memory_size = len(pack(kind.blank(shapes)))
-        self._no_nominal = np.full(len(terms.inputs), np.nan)
+        self._ticks = Ticks.at_start(inputs, is_done=not (terms.steps or terms.is_endless))
+        self._memory_size = len(pack((kind.blank(shapes), self._ticks)))
+        self._no_nominal = np.full(inputs, np.nan)
         rows = np.array(list(map(self.kernel.packed, self.tables)))
         # Repeats pad the plans to a power of four, so that their number seldom needs new code.
         self._rows = np.resize(
@@ -61,13 +65,18 @@ class Engine:
 
     def init(self, x: Any) -> Array:
         x = self.vector("The state", x, self.terms.state)
+        ticks = pack(self._ticks)
         if is_traced(x):
-            return self._traceable.init(self.plans_as(x.dtype), x)
+            memory = self._traceable.init(self.plans_as(x.dtype), x)
+            return jnp.concatenate([memory, ticks.astype(x.dtype)])
         with precision():
-            return np.asarray(self.compiled.init(self.plans, x))
+            return np.concatenate([self.compiled.init(self.plans, x), ticks])
 
-    def step(self, memory: Array, x: Any, nominal: Any) -> tuple[Array, Array, Array]:
-        """The input, the next memory and the two barrier values."""
+    def ticks(self, memory: Array) -> Ticks:
+        return unpack(memory[-len(pack(self._ticks)) :], self._ticks)
+
+    def step(self, memory: Array, x: Any, nominal: Any, now: Any = None) -> tuple[Array, ...]:
+        """The input, the next memory and the two barrier values. `now` is in samples."""
         x = self.vector("The state", x, self.terms.state)
         wish = self._no_nominal
         if nominal is not None:
@@ -75,12 +84,15 @@ class Engine:
         size = self._memory_size
         if memory.shape != (size,):
             raise SpecError("This state is not from this controller's init, or it is a batch.")
-        parts = (memory, x, wish)
-        if type(memory) is type(x) is type(wish) is np.ndarray or not is_traced(parts):
+        parts = (memory, x, wish) if now is None else (memory, x, wish, now)
+        is_plain = type(memory) is type(x) is type(wish) is type(parts[-1]) is np.ndarray
+        if is_plain or not is_traced(parts):
+            function = self.compiled.step if now is None else self.compiled.timed_step
             with precision():
-                result = np.array(self.compiled.step(self.plans, np.concatenate(parts)))
+                result = np.array(function(self.plans, np.concatenate(parts)))
         else:
+            function = self._traceable.step if now is None else self._traceable.timed_step
             dtype = jnp.result_type(*(part for part in parts if is_traced(part)))
             arguments = jnp.concatenate([jnp.asarray(part, dtype) for part in parts])
-            result = self._traceable.step(self.plans_as(dtype), arguments)
+            result = function(self.plans_as(dtype), arguments)
         return result[size:-2], result[:size], result[-2:]

@@ -5,7 +5,7 @@ chained up, and judged together when someone asks.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,47 +15,84 @@ from stlcbf._numerics import Array, constant, namespace
 from stlcbf._syntax.nodes import Formula
 
 
+class Sightings(NamedTuple):
+    """By place and sample, whether it held whatever the noise was, and whether it may have."""
+
+    surely: np.ndarray
+    possibly: np.ndarray
+    readable: np.ndarray  # by sample: the state was finite
+    given: np.ndarray  # by sample: it had a tick
+
+
 @dataclass(frozen=True, eq=False)
 class Recorder:
-    """A history is bytes (places + 1, samples / 8). Its last row says if the state was readable."""
+    """A history is bytes, with a bit for each sample. A ring keeps only the latest `samples`.
+
+    `probes` (P, n) are points round a measurement that enclose the true state; or there are none.
+    """
 
     places: tuple[Formula, ...]
     variables: tuple[str, ...]
     samples: int
+    is_ring: bool
+    probes: np.ndarray
 
     def blank(self) -> np.ndarray:
-        return np.zeros((len(self.places) + 1, -(-self.samples // 8)), np.uint8)
+        rows = len(self.places) * (1 + bool(len(self.probes))) + 2
+        return np.zeros((rows, -(-self.samples // 8)), np.uint8)
 
-    def deferred(self, history: Any, sample: int, x: np.ndarray) -> Any:
-        return (self, history, sample, x.tobytes()) if sample < self.samples else history
+    def deferred(self, history: Any, due: int, sample: int, x: np.ndarray) -> Any:
+        """The history after a tick for `sample`, when the one for `due` was expected."""
+        if sample < due or (sample >= self.samples and not self.is_ring):
+            return history
+        if sample // self.samples > (due - 1) // self.samples:
+            history = judged(history)
+        return self, history, due, sample, x.tobytes()
 
-    def traced(self, history: Any, sample: Array, x: Array) -> Array:
-        history, sample = jnp.asarray(judged(history)), sample.astype(jnp.int32)
-        bits = self.truths(constant(x)).astype(jnp.int32) << sample % 8
+    def traced(self, history: Any, due: Array, sample: Array, x: Array) -> Array:
+        history = jnp.asarray(judged(history))
+        due, sample = due.astype(jnp.int32), sample.astype(jnp.int32)
+        truths = self.truths(constant(x)) & (sample >= due)
+        if self.is_ring:
+            is_kept = (jnp.arange(self.samples) - due) % self.samples > sample - due
+            history &= jnp.packbits(is_kept, bitorder="little")[None].astype(history.dtype)
+            sample %= self.samples
+        bits = truths.astype(jnp.int32) << sample % 8
         return history.at[:, sample // 8].add(bits.astype(history.dtype), mode="drop")
 
     def truths(self, states: Array) -> Array:
         xp = namespace(states)
         readable = xp.isfinite(states).all(axis=-1)
-        return xp.stack([*(at_points(p, self.variables, states)[1] for p in self.places), readable])
+        if len(self.probes):
+            probes = self.probes.reshape(-1, *[1] * (states.ndim - 1), states.shape[-1])
+            states = states[None] + probes.astype(states.dtype)
+        held = [at_points(place, self.variables, states)[1] for place in self.places]
+        if len(self.probes):
+            held = [rows.all(axis=0) for rows in held] + [rows.any(axis=0) for rows in held]
+        return xp.stack([*held, readable, xp.ones_like(readable)])
 
-    def read(self, history: Any) -> np.ndarray:
-        """The history as truth values (places + 1, samples)."""
-        bits = np.unpackbits(
-            np.asarray(judged(history), np.uint8), 1, self.samples, bitorder="little"
-        )
-        return bits.astype(bool)
+    def bits(self, history: Any) -> np.ndarray:
+        packed = np.asarray(judged(history), np.uint8)
+        return np.unpackbits(packed, 1, self.samples, bitorder="little").astype(bool)
+
+    def read(self, history: Any, first: int, stop: int) -> Sightings:
+        bits, count = self.bits(history)[:, np.arange(first, stop) % self.samples], len(self.places)
+        return Sightings(bits[:count], bits[len(bits) - 2 - count : -2], bits[-2], bits[-1])
 
 
 def judged(history: Any) -> Array:
     """The history as one array."""
-    samples, states = [], []
+    ticks, states = [], []
     while type(history) is tuple:
-        recorder, history, sample, state = history
-        samples.append(sample)
+        recorder, history, due, sample, state = history
+        ticks.append((due, sample))
         states.append(np.frombuffer(state))
     if not states:
         return history
-    truths = recorder.read(history)
-    truths[:, samples] = recorder.truths(np.array(states))
-    return np.packbits(truths, axis=1, bitorder="little")
+    bits, size = recorder.bits(history), recorder.samples
+    for due, sample in (tick for tick in ticks if tick[0] < tick[1]):
+        bits[:, np.arange(max(due, sample - size), sample) % size] = False
+    samples: np.ndarray = np.array(ticks)[:, 1]
+    is_kept = samples > samples[0] - size
+    bits[:, samples[is_kept] % size] = recorder.truths(np.array(states)[is_kept])
+    return np.packbits(bits, axis=1, bitorder="little")

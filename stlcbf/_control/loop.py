@@ -7,10 +7,14 @@ import jax
 import jax.numpy as jnp
 
 from stlcbf._barriers.kernel import Kernel, Readings
-from stlcbf._control.step import step
-from stlcbf._numerics import Array, safe_norm
+from stlcbf._control.flaws import Actuator, Flaws, measured
+from stlcbf._numerics import Array
 
-_GUST = 8  # steps for which a drawn push lasts
+
+class Loop(NamedTuple):
+    memory: Any
+    x: Array
+    actuator: Actuator | None
 
 
 class Trajectory(NamedTuple):
@@ -36,21 +40,28 @@ def tables_for(kernel: Kernel, plans: Array, memory: Any) -> Any:
     return kernel.tables(row)
 
 
-def gusts(seed: Array, steps: int, dimension: int) -> Array:
-    """Pushes (steps, dimension) in the unit ball, every other gust on its very edge.
+def closed(
+    kernel: Kernel,
+    tables: Any,
+    loop: Loop,
+    push: Array,
+    flaws: Flaws | None,
+    nominal: Callable[[Array], Array] | None = None,
+) -> tuple[Loop, Trajectory]:
+    """One step of controller and robot, given this step's push and error of measurement."""
+    memory, x, actuator = loop
+    seen = measured(x, flaws.errors) if flaws else x
+    u, memory, readings = kernel.kind.step(kernel, tables, memory, seen, nominal and nominal(seen))
+    acting = u
+    if flaws and actuator:
+        acting, actuator = actuator.given(u, flaws.dead_time, flaws.lag)
+    after = Loop(memory, kernel.kind.advance(kernel, tables, x, acting, push), actuator)
+    return after, Trajectory(x, u, readings, memory.status)
 
-    The first rows do not depend on `steps`, and none on the precision.
-    """
 
-    def gust(index: Array) -> Array:
-        key = jax.random.fold_in(jax.random.key(seed), index)
-        draws = jax.random.normal(key, (dimension + 2,), jnp.float32)
-        # Dropping two coordinates of a point on a sphere leaves one that is uniform in the ball.
-        length = jnp.where(index % 2 == 0, safe_norm(draws[:dimension]), safe_norm(draws))
-        return draws[:dimension] / (length * (1 + 1e-6) + 1e-30)
-
-    count = -(-steps // _GUST)
-    return jnp.repeat(jax.vmap(gust)(jnp.arange(count, dtype=jnp.uint32)), _GUST, axis=0)[:steps]
+def at_start(kernel: Kernel, plans: Array, x: Array) -> Loop:
+    idle = jnp.zeros((kernel.slots, kernel.inputs), x.dtype)
+    return Loop(init(kernel, plans, x), x, Actuator(idle, idle[0]) if kernel.slots else None)
 
 
 def rollout(
@@ -58,29 +69,26 @@ def rollout(
     plans: Array,
     x0: Array,
     pushes: Array,
+    flaws: Flaws | None,
     steps: Array | None,
     nominal: Callable[[Array, Array], Array] | None = None,
 ) -> Trajectory:
     """The closed loop as one scan over `pushes`. Rows past `steps`, if given, are padding."""
-    memory = init(kernel, plans, x0)
-    tables = tables_for(kernel, plans, memory)
+    start = at_start(kernel, plans, x0)
+    tables = tables_for(kernel, plans, start.memory)
 
-    def advance(carry: tuple[Any, Array], push: Array) -> tuple[tuple[Any, Array], Trajectory]:
-        memory, x = carry
-        wish = nominal(x, memory.clock) if nominal else None
-        u, memory, readings = step(kernel, tables, memory, x, wish)
-        return (memory, kernel.kind.advance(kernel, tables, x, u, push)), Trajectory(
-            x, u, readings, memory.status
-        )
+    def advance(loop: Loop, sample: Array) -> tuple[Loop, Trajectory]:
+        own = flaws and flaws._replace(errors=flaws.errors[sample])
+        wish = (lambda x: nominal(x, sample.astype(x.dtype))) if nominal else None
+        return closed(kernel, tables, loop, pushes[sample], own, wish)
 
+    samples = jnp.arange(len(pushes))
     if steps is None:
-        return jax.lax.scan(advance, (memory, x0), pushes)[1]
-    shapes = jax.eval_shape(advance, (memory, x0), pushes[0])[1]
+        return jax.lax.scan(advance, start, samples)[1]
+    shapes = jax.eval_shape(advance, start, samples[0])[1]
     padding = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
 
-    def unless_over(carry: tuple[Any, Array], push: Array) -> tuple[tuple[Any, Array], Trajectory]:
-        return jax.lax.cond(
-            carry[0].clock <= steps, advance, lambda c, _: (c, padding), carry, push
-        )
+    def unless_over(loop: Loop, sample: Array) -> tuple[Loop, Trajectory]:
+        return jax.lax.cond(sample <= steps, advance, lambda same, _: (same, padding), loop, sample)
 
-    return jax.lax.scan(unless_over, (memory, x0), pushes)[1]
+    return jax.lax.scan(unless_over, start, samples)[1]

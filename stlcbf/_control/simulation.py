@@ -10,14 +10,15 @@ import numpy as np
 from stlcbf._arguments import floats
 from stlcbf._barriers.kernel import Readings
 from stlcbf._control.engine import Engine
-from stlcbf._control.loop import Trajectory, gusts, rollout
+from stlcbf._control.flaws import Actuator, Flaws, flaws, gusts, measured, scaled
+from stlcbf._control.loop import Trajectory, rollout
 from stlcbf._errors import SpecError
 from stlcbf._numerics import Array, is_traced, namespace, precision
 
 Nominal = Callable[[Array, Any], Array]
 
 _SHORTEST_SCAN = 4_096
-_drawn = jax.jit(gusts, static_argnums=(1, 2))
+_DRAWS = {draw: jax.jit(draw, static_argnums=(1, 2)) for draw in (gusts, flaws)}
 
 
 def simulate(
@@ -30,28 +31,39 @@ def simulate(
         )
     x0 = engine.vector("x0", x0, engine.terms.state)
     times, pushes = t0 + engine.dt * np.arange(engine.steps + 1), _pushes(engine, seed, pushes)
-    first = nominal(x0, t0) if nominal else None
+    drawn = _flaws(engine, seed)
+    first = nominal(measured(x0, drawn.errors[0]) if drawn else x0, t0) if nominal else None
     if is_traced(x0, pushes, first):
-        return times, _traced_scan(engine, jnp.asarray(x0, float), pushes, nominal, t0), pushes
+        x0 = jnp.asarray(x0, float)
+        return times, _traced_scan(engine, x0, pushes, drawn, nominal, t0), pushes
     if not nominal:
-        return times, _compiled_scan(engine, x0, pushes), pushes
+        return times, _compiled_scan(engine, x0, pushes, drawn), pushes
     # The nominal is called once a step on real numbers, so it may be any Python code.
-    rows = stepped(engine, x0, pushes, lambda x, k: nominal(x, float(times[k])) if k else first)
+    rows = stepped(
+        engine, x0, pushes, drawn, lambda x, k: nominal(x, float(times[k])) if k else first
+    )
     x, u, memories, readings = map(np.array, zip(*rows, strict=True))
     return times, Trajectory(x, u, Readings(*readings.T), memories[:, 0]), pushes
 
 
 def stepped(
-    engine: Engine, x: Array, pushes: Array, wish_at: Callable[[Array, int], Array | None]
+    engine: Engine,
+    x: Array,
+    pushes: Array,
+    drawn: Flaws | None,
+    wish_at: Callable[[Array, int], Array | None],
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """The loop in Python: at each sample the state, the input, the memory and the readings."""
-    memory = engine.init(x)
+    memory, idle = engine.init(x), np.zeros((engine.kernel.slots + 1, engine.kernel.inputs))
     certificate = engine.certificates[int(engine.kernel.memory(memory).plan)]
-    wish = None
+    wish, actuator = None, Actuator(idle[1:], idle[0])
     for sample in range(engine.steps + 1):
-        wish = wish_at(x.copy(), sample) if sample < max(engine.steps, 1) else wish
-        u, memory, readings = engine.step(memory, x, wish)
+        seen = measured(x, drawn.errors[sample]) if drawn else x
+        wish = wish_at(seen.copy(), sample) if sample < max(engine.steps, 1) else wish
+        u, memory, readings = engine.step(memory, seen, wish)
         yield x, u, memory, readings
+        if drawn:
+            u, actuator = actuator.given(u, drawn.dead_time, drawn.lag)
         if sample < engine.steps:
             with precision():
                 x = certificate.advance(x, u, pushes[sample])
@@ -72,10 +84,7 @@ def _pushes(engine: Engine, seed: Any, pushes: Array | None) -> Array:
     if seed is not None:
         if not is_traced(seed) and not (isinstance(seed, int | np.integer) and 0 <= seed < 2**32):
             raise SpecError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
-        with precision(seed):
-            drawn = _drawn(jnp.asarray(seed, jnp.uint32), _scan_length(shape[0]), shape[1])
-        drawn = drawn if is_traced(drawn) else np.asarray(drawn)
-        return drawn[: shape[0]].astype(float) * engine.terms.limits.disturbance
+        return _drawn(gusts, engine, seed)[: shape[0]] * engine.terms.limits.disturbance
     if pushes is None:
         return np.zeros(shape)
     pushes = pushes if is_traced(pushes) else floats("pushes", pushes)
@@ -84,18 +93,42 @@ def _pushes(engine: Engine, seed: Any, pushes: Array | None) -> Array:
     return namespace(pushes).broadcast_to(pushes, shape)
 
 
-def _compiled_scan(engine: Engine, x0: np.ndarray, pushes: np.ndarray) -> Trajectory:
+def _flaws(engine: Engine, seed: Any) -> Flaws | None:
+    limits = engine.terms.limits
+    if limits.is_ideal:
+        return None
+    if seed is None:
+        return Flaws(np.zeros((_scan_length(engine.steps), engine.terms.pushed)), *np.zeros(2))
+    return scaled(_drawn(flaws, engine, seed), limits.noise, limits.delay / limits.dt)
+
+
+def _drawn(draw: Any, engine: Engine, seed: Any) -> Any:
+    with precision(seed):
+        shape = _scan_length(engine.steps), engine.terms.pushed
+        drawn = _DRAWS[draw](jnp.asarray(seed, jnp.uint32), *shape)
+    return jax.tree.map(lambda a: (a if is_traced(a) else np.asarray(a)).astype(float), drawn)
+
+
+def _compiled_scan(
+    engine: Engine, x0: np.ndarray, pushes: np.ndarray, drawn: Flaws | None
+) -> Trajectory:
     steps = engine.steps
     padded = np.zeros((_scan_length(steps), pushes.shape[1]))
     padded[:steps] = pushes
     with precision():
-        rows = np.asarray(engine.compiled.rollout(engine.plans, x0, padded, np.float64(steps)))
+        rows = engine.compiled.rollout(engine.plans, x0, padded, drawn, np.float64(steps))
+    rows = np.asarray(rows)
     x, u, rest = (part.copy() for part in np.split(rows[: steps + 1], [len(x0), -3], axis=1))
     return Trajectory(x, u, Readings(rest[:, 0], rest[:, 1]), rest[:, 2])
 
 
 def _traced_scan(
-    engine: Engine, x0: Array, pushes: Array, nominal: Nominal | None, t0: float
+    engine: Engine,
+    x0: Array,
+    pushes: Array,
+    drawn: Flaws | None,
+    nominal: Nominal | None,
+    t0: float,
 ) -> Trajectory:
     def wish(x: Array, clock: Array) -> Array:
         assert nominal
@@ -104,4 +137,5 @@ def _traced_scan(
 
     padded = jnp.pad(jnp.asarray(pushes, x0.dtype), ((0, 1), (0, 0)))
     plans = engine.plans_as(x0.dtype)
-    return rollout(engine.kernel, plans, x0, padded, None, wish if nominal else None)
+    drawn = jax.tree.map(lambda leaf: jnp.asarray(leaf, x0.dtype), drawn)
+    return rollout(engine.kernel, plans, x0, padded, drawn, None, wish if nominal else None)

@@ -8,7 +8,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from stlcbf._barriers.kernel import Kernel, Readings, select
+from stlcbf._barriers.kernel import Kernel, Readings, Tick, select
 from stlcbf._control import qp, qp_jaxopt
 from stlcbf._numerics import Array
 from stlcbf._reductions import every, largest, norm
@@ -18,17 +18,20 @@ BACKENDS = {"exact": qp.exact, "jaxopt": qp_jaxopt.dual_ascent}
 
 
 def step(
-    kernel: Kernel, tables: Any, memory: Any, x: Array, nominal: Array | None = None
+    kernel: Kernel,
+    tables: Any,
+    memory: Any,
+    x: Array,
+    nominal: Array | None = None,
+    tick: Tick | None = None,
 ) -> tuple[Array, Any, Readings]:
     """The input for state x, the memory for the next step, and the barrier values."""
     is_finite = every(jnp.isfinite(x))
     x = jnp.where(is_finite, x, tables.start)
-    has_nominal = nominal is not None and every(jnp.isfinite(nominal))
-    if nominal is not None:
-        # Far beyond any limit only the direction counts, and squares must not overflow.
-        nominal, most = jnp.where(has_nominal, nominal, 0), float(jnp.finfo(x.dtype).max) ** 0.25
-        nominal *= most / jnp.maximum(largest(jnp.abs(nominal)), most)
-    now = kernel.kind.situate(kernel, tables, memory, x, nominal, has_nominal)
+    nominal, has_nominal = (None, False) if nominal is None else tamed(nominal)
+    if tick is not None:
+        memory = kernel.kind.wind(kernel, tables, memory, tick.skipped)
+    now = kernel.kind.situate(kernel, tables, memory, x, nominal, has_nominal, tick and tick.phase)
     command = kernel.when(~now.passes(), lambda: _corrected(kernel, now), now.wish)
     u, after, is_kept = now.outcome(command)
 
@@ -41,10 +44,17 @@ def step(
     status = jnp.where(now.is_coarse(), Status.IMPRECISE.value, Status.OK.value)
     status = jnp.where(is_kept, status, Status.CERTIFICATE_LOST.value)
     status = jnp.where(is_usable, status, Status.BAD_STATE.value).astype(x.dtype)
-    # The clock stops just after the mission, where float32 still counts exactly.
-    clock = jnp.minimum(memory.clock, tables.steps) + 1
-    after = after._replace(status=jnp.maximum(memory.status, status), clock=clock)
+    after = after._replace(status=jnp.maximum(memory.status, status))
+    after = kernel.kind.wind(kernel, tables, after, 1)
     return jnp.where(is_usable, u, now.rest()), after, now.readings
+
+
+def tamed(nominal: Array) -> tuple[Array, Array]:
+    """The nominal within reason, or zero; and whether it was finite."""
+    has_nominal, most = every(jnp.isfinite(nominal)), float(jnp.finfo(nominal.dtype).max) ** 0.25
+    nominal = jnp.where(has_nominal, nominal, 0)
+    # Far beyond any limit only the direction counts, and squares must not overflow.
+    return nominal * (most / jnp.maximum(largest(jnp.abs(nominal)), most)), has_nominal
 
 
 def _corrected(kernel: Kernel, now: Any) -> Any:

@@ -11,7 +11,7 @@ from stlcbf._files.text import FilePath, plain_typography, quoted, read_text
 from stlcbf._syntax.spellings import GREEK, NAMED_SYMBOLS, RELATIONS, SYMBOLS
 
 REQUIRED_KEYS = ("spec", "state", "x0", "u_max", "dt")
-_LATER_KEYS = ("inputs", "u_min", "guide")
+_LATER_KEYS = ("inputs", "u_min", "guide", "noise", "delay", "horizon")
 KEYS = (
     *REQUIRED_KEYS,
     *("define", "policy", "alpha", "beta", "margin", "disturbance"),

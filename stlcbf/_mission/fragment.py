@@ -21,18 +21,24 @@ from stlcbf._syntax.walk import describe, nodes
 _ANYWHERE = n.Truth(True)
 
 
-def mission_of(formula: n.Formula, dt: float, necessary: bool = False) -> Mission:
-    """Split a formula into subtasks, or raise SpecError on the smallest part that will not do."""
+def mission_of(
+    formula: n.Formula, dt: float, necessary: bool = False, horizon: float = 0.0
+) -> Mission:
+    """Split a formula into subtasks, or raise SpecError on the smallest part that will not do.
+
+    The mission lasts as long as the formula needs, and at least for `horizon`.
+    """
     normal = push_negations(formula)
-    steps = steps_needed(normal, dt)
-    overhang = steps - snapped(n.look_ahead(normal) / dt)
+    steps = max(steps_needed(normal, dt), sample_after(horizon / dt))
+    overhang = steps - snapped(max(n.look_ahead(normal), horizon) / dt)
     subtasks = tuple(
         subtask_of(part, describe(part), dt, necessary, overhang) for part in conjuncts(normal)
     )
     ends = (node.interval.end for node in nodes(normal) if isinstance(node, n.Temporal))
     if steps == 0 and min(ends, default=0) == math.inf:
         raise SpecError(
-            "Nothing says how long the mission lasts. Give a window an end, as in G[0,30].",
+            "Nothing says how long the mission lasts. Give a window an end, as in F[0,30], "
+            "or give a horizon.",
             formula.span,
         )
     if steps > MAX_MISSION_STEPS:
@@ -175,11 +181,18 @@ class _Fragment:
                     "Under G, F needs a window with an end, as in F[0,10].", operand.span
                 )
             near, far, operand = near + start, far + end, share_windows(operand.operand)
-        place = _place(operand, "The operand of G F")
+        stay: Time = 0
+        if isinstance(operand, n.Always) and operand.interval.end < math.inf:
+            wait, end = self._cover(*self._extent(operand.interval))
+            near, far, stay, operand = near + wait, far + wait, end - wait, operand.operand
+        place = _place(operand, "The operand of G F or G F G")
         until = None if last is None else last + near
-        if near == far:
-            return Hold(source, place, first + near, until)
-        return Patrol(source, place, first + near, first + far, far - near, until, self.overhang)
+        if near == far or (far - near <= stay and not self.necessary):  # the stays run together
+            return Hold(source, place, first + far, last and max(last + near, first + far) + stay)
+        # A proof asks only for the start of each stay.
+        then = (Hold(source, place, 0, stay),) if stay and not self.necessary else ()
+        window = first + near, first + far, far - near
+        return Patrol(source, place, *window, until, self.overhang + stay, then)
 
     def _release(
         self, source: n.Formula, window: n.Interval, left: n.Formula, right: n.Formula
@@ -208,7 +221,7 @@ def _outside(formula: n.Formula, rule: str) -> SpecError:
         formula = next(operand for operand in formula.operands if operand.is_temporal)
     return SpecError(
         f"{describe(formula)} is outside the controller's fragment here. {rule}. "
-        "What works: F, G, F G, G F and U over regions, chains such as F (A & F B), and any "
+        "What works: F, G, F G, G F, G F G and U over regions, chains such as F (A & F B), and any "
         "mixture of these with & and |. stlcbf.robustness accepts any nesting.",
         formula.span,
     )

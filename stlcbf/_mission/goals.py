@@ -51,7 +51,8 @@ class Hold:
 class Patrol:
     """Visit `place` in first..due, then at most `gap` apart, until a visit at `until` or later.
 
-    With no `until`, the visits go on to within `gap` of `reserve` before the mission's end.
+    With no `until`, the visits go on to within `gap` of `reserve` before the mission's end. In
+    G F G, `then` is the stay that each visit begins.
     """
 
     source: Formula
@@ -61,6 +62,11 @@ class Patrol:
     gap: Time
     until: Time | None
     reserve: Time = 0
+    then: tuple[Hold, ...] = ()
+
+    @property
+    def dwell(self) -> Time:
+        return self.then[0].last if self.then else 0
 
     def last_from(self, since: Time, steps: int) -> Time:
         """When a visit may be the last, if the patrol counts from `since`."""
@@ -114,5 +120,5 @@ def leaves(goals: Iterable[Goal]) -> Iterator[Visit | Hold | Patrol]:
             yield from leaves(inner for option in goal.options for inner in option)
         else:
             yield goal
-            if isinstance(goal, Visit):
+            if not isinstance(goal, Hold):
                 yield from leaves(goal.then)

@@ -1,7 +1,7 @@
 """What is left of a mission partway through a run, counted from now."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +29,10 @@ class Past(NamedTuple):
     planned: np.ndarray
 
 
-def remainder(mission: Mission, past: Past, necessary: bool) -> Mission:
+def remainder(mission: Mission, past: Past, necessary: bool, is_endless: bool) -> Mission:
     """With the past, it implies the mission; or if `necessary`, the mission implies it."""
-    progress, subtasks = _Progress(mission, past, necessary), []
+    steps: Time = np.inf if is_endless else mission.steps
+    progress, subtasks = _Progress(replace(mission, steps=steps), past, necessary), []
     for subtask in mission.subtasks:
         rest = progress.all_of(subtask.goals, 0)
         formula = n.Truth(False) if rest is None else all_of(rest)
@@ -58,7 +59,7 @@ class _Progress:
                 return _either([self.all_of(option, since) for option in options])
             case Hold(place=place, first=first, last=last):
                 now, end = self.past.now, self.mission.steps if last is None else since + last
-                if self._stay(place, sample_after(since + first)) < min(sample_before(end), now):
+                if self._stay(place, sample_after(since + first)) < sample_before(min(end, now)):
                     return None
                 return [n.Always(self._window(since + first, end), place)] * (end >= now)
             case Patrol():
@@ -87,10 +88,24 @@ class _Progress:
         return _either(options)
 
     def _patrol(self, patrol: Patrol, since: int) -> Rest:
+        now = self.past.now
+        times = self._visits(patrol.place, since + patrol.first - self.necessary, now)
+        reached = self._stay(patrol.place, times) if patrol.dwell else times
+        options = [self._laps(patrol, since, times[reached >= times + patrol.dwell])]
+        # A stay that is under way counts if it is completed.
+        for time in times[(reached == now) & (now <= times + patrol.dwell)][:1].tolist():
+            whole = np.append(times[reached >= times + patrol.dwell], time)
+            rest = self._laps(patrol, since, np.unique(whole))
+            stay = n.Always(self._window(now, time + patrol.dwell), patrol.place)
+            options.append(None if rest is None else [stay, *rest])
+        return _either(options) if len(options) > 1 else options[0]
+
+    def _laps(self, patrol: Patrol, since: int, times: np.ndarray) -> Rest:
+        """What is left after visits at these times."""
         now, first, due = self.past.now, since + patrol.first, since + patrol.due
         until = patrol.last_from(since, self.mission.steps)
         unseen = 2 * self.necessary  # a visit may have lasted for most of a step on each side
-        for time in self._visits(patrol.place, first - unseen / 2, now).tolist():
+        for time in times.tolist():
             if time > due + unseen:
                 return None
             if time + unseen / 2 >= until:
@@ -98,9 +113,13 @@ class _Progress:
             due = time + patrol.gap + unseen / 2
         if due < now:
             return None
-        parts: list[n.Formula] = [n.Eventually(self._window(0, due), patrol.place)] * (first < now)
-        lap = n.Eventually(self._interval(0, patrol.gap), patrol.place)
+        call = self._call(patrol)
+        parts: list[n.Formula] = [n.Eventually(self._window(0, due), call)] * (first < now)
+        lap = n.Eventually(self._interval(0, patrol.gap), call)
         return parts + [n.Always(self._window(first, until), lap)] * (until >= now)
+
+    def _call(self, patrol: Patrol) -> n.Formula:
+        return self._fresh(patrol.then[0]) if patrol.then else patrol.place
 
     def _visits(self, place: n.Formula, first: Time, last: Time) -> np.ndarray:
         times = np.flatnonzero(self.past.held[place])
@@ -137,8 +156,8 @@ class _Progress:
                 return any_of([all_of(list(map(self._fresh, option))) for option in options])
             case Hold(place=place, first=first, last=last):
                 return n.Always(self._interval(first, last), place)
-            case Patrol(place=place, first=first, gap=gap, until=until):
-                lap = n.Eventually(self._interval(0, gap), place)
+            case Patrol(first=first, gap=gap, until=until):
+                lap = n.Eventually(self._interval(0, gap), self._call(goal))
                 return n.Always(self._interval(first, until), lap)
             case Visit(first=first, last=last):
                 return self._attempt(goal, self._interval(first, last))

@@ -106,7 +106,7 @@ class Expander:
     def after(self, event: Event) -> list[Opening]:
         """What a visit, or the start of a hold, sets off."""
         if event not in self._after:
-            if isinstance(event.goal, Visit):
+            if not isinstance(event.goal, Hold):
                 self._after[event] = self._openings(event.goal.then, event.piece)
             elif isinstance(event.goal, Hold) and event.kind is Kind.BEGIN and event.component:
                 self._after[event] = [self._holding(event.goal, event.component)]

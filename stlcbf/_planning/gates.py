@@ -20,7 +20,7 @@ _WIDEST = 1 / 8  # of the problem's scale, for the gate of a target that has no 
 class GateChooser:
     """For each leg: its waypoint, its least-effort arrival, and the sets that its gate must lie in.
 
-    `gaps` are between legs counted from 1, so that 0 is the start.
+    `gaps` are between legs counted from 1, so that 0 is the start. The `pinned` gates are given.
     """
 
     places: Places
@@ -29,6 +29,7 @@ class GateChooser:
     arrivals: list[int]
     sets: list[list[ConvexSet]]
     gaps: list[Gap]
+    pinned: dict[int, Gate]
 
     def along_schedule(self, deadlines: list[int]) -> list[Gate]:
         """The largest gates that cost no deadline anything, and keep the least-effort times."""
@@ -78,6 +79,8 @@ class GateChooser:
         common = intersection(self.sets[leg], len(point)).eroded(envelope.gate_depth)
         if common.excess(point) > envelope.tolerance / 100:
             raise NoPlan("a waypoint is not deep enough in its regions")
+        if leg in self.pinned:
+            return iter([self.pinned[leg]])
         shapes = [convex for convex in self.sets[leg] if not convex.is_everything]
         shapes = [self.places.eroded(convex, envelope.gate_depth) for convex in shapes]
         return gates_around(point, shapes, common, self.places.scale, envelope.tolerance / 100)

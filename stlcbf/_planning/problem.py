@@ -28,6 +28,7 @@ class Problem:
     is_proof: bool = False
     focus: Box | None = None  # where to approximate regions, if an earlier plan has chosen
     spread: float = 0.0  # a proof may cover every start within this distance
+    lap: int = 0  # the plan must end where it was so many steps before
 
     @property
     def position(self) -> np.ndarray:

@@ -83,6 +83,7 @@ def propose(places: Places, sequence: Sequence, route: Route) -> Proposal:
         tuple(legs),
         tuple(draft.tasks(times)),
         route.effort * problem.envelope.planned_pace**2,
+        problem.lap,
     )
     events = [stop.event for stop in route.stops if stop.event]
     goals: list[Goal] = [*sequence.start.facts, *(event.goal for event in events)]
@@ -98,7 +99,7 @@ def _timetable(certificate: Itinerary, events: list[Event], lazy: bool) -> Itera
     envelope, before, left_at = certificate.envelope, Gate.ball(certificate.entry), 0
     by_leg: dict[int, list[tuple[str, Visit | Hold | Patrol | None]]] = defaultdict(list)
     for task, event in zip(certificate.tasks, events, strict=True):
-        is_stay = isinstance(event.goal, Visit) and event.goal.dwell
+        is_stay = not isinstance(event.goal, Hold) and event.goal.dwell
         by_leg[task.leg].append(("enter" if is_stay else event.kind.value, event.goal))
     for index, leg in enumerate(certificate.legs[:-1]):
         gate = leg.gate if lazy else Gate.ball(leg.waypoint)
@@ -150,13 +151,19 @@ class _Draft:
         # A gate lies in its leg's targets and cell, in the next cell, and in instant ones between.
         claims = (sum(self.targets[a:b] + self.cells[a : b + 1], ()) for a, b in pairwise(heads))
         arrivals = [int(route.times[head]) for head in heads[:-1]]
+        waypoints, pinned = route.points[heads[:-1]], {}
+        if lap := self.places.problem.lap:
+            seam = arrivals.index(self.steps - lap)
+            waypoints[-1] = waypoints[seam]
+            pinned = dict.fromkeys((seam, len(arrivals) - 1), Gate.ball(waypoints[seam]))
         chooser = GateChooser(
             self.places,
             route.points[0],
-            route.points[heads[:-1]],
+            waypoints,
             arrivals,
             [[s for claim in each for s in (claim.convex, claim.walled)] for each in claims],
             [Gap(legs[a] + 1, legs[b] + 1, *bounds) for a, b, *bounds in gaps_of(route.stops)],
+            pinned,
         )
         if self.places.problem.lazy:
             return chooser.widest()
@@ -183,7 +190,15 @@ class _Draft:
             elif not window.exact:
                 targets += [Target(claims, window.opens) for claims in self._others(event, index)]
             if leg >= 0:
-                yield Task(leg, window.deadline, tuple(targets))
+                yield self._within_lap(Task(leg, window.deadline, tuple(targets)), times[leg])
+
+    def _within_lap(self, task: Task, time: int) -> Task:
+        """The task with its window cut at the beginning of a lap, if there is one."""
+        begins = self.steps - self.places.problem.lap
+        if time <= begins:
+            return task._replace(deadline=min(task.deadline, begins))
+        later = (target._replace(opens=max(target.opens, begins + 1)) for target in task.targets)
+        return task._replace(targets=tuple(later))
 
     def _windows(self, times: list[int]) -> list[TaskWindow]:
         ends = [*times, self.steps, 0]

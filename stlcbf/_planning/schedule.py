@@ -13,7 +13,7 @@ import numpy as np
 from stlcbf._geometry.cones import ConeProgram
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._planning.places import Places
-from stlcbf._planning.route import Route, Stop, gaps_of
+from stlcbf._planning.route import Bound, Route, Stop, gaps_of
 from stlcbf._planning.time_bounds import Gap
 
 _OVERSPEED_PRICE = 300.0
@@ -56,6 +56,11 @@ def schedule(
         np.zeros((len(resting), dimension)),
     )
 
+    if problem.lap:
+        ends = [_stop_at(stops, problem.mission.steps - back) for back in (problem.lap, 0)]
+        same = np.hstack([identity, -identity])
+        program.equal(points[ends].reshape(1, -1), same[None], np.zeros((1, dimension)))
+
     # Columns of a leg: both points, both times, and its effort or its excess.
     leg = np.column_stack([points[moving], points[moving + 1], times[moving], times[moving + 1]])
     step = np.hstack([-identity, identity, np.zeros((dimension, 3))])
@@ -93,6 +98,11 @@ def schedule(
         float(found[excesses].sum()) * duration,
     )
     return Solved(route, floor * duration / speed**2)
+
+
+def _stop_at(stops: tuple[Stop, ...], sample: int) -> int:
+    """The first stop that is fixed to a sample."""
+    return next(i for i, stop in enumerate(stops) if Bound(0, sample, sample) in stop.bounds)
 
 
 def _keep_in_sets(

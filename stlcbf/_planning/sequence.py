@@ -73,7 +73,9 @@ class Extender:
                 if any(self.places.gap(event.piece, kept.piece) > 0 for kept in parent.kept):
                     continue
                 if isinstance(event.goal, Patrol):
-                    yield from self._patrol(parent, entry, event, event.goal, others)
+                    if not any(kept.goal in event.goal.then for kept in parent.kept):
+                        for way in self.expander.after(event):
+                            yield from self._patrol(parent, entry, event, others, way)
                     continue
                 bounds: tuple[Bound, ...] = (Bound(entry.clock, event.first, event.last),)
                 if isinstance(event.goal, Visit) and event.goal.reserve:
@@ -90,9 +92,11 @@ class Extender:
         parent: Sequence,
         entry: Pending,
         event: Event,
-        patrol: Patrol,
         others: tuple[Pending, ...],
+        stay: Opening,
     ) -> Iterator[Sequence]:
+        patrol, others = event.goal, others + _pending(stay, len(parent.stops) + 1)
+        assert isinstance(patrol, Patrol)
         repeat = self.expander.repeat(patrol)
         is_first = entry.alternatives is not repeat
         home = entry.clock if is_first else entry.home
@@ -104,11 +108,11 @@ class Extender:
         window = Bound(entry.clock, event.first, self.steps if stays else event.last)
         since, until = 0 if patrol.until is None else home, patrol.last_from(0, self.steps)
         final = (window, Bound(since, until, until + patrol.gap))
-        if child := self._child(parent, entry, event, final, others, (), stays):
+        if child := self._child(parent, entry, event, final, others, stay.kept, stays):
             yield child
         again = Pending(repeat, len(parent.stops) + 1, home)
         bounds = (window, Bound(since, 0, until - self._tick))
-        if child := self._child(parent, entry, event, bounds, (*others, again), (), stays):
+        if child := self._child(parent, entry, event, bounds, (*others, again), stay.kept, stays):
             # A visit is needless if the next one could have taken its place.
             soonest = parent.times.earliest(home) + patrol.due if is_first else entry.useful_from[1]
             useful = (soonest, child.times.earliest(again.clock) + patrol.gap)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
+from stlcbf._errors import SpecError
 from stlcbf._numerics import Array
 
 
@@ -18,6 +19,24 @@ class Limits:
     disturbance: float
     dt: float
     horizon: float
+    noise: float = 0.0
+    delay: float = 0.0
+    speed_before: float = 0.0  # of the inputs that are still under way when a mission is replanned
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether the state is measured exactly, and each input acts at once."""
+        return not (self.noise or self.delay)
+
+    @property
+    def early(self) -> float:
+        """How long before its sample a tick may come."""
+        return min(self.delay / 20, self.dt / 4)
+
+    @property
+    def oldest(self) -> float:
+        """The most that the commands which make up the acting input can be old, on average."""
+        return self.dt + self.delay + self.early
 
     def push(self, speed: float) -> float:
         """The disturbance to design for at a given speed: the stated one, and rounding."""
@@ -58,6 +77,13 @@ class Dynamics(ABC):
     def top_speed(cls, limits: Limits) -> float:
         """A speed that the position can never exceed. Proofs of infeasibility need one."""
         return math.inf
+
+    def drift(self, limits: Limits) -> float:
+        """How far the anchor's velocity may be from the one that a stale input was meant for."""
+        raise SpecError(
+            f"With a delay, {type(self).__name__} needs a method drift(limits), which says how its "
+            "anchor answers to a late input. The manual's page on robots shows one."
+        )
 
     @abstractmethod
     def advance(self, x: Array, u: Array) -> Array:

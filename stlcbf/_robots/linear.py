@@ -65,27 +65,28 @@ class _Flow(NamedTuple):
     high: np.ndarray
     sag: np.ndarray
 
+    @property
+    def largest(self) -> np.ndarray:
+        return np.maximum(-self.low, self.high)
+
 
 @dataclass(frozen=True, eq=False)
 class LinearPlant(Plant):
-    """Pushes act on the first `pushed` entries of the state."""
-
     model: Affine
-    pushed: int
 
     @cached_property
     def motion(self) -> AffineMotion:
         a, b, c, is_discrete = self.model
         if is_discrete:
-            return AffineMotion(a, b, c, self.dt * np.eye(len(a), self.pushed))
+            return AffineMotion(a, b, c, self.dt * np.eye(len(a), self.sensed))
         exponential, integral = np.split(_flow_over(a, self.dt)[: len(a)], 2, axis=1)
-        return AffineMotion(exponential, integral @ b, integral @ c, integral[:, : self.pushed])
+        return AffineMotion(exponential, integral @ b, integral @ c, integral[:, : self.sensed])
 
     @cached_property
     def push_response(self) -> tuple[np.ndarray, np.ndarray]:
         if self.model.is_discrete:
             return self.motion.push, np.zeros_like(self.motion.push)
-        low, high = (self.dt * end[:, : self.pushed] for end in (self._flow.low, self._flow.high))
+        low, high = (self.dt * end[:, : self.sensed] for end in (self._flow.low, self._flow.high))
         return (low + high) / 2, (high - low) / 2
 
     def linearised(self, states: Array, inputs: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +95,16 @@ class LinearPlant(Plant):
     def remainder(self, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
         return np.zeros(len(inputs))
 
-    def bulge(self, states: Array, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
+    def input_spread(self, inputs: Array) -> np.ndarray:
+        b = self.model.b
+        if self.model.is_discrete:
+            return np.zeros_like(b)[None]
+        low, high = self.dt * self._flow.low, self.dt * self._flow.high
+        return (np.abs((low + high) / 2 @ b - self.motion.b) + (high - low) / 2 @ np.abs(b))[None]
+
+    def bulge(
+        self, states: Array, inputs: Array, errors: Array, changes: Array, wavering: Array
+    ) -> np.ndarray:
         a, b, c, is_discrete = self.model
         if is_discrete:
             return np.zeros_like(states)
@@ -103,8 +113,10 @@ class LinearPlant(Plant):
         )
         # Up to the share s, a push has had its say for s of the step and the chord has s of it all.
         middle, spread = (np.linalg.norm(part, axis=1) for part in self.push_response)
-        drift = np.linalg.norm(self._push_drift, axis=1)
-        return rates @ self._flow.sag.T + self.disturbance * ((middle + spread) / 2 + drift)
+        drift = np.linalg.norm(self._push_drift[:, : self.sensed], axis=1)
+        wavered = wavering @ ((self.dt / 2 * self._flow.largest + self._push_drift) @ np.abs(b)).T
+        pushed = self.disturbance * ((middle + spread) / 2 + drift)
+        return rates @ self._flow.sag.T + pushed + wavered
 
     def reach(self, steps: int) -> np.ndarray:
         moved, total = self.motion.b * self.bounds.span, np.zeros(len(self.model.a))
@@ -139,7 +151,7 @@ class LinearPlant(Plant):
             a = a - is_discrete * np.eye(len(a))
             rates = np.abs(x @ a.T + b @ middle + c) + spread @ np.abs(a.T) + np.abs(b) @ span
             if not is_discrete:
-                rates = self.dt * rates @ np.maximum(-self._flow.low, self._flow.high).T
+                rates = self.dt * rates @ self._flow.largest.T
             furthest = np.abs(x - start) + spread
         return np.nan_to_num(furthest, nan=np.inf), np.nan_to_num(rates, nan=np.inf)
 
@@ -156,8 +168,7 @@ class LinearPlant(Plant):
     @cached_property
     def _push_drift(self) -> np.ndarray:
         """A push's effect changes in the rest of the step, by up to `(1 - s) dt a exp(a t)`."""
-        largest = np.maximum(-self._flow.low, self._flow.high)
-        return self.dt**2 / 4 * (np.abs(self.model.a) @ largest)[:, : self.pushed]
+        return self.dt**2 / 4 * np.abs(self.model.a) @ self._flow.largest
 
     @cached_property
     def _flow(self) -> _Flow:

@@ -15,6 +15,8 @@ from stlcbf._reductions import norm
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.rolling import RollingMotion
 
+_DRIFT = 0.15  # the share of its speed that a design lets late inputs cost, by steering gently
+
 
 @dataclass(frozen=True)
 class SingleIntegrator(Dynamics):
@@ -26,11 +28,17 @@ class SingleIntegrator(Dynamics):
 
     @classmethod
     def designs(cls, limits: Limits) -> Iterator[Self]:
-        yield cls(limits.dt, cls.top_speed(limits), limits.disturbance * limits.dt, 0)
+        # Under a delay the clearance grows with the speed.
+        for share in [*np.geomspace(1, 0.2, 17), 0.14, 0.1, 0.05] if limits.delay else [1]:
+            speed = float(share) * cls.top_speed(limits)
+            yield cls(limits.dt, speed, limits.disturbance * limits.dt, 0)
 
     @classmethod
     def top_speed(cls, limits: Limits) -> float:
         return min(_scalar_bound(limits, "speed"), limits.v_max or math.inf)
+
+    def drift(self, limits: Limits) -> float:
+        return 0.0
 
     def advance(self, x: Array, u: Array) -> Array:
         return x + self.dt * u
@@ -39,7 +47,7 @@ class SingleIntegrator(Dynamics):
         return x
 
     def steer(self, x: Array, velocity: Array) -> Array:
-        return _within(velocity, self.speed)
+        return within(velocity, self.speed)
 
     def admits(self, x: Array, u: Array) -> Array:
         return norm(u) <= self.speed
@@ -63,11 +71,12 @@ class DoubleIntegrator(Dynamics):
 
     @classmethod
     def designs(cls, limits: Limits) -> Iterator[Self]:
-        acceleration, dt = _scalar_bound(limits, "acceleration"), limits.dt
-        useful = acceleration * max(limits.horizon, dt) / 4
+        strongest, dt = _scalar_bound(limits, "acceleration"), limits.dt
+        useful = strongest * max(limits.horizon, dt) / 4
         top = limits.v_max or useful
         slower = np.geomspace(min(top, useful), min(top / 8, useful / 200), 24).tolist()
         for speed in dict.fromkeys([top, *_thinned(slower, top)]):
+            acceleration = min(strongest, speed * _quickest_rate(limits))
             push, response = limits.push(speed), max(2 * speed / acceleration, dt)
             lag, floor = response - dt / 2, push * (response + dt / 2)
             excess = max(0.0, lag * speed + push * dt - floor)
@@ -78,6 +87,9 @@ class DoubleIntegrator(Dynamics):
     @classmethod
     def top_speed(cls, limits: Limits) -> float:
         return limits.v_max or math.inf
+
+    def drift(self, limits: Limits) -> float:
+        return self.acceleration * (limits.oldest + self.dt / 2)
 
     def advance(self, x: Array, u: Array) -> Array:
         position, velocity = x.reshape(2, -1)
@@ -90,9 +102,9 @@ class DoubleIntegrator(Dynamics):
 
     def steer(self, x: Array, velocity: Array) -> Array:
         now = x.reshape(2, -1)[1]
-        u = _within((velocity - now) / (self.lag + self.dt / 2), self.acceleration)
+        u = within((velocity - now) / (self.lag + self.dt / 2), self.acceleration)
         after = now + self.dt * u
-        slowed = _within((_within(after, self.speed) - now) / self.dt, self.acceleration)
+        slowed = within((within(after, self.speed) - now) / self.dt, self.acceleration)
         return jnp.where(norm(after) > self.speed, slowed, u)
 
     def admits(self, x: Array, u: Array) -> Array:
@@ -120,7 +132,7 @@ class Unicycle(Dynamics):
     @classmethod
     def designs(cls, limits: Limits) -> Iterator[Self]:
         forward, dt = cls.top_speed(limits), limits.dt
-        angle = min(limits.u_max[1] * dt, math.pi / 2)
+        angle = min(min(limits.u_max[1], _quickest_rate(limits)) * dt, math.pi / 2)
         top = forward * math.sin(angle / 2) / (angle / 2)
         bulge = forward * dt / 2 * math.tan(angle / 4)
         # Half speed first: it leaves time for most missions, and halves the clearance.
@@ -135,6 +147,11 @@ class Unicycle(Dynamics):
         if len(limits.u_max) != 2:
             raise SpecError("A unicycle's u_max is [speed, turn_rate]: two positive numbers.")
         return min(limits.u_max[0], limits.v_max or math.inf)
+
+    def drift(self, limits: Limits) -> float:
+        shortening = float(np.sinc(self.turn * self.dt / 2 / math.pi))
+        turned = self.turn * (limits.oldest + self.dt / 2)
+        return self.speed / shortening * (turned + 1 - shortening)
 
     def advance(self, x: Array, u: Array) -> Array:
         return RollingMotion(self.dt).advance(x, u)
@@ -201,6 +218,11 @@ def _scalar_bound(limits: Limits, meaning: str) -> float:
     return limits.u_max[0]
 
 
+def _quickest_rate(limits: Limits) -> float:
+    """At which a velocity may be turned or changed, for a late input to be still nearly right."""
+    return _DRIFT / (limits.oldest + limits.dt / 2) if limits.delay else math.inf
+
+
 def _thinned(speeds: list[float], top: float) -> Iterator[float]:
     """The falling speeds, less those within a few per cent of the one before."""
     for speed in speeds:
@@ -209,7 +231,7 @@ def _thinned(speeds: list[float], top: float) -> Iterator[float]:
             yield speed
 
 
-def _within(vector: Array, bound: Array) -> Array:
+def within(vector: Array, bound: Array) -> Array:
     """The nearest vector whose norm, as anyone computes it, is within the bound."""
     length, inside = norm(vector), bound * (1 - 4 * float(np.finfo(vector.dtype).eps))
     return vector * jnp.where(length > inside, inside / jnp.maximum(length, inside), 1)

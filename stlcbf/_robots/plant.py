@@ -13,6 +13,7 @@ import numpy as np
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._numerics import Array, safe_root
 from stlcbf._reductions import norm, total
+from stlcbf._robots.dynamics import Limits
 
 
 class InputBounds(NamedTuple):
@@ -55,16 +56,28 @@ class Motion(Protocol):
 @dataclass(frozen=True, eq=False)
 class Plant(ABC):
     """Attributes:
-    disturbance: the bound on the norm of a push.
+    sensed: how many leading entries of the state are pushed, and measured with noise.
     allowed: where the state must stay whatever the spec says, as for `v_max`.
     periods: for each entry of the state, by how much it may wrap round unnoticed; or 0.
     """
 
-    dt: float
+    limits: Limits
     bounds: InputBounds
-    disturbance: float
+    sensed: int
     allowed: ConvexSet
     periods: np.ndarray
+
+    @property
+    def dt(self) -> float:
+        return self.limits.dt
+
+    @property
+    def disturbance(self) -> float:
+        return self.limits.disturbance
+
+    @property
+    def is_perturbed(self) -> bool:
+        return self.disturbance > 0 or not self.limits.is_ideal
 
     @property
     @abstractmethod
@@ -87,8 +100,17 @@ class Plant(ABC):
         """
 
     @abstractmethod
-    def bulge(self, states: Array, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
-        """`b` (N, n): at the share s of a step, an entry is within `4 s (1-s) b` of its chord."""
+    def input_spread(self, inputs: Array) -> np.ndarray:
+        """(N or 1, n, m): how far from the linearised one an input's effect is, if it wavers."""
+
+    @abstractmethod
+    def bulge(
+        self, states: Array, inputs: Array, errors: Array, changes: Array, wavering: Array
+    ) -> np.ndarray:
+        """`b` (N, n): at the share s of a step, an entry is within `4 s (1-s) b` of its chord.
+
+        The `changes` of input last for the step, and within it the input may waver further.
+        """
 
     @abstractmethod
     def reach(self, steps: int) -> np.ndarray:

@@ -65,7 +65,8 @@ class Robot:
     @property
     def prefers_funnel(self) -> bool:
         """Whether a funnel may find what the anchor cannot."""
-        return not is_own(self.dynamics) and self.anchored is not SingleIntegrator
+        is_exact = self.anchored is SingleIntegrator and self.limits.is_ideal
+        return not is_own(self.dynamics) and not is_exact
 
     @cached_property
     def bounds(self) -> InputBounds:
@@ -105,14 +106,14 @@ class Robot:
         if self.dynamics is DoubleIntegrator and limits.v_max:
             speed = Ellipsoid(np.diag(np.arange(n) >= m).astype(float), np.zeros(n), limits.v_max)
             allowed = ConvexSet(allowed.normals, allowed.offsets, (speed,))
-        common = limits.dt, self.bounds, limits.disturbance, allowed, periods
+        common = limits, self.bounds, self.positions, allowed, periods
         if self.dynamics is Unicycle:
             periods[2] = 0 if self.read[2] else 2 * math.pi
             return RollingPlant(*common)
         model = self.dynamics
         if not isinstance(model, Affine):
             model = Affine(np.eye(n, k=m), np.eye(n, m, k=m - n), np.zeros(n), is_discrete=False)
-        return LinearPlant(*common, model, self.positions)
+        return LinearPlant(*common, model)
 
     def top_speed(self, start: np.ndarray, radius: float, steps: int) -> float:
         """A speed that the entries which the spec reads never pass, from near a start."""

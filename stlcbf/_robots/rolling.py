@@ -52,10 +52,16 @@ class RollingPlant(Plant):
         angle = errors[:, 2] + self.dt * changes[:, 1]
         return np.abs(inputs[:, 0]) * angle**2 / 2 + changes[:, 0] * angle
 
-    def bulge(self, states: Array, inputs: Array, errors: Array, changes: Array) -> np.ndarray:
-        turning = (np.abs(inputs) + changes).prod(axis=1)
-        sideways = self.dt**2 / 8 * turning + self.dt / 2 * self.disturbance
-        return sideways[:, None] * np.array([1.0, 1.0, 0.0])
+    def input_spread(self, inputs: Array) -> np.ndarray:
+        return self.dt**2 / 2 * np.abs(inputs[:, None, ::-1]) * np.array([1.0, 1.0, 0.0])[:, None]
+
+    def bulge(
+        self, states: Array, inputs: Array, errors: Array, changes: Array, wavering: Array
+    ) -> np.ndarray:
+        speed, turn = (np.abs(inputs) + changes).T
+        sideways = self.dt**2 / 8 * speed * (turn + wavering[:, 1])
+        sideways += self.dt / 2 * (self.disturbance + wavering[:, 0])
+        return np.column_stack([sideways, sideways, self.dt / 2 * wavering[:, 1]])
 
     def reach(self, steps: int) -> np.ndarray:
         speed, turn = self.bounds.span * self.dt * steps

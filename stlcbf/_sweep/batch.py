@@ -104,8 +104,8 @@ class Batch:
         designs = {p: design for p in range(len(self.points)) if (design := self.design_at(p))}
         alike: dict[object, list[Any]] = defaultdict(list)
         for design in designs.values():
-            alike[design.engine.kernel.kind] += design.engine.tables
-        shapes = {kind: covering(tables) for kind, tables in alike.items()}
+            alike[jax.tree.structure(design.engine.kernel.shapes)] += design.engine.tables
+        shapes = {form: covering(tables) for form, tables in alike.items()}
         samples = 1 + max(design.engine.steps for design in designs.values())
         with_windows = len({_windows(design.settings) for design in designs.values()}) > 1
         lowered = {}
@@ -115,8 +115,11 @@ class Batch:
                 own.formula, own.dt, engine.terms.variables, steps, with_windows
             )
             blanks = blanks._replace(numbers=blanks.numbers.astype(self.dtype))
-            rest = np.int32(steps), self.dtype.type(own.disturbance), blanks
-            kernel = replace(engine.kernel, shapes=shapes[engine.kernel.kind])
+            push, noise, delay = np.array(
+                [own.disturbance, own.noise, own.delay / own.dt], self.dtype
+            )
+            rest = np.int32(steps), push, noise, delay, blanks
+            kernel = replace(engine.kernel, shapes=shapes[jax.tree.structure(engine.kernel.shapes)])
             plans = [Shared(kernel.packed(one).astype(self.dtype), *rest) for one in engine.tables]
             lowered[point] = Shape(kernel, template, samples, self.trajectories), plans
         return lowered

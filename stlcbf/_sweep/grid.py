@@ -17,7 +17,19 @@ from stlcbf._syntax.parser import parse
 from stlcbf._synthesis.settings import Settings, checked
 
 _KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
-_UNCHANGED = ("state", "x0", "dt", "policy", "beta", "order", "solver", "dynamics", "u_min")
+_LATER_KEYWORDS = ("noise", "delay")  # a definition of the same name comes first
+_UNCHANGED = (
+    "state",
+    "x0",
+    "dt",
+    "policy",
+    "beta",
+    "order",
+    "solver",
+    "dynamics",
+    "u_min",
+    "horizon",
+)
 _DEFINED = "define."
 
 
@@ -33,7 +45,7 @@ def axes_of(grid: Any, settings: Settings) -> dict[str, np.ndarray]:
         if not values.ndim or not len(values) or values.shape[1:] != entry:
             each = f"lists of {entry[0]} numbers" if entry else "numbers"
             raise SpecError(f"The grid's {name} must list {each}; got shape {values.shape}.")
-    if any(_DEFINED + name in axes for name in axes.keys() - _KEYWORDS):
+    if any(_DEFINED + name in axes for name in axes.keys() - _keywords(settings)):
         raise SpecError(f"The grid names one definition twice: {', '.join(axes)}.")
     if (count := np.prod([len(v) for v in axes.values()], dtype=float)) > MAX_GRID_POINTS:
         raise SpecError(
@@ -48,16 +60,23 @@ def settings_at(axes: Mapping[str, np.ndarray], settings: Settings) -> Iterator[
     # The usual names of inputs may be those of definitions too.
     inputs = settings.inputs if _has_equations(settings) else None
     for values in product(*(axis.tolist() for axis in axes.values())):
-        given = {name: getattr(settings, name) for name in (*_KEYWORDS, *_UNCHANGED)}
+        given = {
+            name: getattr(settings, name) for name in (*_KEYWORDS, *_LATER_KEYWORDS, *_UNCHANGED)
+        }
         define = dict(settings.define)
         for name, value in zip(axes, values, strict=True):
-            (given if name in _KEYWORDS else define)[name.removeprefix(_DEFINED)] = value
+            (given if name in _keywords(settings) else define)[name.removeprefix(_DEFINED)] = value
         point = checked(
             settings.spec, define, relax=settings.relax or False, inputs=inputs, guide=None, **given
         )
         is_as_long = point.terms.steps == settings.terms.steps
         point = replace(point, x0=settings.x0, guide=settings.guide if is_as_long else None)
-        yield replace(point, start_time=settings.start_time, rest=settings.rest)
+        replanned = ("start_time", "speed_before", "rest")
+        yield replace(point, **{name: getattr(settings, name) for name in replanned})
+
+
+def _keywords(settings: Settings) -> list[str]:
+    return [*_KEYWORDS, *(name for name in _LATER_KEYWORDS if name not in settings.define)]
 
 
 def _has_equations(settings: Settings) -> bool:
@@ -70,13 +89,13 @@ def _check_name(name: object, settings: Settings) -> None:
         for key, value in settings.define.items()
         if isinstance(value, Real) and not isinstance(value, bool)
     ]
-    if name in _KEYWORDS:
+    if name in (keywords := _keywords(settings)):
         return
     if not isinstance(name, str) or (key := name.removeprefix(_DEFINED)) not in numbers:
         raise SpecError(
-            f"A grid varies {', '.join(_KEYWORDS)} or a number in define "
+            f"A grid varies {', '.join(keywords)} or a number in define "
             f"({', '.join(numbers) or 'there is none'}); got {name!r}."
-            + did_you_mean(str(name), [*_KEYWORDS, *numbers, *settings.state])
+            + did_you_mean(str(name), [*keywords, *numbers, *settings.state])
             if name not in settings.state
             else f"{name!r} is an entry of the state: vary it through the starts."
         )

@@ -11,7 +11,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from stlcbf._barriers.kernel import Kernel
 from stlcbf._control import loop
-from stlcbf._control.step import step
+from stlcbf._control.flaws import flaws, gusts, scaled
 from stlcbf._numerics import Array
 from stlcbf._sweep.verdict import Blanks, Template, judge
 
@@ -35,6 +35,8 @@ class Shared(NamedTuple):
     plan: Array  # packed tables
     steps: Array
     disturbance: Array
+    noise: Array
+    delay: Array  # in samples
     blanks: Blanks
 
 
@@ -58,39 +60,42 @@ def run_block(shape: Shape, shared: Shared, rows: Rows) -> Outcome:
     kernel, dtype = replace(shape.kernel, batch_axis=_ROWS), rows.start.dtype
     tables, dimension = kernel.tables(shared.plan), kernel.pushed
     each = partial(jax.vmap, axis_name=_ROWS)
-    gusts = None
+    pushes = drawn = None
     if rows.seed is not None:
-        gusts = each(lambda seed: loop.gusts(seed, shape.samples, dimension), out_axes=1)(rows.seed)
+        pushes = each(lambda seed: gusts(seed, shape.samples, dimension), out_axes=1)(rows.seed)
+    if rows.seed is not None and kernel.slots:
+        drawn = each(lambda seed: flaws(seed, shape.samples, dimension))(rows.seed)
 
     @each
-    def advance(memory: Any, x: Array, decay: Array, gust: Array | None) -> Any:
+    def advance(now: loop.Loop, decay: Array, gust: Array | None, own: Any) -> Any:
         tuned = tables._replace(tuning=tables.tuning._replace(decay=decay))
-        u, memory, _ = step(kernel, tuned, memory, x)
         push = jnp.zeros(dimension, dtype) if gust is None else gust * shared.disturbance
-        return memory, kernel.kind.advance(kernel, tuned, x, u, push), u
+        own = own and scaled(own, shared.noise, shared.delay)
+        after, row = loop.closed(kernel, tuned, now, push, own)
+        return after, row.u
 
     def sample(index: Array, carry: Any) -> Any:
-        memory, x, effort, states, inputs = carry
-        gust = None if gusts is None else gusts[index].astype(dtype)
-        memory, following, u = advance(memory, x, rows.decay, gust)
+        now, effort, states, inputs = carry
+        gust = None if pushes is None else pushes[index].astype(dtype)
+        own = drawn and drawn._replace(errors=drawn.errors[:, index])
+        following, u = advance(now, rows.decay, gust, own)
         # The last sample only sets the status: its input is not applied.
         effort += jnp.where(index < shared.steps, (u * u).sum(axis=1), 0)
-        states = jax.lax.dynamic_update_index_in_dim(states, x.T[: len(states)], index, 1)
+        states = jax.lax.dynamic_update_index_in_dim(states, now.x.T[: len(states)], index, 1)
         if inputs is not None:
             inputs = jax.lax.dynamic_update_index_in_dim(inputs, u.T, index, 1)
-        return memory, following, effort, states, inputs
+        return following, effort, states, inputs
 
-    memory = each(lambda x: loop.init(kernel, shared.plan[None], x))(rows.start)
+    start = each(lambda x: loop.at_start(kernel, shared.plan[None], x))(rows.start)
     count, kept = (
         len(rows.start),
         kernel.shapes.start.size if shape.trajectories else len(shape.template.positions),
     )
     states, inputs = jnp.zeros((kept, shape.samples, count), dtype), None
     if shape.trajectories:
-        width = jax.eval_shape(advance, memory, rows.start, rows.decay, None)[2].shape[1]
-        inputs = jnp.zeros((width, shape.samples, count), dtype)
-    carry = (memory, rows.start, jnp.zeros(count, dtype), states, inputs)
-    memory, _, effort, states, inputs = jax.lax.fori_loop(0, shared.steps + 1, sample, carry)
+        inputs = jnp.zeros((kernel.inputs, shape.samples, count), dtype)
+    carry = (start, jnp.zeros(count, dtype), states, inputs)
+    (memory, *_), effort, states, inputs = jax.lax.fori_loop(0, shared.steps + 1, sample, carry)
 
     robustness, satisfied = judge(shape.template, shared.blanks, states.swapaxes(1, 2))
     paths = (None, None) if inputs is None else (states.T, inputs.T)

@@ -1,16 +1,20 @@
 """The settings for the rest of a mission, from what a run has shown so far."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from stlcbf._certificate.checker import Certificate
+from stlcbf._certificate.claims import asserted, entails
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.funnel_checker import periods_of
-from stlcbf._certificate.itinerary import Itinerary
-from stlcbf._certificate.periods import Period
+from stlcbf._certificate.itinerary import Itinerary, Tracked
+from stlcbf._certificate.periods import START, Period
 from stlcbf._certificate.timeline import Timeline
 from stlcbf._geometry.recognise import region_of
+from stlcbf._mission.endless import after_lead
 from stlcbf._mission.remainder import Past, remainder
 from stlcbf._passes.grouping import all_of
 from stlcbf._status import Status
@@ -19,48 +23,122 @@ from stlcbf._synthesis.design import Design
 from stlcbf._synthesis.settings import Settings
 
 
-def settings_from(
-    design: Design, memory: np.ndarray, history: object, now: int, x: np.ndarray
-) -> Settings:
-    """The samples are judged by the spec's predicates, and the steps between by what is sure."""
-    settings, places = design.settings, design.recorder.places
-    progress = design.engine.kernel.memory(memory)
-    proposal = design.proposals[int(progress.plan)]
-    certificate = proposal.certificate
-    mission, necessary = settings.missions
-    past = min(now, mission.steps + 1)
-    *truths, readable = design.recorder.read(history)[:, :past]
-
-    held = {place: truth & readable for place, truth in zip(places, truths, strict=True)}
-    if isinstance(certificate, Funnel):
-        done_at = np.array([entry.sample for entry in proposal.entries], int)
-        was_in = progress.status != Status.NO_PLAN.value  # or else it has coasted anywhere
-        kept = {place: was_in & _covered(periods_of(certificate, place), past) for place in places}
-        changes = _from_funnel(certificate, past, x)
-    else:
-        done_at = progress.done_at[: len(certificate.tasks)].astype(int)
-        kept = _kept(certificate, places, settings.positions, done_at, past)
-        changes = _from_itinerary(certificate, x)
-    rest = remainder(mission, Past(past, held, kept, done_at), necessary=False)
-    # A proof gives the past the benefit of every doubt.
-    held = {place: truth | ~readable for place, truth in zip(places, truths, strict=True)}
-    loose = remainder(necessary, Past(past, held, held, done_at), necessary=True)
+def settings_from(design: Design, memory: np.ndarray, history: object, x: np.ndarray) -> Settings:
+    settings, progress = design.settings, design.engine.kernel.memory(memory)
+    proposal, now = design.proposals[int(progress.plan)], int(design.engine.ticks(memory).sample)
+    (mission, necessary), certificate = settings.missions, proposal.certificate
+    first, stop = 0, min(now, mission.steps + 1)
+    if settings.is_endless and now > stop:  # only the latest stretch is remembered
+        first, stop = max(now - stop, settings.cadence.lead), now
+        mission, necessary = after_lead(mission, proposal.goals), after_lead(necessary, ())
+    sure, doubtful = _pasts(design, memory, history, first, stop)
+    rest = remainder(mission, sure, False, settings.is_endless)
+    loose = remainder(necessary, doubtful, True, settings.is_endless)
 
     # The mission keeps its length, whichever subtasks are over.
     whole = n.Always(n.Interval(0.0, rest.steps * settings.dt), n.Truth(True))
-    formula = all_of([*(subtask.formula for subtask in rest.subtasks), whole])
-    start_time = settings.start_time + now * settings.dt
-    settings = replace(
+    formula = all_of([*(s.formula for s in rest.subtasks), *[whole] * (not settings.is_endless)])
+    changes: dict[str, Any] = {"order": (), "guide": None, "focus": None, "earlier": None}
+    if isinstance(certificate, Funnel):
+        changes |= {} if settings.is_endless else _from_funnel(certificate, stop, x)
+    else:
+        changes |= _from_itinerary(_itinerary_of(certificate), x)
+    if settings.delay and now:
+        changes["speed_before"] = _top_speed(certificate, settings)
+    return replace(
         settings,
         spec=formula,
         formula=formula,
         x0=x[None].copy(),
-        order=(),
-        guide=None,
-        focus=None,
-        earlier=None,
+        horizon=math.inf if settings.is_endless else None,
+        start_time=settings.start_time + now * settings.dt,
+        rest=(rest, loose),
+        **changes,
     )
-    return replace(settings, start_time=start_time, rest=(rest, loose), **changes)
+
+
+def _pasts(
+    design: Design, memory: np.ndarray, history: object, first: int, stop: int
+) -> tuple[Past, Past]:
+    """The samples from `first` on, as they surely were; and with the benefit of every doubt.
+
+    The samples are judged by the spec's predicates, and the steps between by the certificate. That
+    also speaks for samples which had no tick, or which noise leaves in doubt.
+    """
+    settings, progress = design.settings, design.engine.kernel.memory(memory)
+    proposal, count = design.proposals[int(progress.plan)], stop - first
+    certificate, seen = proposal.certificate, design.recorder.read(history, first, stop)
+    was_ok = np.arange(first, stop) <= design.engine.ticks(memory).sure
+    if certificate.lap:  # the same stretch, in as early a lap as holds it
+        clock = int(progress.clock)
+        laps = -(-max(count + certificate.steps - clock, 0) // certificate.lap)
+        first = clock + laps * certificate.lap - count if first else 0
+    surely, possibly, kept = {}, {}, {}
+    for index, place in enumerate(design.recorder.places):
+        periods = _sure_periods(certificate, progress, place, first + count)
+        stays = [period for period in periods if period.first < period.last]
+        kept[place] = _covered(stays, first, count, 0) | _is_straight(certificate, place, settings)
+        trusted = _covered(stays, first, count, 1) & (seen.possibly[index] | ~seen.given)
+        surely[place] = seen.surely[index] & seen.readable | trusted & (seen.readable | ~seen.given)
+        if not settings.robot.limits.is_ideal:
+            surely[place] |= _covered(periods, first, count, 1) & was_ok
+        possibly[place] = seen.possibly[index] | ~seen.readable | surely[place]
+    planned = [entry.sample for entry in proposal.entries]
+    if not isinstance(certificate, Funnel):
+        planned = progress.done_at[: len(_itinerary_of(certificate).tasks)]
+    times = np.array(planned, int)
+    return Past(count, surely, kept, times), Past(count, possibly, possibly, times)
+
+
+def _sure_periods(
+    certificate: Certificate, progress: Any, place: n.Formula, now: int
+) -> list[Period]:
+    if progress.status == Status.NO_PLAN.value and isinstance(certificate, Funnel):
+        return []  # it has coasted anywhere
+    if isinstance(certificate, Funnel):
+        return periods_of(certificate, place, now)
+    itinerary = _itinerary_of(certificate).unrolled(now)
+    timeline = Timeline(itinerary)
+    if certificate.lap:
+        return [period.fixed() for period in timeline.facts(place, START)]
+    tasks = list(zip(itinerary.tasks, progress.done_at.astype(int).tolist(), strict=False))
+    met = [done if done >= 0 else min(now, task.deadline) for task, done in tasks]
+    periods = timeline.stays(place, met)
+    periods += [Period(0, 0)] * entails(asserted(itinerary.at_start), place)
+    for task, done in tasks:
+        is_open = [target for target in task.targets if target.opens <= done]
+        if is_open and all(timeline.shows(target, place) for target in is_open):
+            periods.append(Period(done - min(target.dwell for target in is_open), done))
+    return periods
+
+
+def _is_straight(certificate: Certificate, place: n.Formula, settings: Settings) -> bool:
+    """Whether a place that holds at two samples holds between them."""
+    if not isinstance(certificate, Itinerary) or certificate.envelope.clearance:
+        return False
+    return region_of(place, settings.positions, None).is_convex
+
+
+def _covered(periods: list[Period], first: int, count: int, with_ends: int) -> np.ndarray:
+    """Which of the steps from `first` on lie in a period; or `with_ends`, which of the samples."""
+    covered = np.zeros(count, bool)
+    for begins, ends, _ in periods:
+        covered[slice(*(int(np.clip(t - first, 0, count)) for t in (begins, ends + with_ends)))] = (
+            True
+        )
+    return covered
+
+
+def _itinerary_of(certificate: Itinerary | Tracked) -> Itinerary:
+    return certificate.twin if isinstance(certificate, Tracked) else certificate
+
+
+def _top_speed(certificate: Certificate, settings: Settings) -> float:
+    """At which the inputs under way may move an anchor."""
+    if isinstance(certificate, Tracked):
+        return max(certificate.tracker.model.speed, settings.speed_before)
+    anchored = settings.robot.anchored
+    return anchored.top_speed(settings.terms.limits) if anchored else math.inf
 
 
 def _from_itinerary(certificate: Itinerary, x: np.ndarray) -> dict[str, Any]:
@@ -77,34 +155,5 @@ def _from_funnel(funnel: Funnel, now: int, x: np.ndarray) -> dict[str, Any]:
     if now >= len(tube.inputs):
         return {}
     guide = tube.states[now:] + tube.plant.turns(x - tube.states[now])
-    return {"guide": guide, "earlier": (funnel, now) if funnel.contains(now, x) else None}
-
-
-def _covered(periods: list[Period], now: int) -> np.ndarray:
-    """Which of the steps before now lie in a period."""
-    steps = np.zeros(now, bool)
-    for first, last, _ in periods:
-        steps[int(first) : int(min(last, now))] = True
-    return steps
-
-
-def _kept(
-    certificate: Itinerary,
-    places: tuple[n.Formula, ...],
-    variables: tuple[str, ...],
-    done_at: np.ndarray,
-    now: int,
-) -> dict[n.Formula, np.ndarray]:
-    """On which steps each place is sure to have held, if it did at both their ends."""
-    timeline, kept = Timeline(certificate), {}
-    tasks = list(zip(certificate.tasks, done_at.tolist(), strict=True))
-    met = [done if done >= 0 else min(now, task.deadline) for task, done in tasks]
-    for place in places:
-        is_convex = region_of(place, variables, None).is_convex
-        is_straight = is_convex and not certificate.envelope.clearance
-        sure = kept[place] = _covered(timeline.stays(place, met), now) | is_straight
-        for task, done in tasks:
-            is_open = [target for target in task.targets if target.opens <= done]
-            if is_open and all(timeline.shows(target, place) for target in is_open):
-                sure[done - min(target.dwell for target in is_open) : done] = True
-    return kept
+    holds = tube.plant.limits.is_ideal and funnel.contains(now, x)
+    return {"guide": guide, "earlier": (funnel, now) if holds else None}

@@ -1,11 +1,12 @@
 """The arguments of `compile`, checked and in one canonical form."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from stlcbf._certificate.terms import Terms
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._geometry.convex import Box
 from stlcbf._limits import MAX_CONSTANT, MAX_DIMENSION
+from stlcbf._mission.endless import Cadence, cadence_of, never_ends
 from stlcbf._mission.fragment import mission_of
 from stlcbf._mission.goals import Mission
 from stlcbf._numerics import Array
+from stlcbf._passes.sampling import SAMPLE_ROUNDING
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.equations import from_equations, from_matrices
 from stlcbf._robots.linear import Affine
@@ -29,6 +32,7 @@ from stlcbf._syntax.nodes import Formula, Variable, look_ahead
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.walk import nodes
 
+MAX_DELAY = 200  # steps
 _LAZY_DECAYS = 10  # how many times the lazy policy's barriers may fall by e over the mission
 
 
@@ -58,21 +62,44 @@ class Settings:
     v_max: float | None
     u_min: tuple[float, ...] | None
     guide: np.ndarray | None
+    noise: float
+    delay: float
+    horizon: float | None  # as it was given
     start_time: float = 0.0
+    speed_before: float = 0.0
     rest: tuple[Mission, Mission] | None = None
     focus: Box | None = None
     earlier: tuple[Funnel, int] | None = None  # a funnel that still holds, and the sample reached
 
     @cached_property
+    def is_endless(self) -> bool:
+        return never_ends(self.formula) if self.horizon is None else self.horizon == math.inf
+
+    @cached_property
+    def cadence(self) -> Cadence:
+        return cadence_of(mission_of(self.formula, self.dt, horizon=self.dt))
+
+    @cached_property
+    def duration(self) -> float:
+        """Of the mission, or of the stretch that stands for an endless one."""
+        if self.is_endless:
+            return self.cadence.stretch * self.dt
+        return max(look_ahead(self.formula), self.horizon or 0)
+
+    @cached_property
     def missions(self) -> tuple[Mission, Mission]:
         """Goals that imply the spec, and goals that it implies."""
-        missions = self.rest or [mission_of(self.formula, self.dt, flag) for flag in (False, True)]
-        steps = max(missions[0].steps, int(not self.robot.anchored))  # a funnel has at least a step
+        missions = self.rest or [
+            mission_of(self.formula, self.dt, flag, self.duration) for flag in (False, True)
+        ]
+        steps = self.cadence.stretch if self.is_endless else missions[0].steps
+        steps = max(steps, int(not self.robot.anchored))  # a funnel has at least a step
         return replace(missions[0], steps=steps), replace(missions[1], steps=steps)
 
     @cached_property
     def robot(self) -> Robot:
-        limits = Limits(self.u_max, self.v_max, self.disturbance, self.dt, look_ahead(self.formula))
+        bounds = self.u_max, self.v_max, self.disturbance, self.dt, self.duration
+        limits = Limits(*bounds, self.noise, self.delay, self.speed_before)
         places = (self.formula, *(self.rest[1].places if self.rest else ()))
         read = np.isin(self.state, [name for place in places for name in place.variables])
         return Robot(self.model, self.inputs, len(self.positions), read, limits, self.u_min)
@@ -91,6 +118,7 @@ class Settings:
             robot.anchored,
             robot.limits,
             robot.plant,
+            self.is_endless,
         )
 
     @property
@@ -101,7 +129,10 @@ class Settings:
     @property
     def tuning(self) -> Tuning:
         softness = 1 / (1 + self.relax) if self.relax else 0.0
-        return Tuning(self.decay(self.alpha), self.policy == "efficient", softness)
+        approach = 1.0 if self.alpha is None else self.decay(self.alpha)
+        allowances = self.delay / self.dt, self.robot.limits.early / self.dt
+        law = self.decay(self.alpha), self.policy == "efficient", softness, approach
+        return Tuning(*law, *allowances, self.is_endless)
 
     def decay(self, alpha: Array | None) -> Array:
         """The share of a barrier's value that one step may use up, at the gain `alpha`."""
@@ -143,6 +174,9 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
         v_max=None if given["v_max"] is None else number("v_max", given["v_max"]),
         u_min=u_min,
         guide=None if given["guide"] is None else np.array(floats("guide", given["guide"])),
+        noise=number("noise", given["noise"], zero=True),
+        delay=_delay(given["delay"], dt),
+        horizon=_horizon(given["horizon"], formula, dt),
     )
     _check_funnel(settings)
     return settings
@@ -189,6 +223,26 @@ def _model(
     return model, dimension, names or usual
 
 
+def _delay(given: Any, dt: float) -> float:
+    if (delay := number("delay", given, zero=True)) > MAX_DELAY * dt:
+        raise SpecError(
+            f"A delay of {delay:g} is {delay / dt:,.0f} steps, and the limit is {MAX_DELAY}. Use a "
+            "larger dt, and give the delay in the same unit."
+        )
+    return delay
+
+
+def _horizon(given: Any, formula: Formula, dt: float) -> float | None:
+    if given is None or (isinstance(given, Real | str) and given in (math.inf, "inf")):
+        return None if given is None else math.inf
+    if (horizon := number("horizon", given)) < look_ahead(formula) - SAMPLE_ROUNDING * dt:
+        raise SpecError(
+            f"The spec looks {look_ahead(formula):g} ahead, so horizon must be at least that, or "
+            f"inf; got {horizon:g}."
+        )
+    return horizon
+
+
 def _check_dimension(what: str, entries: int) -> None:
     if entries > MAX_DIMENSION:
         raise SpecError(f"The {what} has {entries} entries, and the limit is {MAX_DIMENSION}.")
@@ -199,6 +253,8 @@ def _check_funnel(settings: Settings) -> None:
     robot, guide, steps = settings.robot, settings.guide, settings.missions[0].steps
     if guide is not None and is_own(settings.model):
         raise SpecError("A guide needs equations or a built-in model, not a Dynamics subclass.")
+    if guide is not None and settings.is_endless:
+        raise SpecError("A guide is a path to the mission's end. Give a finite horizon with it.")
     n, m = len(settings.state), len(settings.inputs)
     if (guide is not None or not robot.anchored) and steps > robot.most_steps:
         raise SpecError(

@@ -1,7 +1,6 @@
 """From settings and one start to a checked certificate, trying a robot model's designs in turn."""
 
 import logging
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,28 +11,29 @@ import numpy as np
 
 from stlcbf._certificate.checker import Certificate, check
 from stlcbf._certificate.funnel import Funnel
-from stlcbf._certificate.itinerary import Envelope, Itinerary
+from stlcbf._certificate.itinerary import Envelope, Itinerary, Tracked
 from stlcbf._certificate.terms import Refused, Terms
-from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_EVENTS
-from stlcbf._mission.goals import Goal, Mission
-from stlcbf._numerics import precision
+from stlcbf._mission.fragment import mission_of
+from stlcbf._mission.goals import Mission
 from stlcbf._passes.grouping import all_of
+from stlcbf._planning.funnel.polish import resampled
 from stlcbf._planning.funnel.proposal import proposal_of, tail_of
 from stlcbf._planning.funnel.relaxation import Relaxation
 from stlcbf._planning.funnel.search import find_funnel
+from stlcbf._planning.laps import Stage, as_part_of, lap_stages, resting_stages
 from stlcbf._planning.planner import count_events, find_plan
 from stlcbf._planning.problem import NoPlan, Problem
 from stlcbf._planning.proof import is_impossible
 from stlcbf._planning.proposal import Proposal
 from stlcbf._robots.linear import LinearPlant
-from stlcbf._syntax.nodes import Formula
-from stlcbf._syntax.walk import nodes
+from stlcbf._robots.tracking import Tracker
+from stlcbf._synthesis.anchoring import anchored_problems
+from stlcbf._synthesis.order import ranks_of
 from stlcbf._synthesis.settings import Settings
 
-# Grains, as shares of a stride. The first has room for float32; the second is for missions that
-# leave almost nothing to spare.
-_GRAIN, _FINE_GRAIN = 5e-4, 1e-5
+_LAPS = 4  # that are tried
 _SKETCH_STEPS = 100  # at least
 _SPEED_UPS = (1.1, 1.3, 2, 4, 16, 128)
 
@@ -47,6 +47,7 @@ class Synthesis:
     settings: Settings
     subset: tuple[int, ...] | None = None
     kind: type[Certificate] | None = None
+    stage: Stage | None = None  # what is being planned in place of an endless mission
 
     @cached_property
     def mission(self) -> Mission:
@@ -82,57 +83,79 @@ class Synthesis:
             if setback.args and self.is_impossible(start):
                 break
             try:
-                return (self._funnel if kind is Funnel else self._itinerary)(start, hurry)
+                if self.settings.is_endless:
+                    return self._endless(kind, start, hurry)
+                return self._finite(kind, start, hurry)
             except NoPlan as reason:
                 setback = reason
         raise setback
 
+    def _finite(self, kind: type[Certificate], start: np.ndarray, hurry: bool) -> Proposal:
+        return self._funnel(start, hurry) if kind is Funnel else self._itinerary(start, hurry)
+
+    def _endless(self, kind: type[Certificate], start: np.ndarray, hurry: bool) -> Proposal:
+        """A plan for the first stretch suggests laps, which are then planned to close."""
+        mission, cadence = self._narrowed(self.mission), self.settings.cadence
+        attempts = [(self, stage) for stage in resting_stages(mission, cadence, kind is Funnel)]
+        setbacks = []
+        if cadence.gap:
+            first = Stage(self._terms.formula, cadence.trial, is_trial=True)
+            trial = replace(self, stage=first).changed(policy="efficient")
+            found = trial._finite(kind, start, hurry=hurry or kind is Funnel)
+            stages = lap_stages(mission, cadence, found)[: _LAPS // (1 + hurry)]
+            attempts[:0] = [(self.changed(guide=_retimed(found, stage)), stage) for stage in stages]
+            setbacks.append(NoPlan("it found a plan for a while, but no lap to repeat"))
+        for synthesis, stage in attempts:
+            try:
+                proposal = replace(synthesis, stage=stage)._finite(kind, start, hurry)
+                return as_part_of(mission, proposal)
+            except NoPlan as setback:
+                setbacks.append(setback)
+        raise setbacks[0]
+
     def _funnel(self, start: np.ndarray, hurry: bool) -> Proposal:
-        settings = self.settings
-        terms = replace(self._terms, variables=settings.state, dynamics=None)
-        blank = Envelope(0, 0, 0, 0, 0)  # the search makes its own, for a simpler robot
-        problem = Problem(
-            self._narrowed(self.mission), terms, None, start, start, blank, ranks=self._ranks
-        )
+        settings, problem = self.settings, self._problem(start)
+        terms = replace(problem.terms, variables=settings.state, dynamics=None)
+        problem = replace(problem, terms=terms, lazy=False, soft=False, focus=None)
         guide = self._sketch(start, hurry) if settings.guide is None else settings.guide
         if guide is not None:
             guide = np.hstack([guide, np.tile(start[guide.shape[1] :], (len(guide), 1))])
         try:
-            return self._checked(proposal_of(find_funnel(problem, guide, hurry), problem))
+            return self._checked(proposal_of(find_funnel(problem, guide, hurry), problem), start)
         except NoPlan:
             if not settings.earlier:
                 raise
         assert terms.plant
-        return self._checked(proposal_of(tail_of(*settings.earlier, terms.plant), problem))
+        return self._checked(proposal_of(tail_of(*settings.earlier, terms.plant), problem), start)
 
     def _sketch(self, start: np.ndarray, hurry: bool) -> np.ndarray | None:
         """A long mission is searched with longer steps first, and only the best path in full."""
         settings, steps = self.settings, self.mission.steps
         stride = 5 * (steps // (5 * _SKETCH_STEPS))  # a round number, to meet round windows
-        if stride and not settings.has_fixed_step:
+        if stride and not (settings.has_fixed_step or self.stage):
             with suppress(NoPlan, SpecError):
-                funnel = self.changed(dt=stride * settings.dt)._funnel(start, hurry).certificate
+                coarse = self.changed(dt=stride * settings.dt, noise=0.0, delay=0.0)
+                funnel = coarse._funnel(start, hurry).certificate
                 assert isinstance(funnel, Funnel)
-                path, times = funnel.tube.states, np.arange(steps + 1) / stride
-                return np.column_stack([np.interp(times, range(len(path)), x) for x in path.T])
+                return resampled(funnel.tube.states, np.arange(steps + 1) / stride)
         return None
 
     def _itinerary(self, start: np.ndarray, hurry: bool) -> Proposal:
         setbacks = []
-        for attempt, problem in enumerate(self._problems(start)):
+        for attempt, (problem, tracker) in enumerate(anchored_problems(self._problem(start))):
             if attempt == 1 and self.is_impossible(start):
                 break
             # A later design is searched in full only once a quick search shows that it can work.
             is_first = not (attempt or hurry)
             for in_haste in (False, True) if is_first else (True,):
                 try:
-                    proposal = self._checked(find_plan(problem, in_haste))
+                    proposal = self._checked(find_plan(problem, in_haste), start, tracker)
                 except NoPlan as setback:
                     setbacks.append(setback)
                     continue
                 if attempt and not hurry:
                     with suppress(NoPlan):
-                        return self._checked(find_plan(problem))
+                        return self._checked(find_plan(problem), start, tracker)
                 return proposal
         raise next(iter(setbacks), NoPlan("the robot cannot be steered from this start"))
 
@@ -143,16 +166,16 @@ class Synthesis:
 
     def plan_for_stronger_robot(self, start: np.ndarray) -> Proposal:
         """A sequence to follow, late, where `relax` is set and none is feasible."""
-        for problem, factor in product(islice(self._problems(start), 1), _SPEED_UPS):
+        best = islice(anchored_problems(self._problem(start)), 1)
+        for (problem, tracker), factor in product(best, _SPEED_UPS):
             envelope = replace(problem.envelope, stride=factor * problem.envelope.stride)
             with suppress(NoPlan):
                 found = find_plan(replace(problem, envelope=envelope))
                 assert isinstance(found.certificate, Itinerary)
                 late = replace(found.certificate, envelope=problem.envelope)
                 effort = found.effort * (problem.envelope.pace / envelope.pace) ** 2
-                return replace(
-                    found, certificate=late, problem=problem, effort=effort, optimal=False
-                )
+                found = replace(found, certificate=late, problem=problem, effort=effort)
+                return self._checked(replace(found, optimal=False), start, tracker)
         raise NoPlan("not even a much faster robot has a plan")
 
     def is_impossible(self, start: np.ndarray, radius: float = 0.0) -> bool:
@@ -177,13 +200,20 @@ class Synthesis:
     def necessary(self) -> Mission:
         return self._narrowed(self.settings.missions[1])
 
-    def _checked(self, proposal: Proposal) -> Proposal:
+    def _checked(
+        self, proposal: Proposal, start: np.ndarray, tracker: Tracker | None = None
+    ) -> Proposal:
         """The one way from the search to a controller whose status can be OK."""
-        problem = proposal.problem
-        terms = replace(self._terms, variables=problem.terms.variables)
+        certificate, terms = proposal.certificate, self._terms
+        if isinstance(certificate, Funnel):
+            terms = replace(terms, variables=terms.state, dynamics=None)
+        elif tracker and isinstance(certificate, Itinerary):
+            certificate = Tracked(certificate, tracker, start)
+        problem = replace(proposal.problem, terms=terms, start=start)
+        proposal = replace(proposal, certificate=certificate, problem=problem)
         try:
-            if not self.settings.relax:
-                check(proposal.certificate, terms, problem.start)
+            if not (self.settings.relax or (self.stage and self.stage.is_trial)):
+                check(certificate, terms, start)
         except Refused as reason:
             _log.info("%s", reason)
             raise NoPlan(f"the checker refused its certificate, as {reason}") from None
@@ -201,57 +231,24 @@ class Synthesis:
             return mission
         return replace(mission, subtasks=tuple(mission.subtasks[i] for i in self.subset))
 
-    def _problems(self, start: np.ndarray) -> Iterator[Problem]:
-        settings, mission, ranks = self.settings, self._narrowed(self.mission), self._ranks
-        anchored = settings.robot.anchored
-        models = list(anchored.designs(self._terms.limits)) if anchored else []
-        grains = (_GRAIN, _FINE_GRAIN) if len(models) == 1 else (_GRAIN,)
-        # Far from the origin, float64 itself needs room.
-        rounding = 64 * np.finfo(float).eps * np.abs(start[: len(settings.positions)]).max()
-        lazy, soft = settings.policy == "lazy", settings.relax > 0
-        for model, share in product(models, grains):
-            stride, push = model.speed * settings.dt, settings.disturbance * settings.dt
-            grain = max(share * stride, rounding)
-            envelope = Envelope(stride, push, model.clearance, round(model.settle), grain)
-            with precision():
-                is_ready = bool(model.admits(start, np.zeros(len(settings.inputs))))
-                anchor = np.asarray(model.anchor(start), float)
-            if is_ready and envelope.planned_pace > 0:
-                yield Problem(
-                    mission,
-                    self._terms,
-                    model,
-                    start,
-                    anchor,
-                    envelope,
-                    lazy,
-                    soft,
-                    ranks,
-                    focus=settings.focus,
-                )
-
-    @cached_property
-    def _ranks(self) -> dict[Goal, int]:
-        subtasks = self.mission.subtasks
-        chosen = [_subtask_index(entry, self.mission) for entry in self.settings.order]
-        if len(set(chosen)) < len(chosen):
-            raise SpecError(f"order names a subtask twice: {list(self.settings.order)}.")
-        return {goal: rank for rank, index in enumerate(chosen) for goal in subtasks[index].goals}
+    def _problem(self, start: np.ndarray) -> Problem:
+        """With no design of the robot yet."""
+        settings, stage = self.settings, self.stage
+        mission, terms = self._narrowed(self.mission), self._terms
+        ranks = ranks_of(settings.order, self.mission)
+        if stage:
+            terms = replace(terms, formula=stage.formula, steps=stage.steps, is_endless=False)
+            if not stage.is_trial:
+                mission, ranks = mission_of(stage.formula, settings.dt, horizon=settings.dt), {}
+            mission = replace(mission, steps=stage.steps)
+        laws = settings.policy == "lazy", settings.relax > 0, ranks
+        blank = Problem(mission, terms, None, start, start, Envelope(0, 0, 0, 0, 0), *laws)
+        return replace(blank, focus=settings.focus, lap=stage.lap if stage else 0)
 
 
-def _subtask_index(entry: int | str, mission: Mission) -> int:
-    subtasks = mission.subtasks
-    names = [
-        {
-            subtask.text,
-            *(n.label for n in nodes(subtask.formula) if isinstance(n, Formula) and n.label),
-        }
-        for subtask in subtasks
-    ]
-    matches = [index for index, known in enumerate(names) if entry == index or entry in known]
-    if len(matches) == 1:
-        return matches[0]
-    listed = "".join(f"\n  {index}: {subtask.text}" for index, subtask in enumerate(subtasks))
-    hint = did_you_mean(str(entry), set().union(*names)) if not matches else ""
-    problem = "names more than one subtask" if matches else "is not a subtask"
-    raise SpecError(f"{entry!r} in order {problem}.{hint} The subtasks, counted from 0:{listed}")
+def _retimed(trial: Proposal, stage: Stage) -> np.ndarray | None:
+    """A trial's reference at the times of a stage, to guide it."""
+    if not isinstance(trial.certificate, Funnel) or stage.knots is None:
+        return None
+    times = np.interp(np.arange(stage.steps + 1), *stage.knots)
+    return resampled(trial.certificate.tube.states, times)

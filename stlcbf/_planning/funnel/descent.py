@@ -7,11 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stlcbf._certificate.funnel import Fact, Funnel, Tube
+from stlcbf._certificate.funnel import Fact, Funnel, Strain, Tube
 from stlcbf._certificate.funnel_checker import limit_facts
-from stlcbf._planning.funnel.feedback import least_radii, responses, tube_of, widest
+from stlcbf._planning.funnel.feedback import responses, tube_of
 from stlcbf._planning.funnel.justify import Justification, Justifier, Pick
-from stlcbf._planning.funnel.polish import SMALL_SLIP, Margins, Polished, Reference, polish
+from stlcbf._planning.funnel.polish import (
+    SMALL_SLIP,
+    Margins,
+    Polished,
+    Reference,
+    polish,
+    resampled,
+)
+from stlcbf._planning.funnel.radii import narrowest, widest
 from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
@@ -29,6 +37,10 @@ class Setting(NamedTuple):
     plant: Plant
     justify: Justifier
     units: np.ndarray
+    lap: int
+
+    def tube(self, path: Reference, response: int) -> Tube:
+        return tube_of(self.plant, *path, response, self.lap)
 
 
 @dataclass(eq=False)
@@ -51,7 +63,7 @@ class Descent:
         if blind:
             rough = descent._attempt(rough, blind=True)[0].path
         descent.best, descent.reasons = descent._attempt(rough)
-        if setting.plant.disturbance:
+        if setting.plant.is_perturbed:
             descent.response = min(options, key=lambda option: sum(descent._burden(option)))
             descent.best, descent.reasons = descent._attempt(descent.best.path)
         return descent
@@ -92,7 +104,7 @@ class Descent:
         self.caution = max(self.caution, 0.3)
         ease, allowed = 0.0, _GIFT * (self.best.effort if self.best.effort > 1e-7 else 1)
         if roomy:
-            is_chosen = self.setting.plant.disturbance > 0
+            is_chosen = self.setting.plant.is_perturbed
             options = [self.response] if is_chosen else responses(len(self.best.haste))
             burdens = {option: self._burden(option, ease=1) for option in options}
             # The quickest gain that takes no more of the input than of the room widens soonest.
@@ -119,7 +131,7 @@ class Descent:
             if funnels:
                 return max(funnels, key=_freedom)
             polished = self._polished(polished.path, self.reasons, 5 * 5**attempt, ease)
-        raise NoPlan("the path leaves too little room for pushes and rounding")
+        raise NoPlan("the path leaves too little room for pushes, noise, delay and rounding")
 
     def _attempt(self, path: Reference, blind: bool = False) -> tuple[Polished, Justification]:
         reasons = self.setting.justify(path.states, blind)
@@ -137,7 +149,7 @@ class Descent:
     def _polished(
         self, path: Reference, reasons: Justification, care: float = 1, ease: float = 0
     ) -> Polished:
-        plant, _, units = self.setting
+        plant, units = self.setting.plant, self.setting.units
         facts = reasons.facts + limit_facts(plant, len(path.inputs))
         return polish(
             path, facts, self._margins(path, self.response, ease), units, care * self.caution
@@ -145,8 +157,9 @@ class Descent:
 
     def _margins(self, path: Reference, response: int, ease: float) -> Margins:
         """What pushes and rounding need, and a radius of `ease` more as soon as there is room."""
-        tube = tube_of(self.setting.plant, *path, response)
-        radii = least_radii(tube, exact=False)[0]
+        tube = self.setting.tube(path, response)
+        least = narrowest(tube, exact=False)
+        radii = least.radii.copy()
         if ease:
             rows = [tube.clearances(fact) for fact in self.reasons.facts if fact.cells[0] < 2]
             room = [
@@ -154,18 +167,23 @@ class Descent:
             ]
             first = np.clip(min(room, default=np.inf) / 2, 0, ease)
             radii += first + (ease - first) * np.minimum(np.arange(len(radii)) / response, 1) ** 2
-        bulges = tube.bulges(radii[:-1], tube.changes * radii[:-1, None])
+        changes = tube.changes * radii[:-1, None]
+        bulges = tube.bulges(radii[:-1], changes, least.strain.peak)
         # The next path may swerve at other times.
-        return Margins(tube, radii, np.maximum(bulges, 0.7 * bulges.max(axis=0)))
+        usual = tube.bulges(radii[:-1], changes, 0 * changes).max(axis=0)
+        return Margins(tube, radii, np.maximum(bulges, 0.7 * usual), least.strain)
 
     def _burden(self, response: int, ease: float = 0) -> tuple[float, float]:
         """The shares of input and of room that a gain needs: against pushes, or for `ease`."""
         try:
-            tube = tube_of(self.setting.plant, *self.best.path, response)
+            tube = self.setting.tube(self.best.path, response)
         except NoPlan:
             return np.inf, 0.0
-        radii = np.full(len(tube.states), ease) if ease else least_radii(tube, exact=False)[0]
-        spent = tube.changes * radii[:-1, None] / self.setting.plant.bounds.span
+        radii, strain = np.full(len(tube.states), ease), Strain.none(tube.inputs)
+        if not ease:
+            least = narrowest(tube, exact=False)
+            radii, strain = least.radii, least.strain
+        spent = tube.spent(radii[:-1], strain)[0] / self.setting.plant.bounds.span
         shares = [0.0]
         for fact in self.reasons.facts:
             rows = tube.clearances(fact)
@@ -177,7 +195,7 @@ class Descent:
     def _tubes(self, path: Reference) -> Iterator[Tube]:
         for response in responses(len(path.inputs)):
             try:
-                yield tube_of(self.setting.plant, *path, response)
+                yield self.setting.tube(path, response)
             except NoPlan:
                 continue
 
@@ -236,7 +254,7 @@ def _retimed(path: Reference, picks: list[Pick], shifts: np.ndarray, plant: Plan
     old = np.array(sorted(knots))
     new = np.maximum.accumulate([knots[end] for end in old]) + 1e-9 * np.arange(len(old))
     times = np.interp(np.arange(steps + 1), new, old)
-    states = np.column_stack([np.interp(times, range(steps + 1), entry) for entry in path.states.T])
+    states = resampled(path.states, times)
     states[0] = path.states[0]
     inputs = path.inputs[np.minimum(times[:-1] + 0.5, steps - 1).astype(int)]
     return Reference(states, inputs * (1 if plant.is_linear else np.diff(times)[:, None]))

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stlcbf._certificate.funnel import Fact, Tube, depths_of, ends_of, planes_of
+from stlcbf._certificate.funnel import Fact, Strain, Tube, depths_of, ends_of, planes_of
 from stlcbf._geometry.cones import ConeProgram
+from stlcbf._planning.funnel.feedback import unclosed
 from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
@@ -24,6 +25,11 @@ _NEAREST = 6  # planes for each cell. Those further off are only tested afterwar
 class Reference(NamedTuple):
     states: np.ndarray
     inputs: np.ndarray
+
+
+def resampled(states: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The states at other times, which are counted in samples."""
+    return np.column_stack([np.interp(times, range(len(states)), entry) for entry in states.T])
 
 
 class Polished(NamedTuple):
@@ -64,6 +70,7 @@ class Margins:
     tube: Tube
     radii: np.ndarray
     bulges: np.ndarray
+    strain: Strain
 
     def of(self, fact: Fact, units: np.ndarray) -> _Need:
         rows = self.tube.clearances(fact)
@@ -82,9 +89,10 @@ class Margins:
 
     def spent(self) -> tuple[np.ndarray, np.ndarray]:
         """The input that is kept for the backup, by entry (N, m) and in norm (N,)."""
-        radii, span = _SPARE * self.radii[:-1], self.tube.plant.bounds.span
-        each = np.minimum(self.tube.changes * radii[:, None], span / 2) + _SLIVER * span
-        return each, np.minimum(self.tube.change * radii, span.min() / 2) + _SLIVER * span.min()
+        span = self.tube.plant.bounds.span
+        each, together = (_SPARE * part for part in self.tube.spent(self.radii[:-1], self.strain))
+        each = np.minimum(each, span / 2) + _SLIVER * span
+        return each, np.minimum(together, span.min() / 2) + _SLIVER * span.min()
 
 
 def polish(
@@ -98,6 +106,10 @@ def polish(
     program = ConeProgram(columns.size + inputs.size)
     states, misses = columns[:, :n], columns[:, n]
     _keep_dynamics(program, plant, around, states, inputs, units)
+    if lap := margins.tube.lap:
+        turns = plant.turns(around.states[-1] - around.states[-1 - lap]) / units
+        ends = np.append(states[-1], states[-1 - lap])
+        program.equal(ends[None], np.hstack([np.eye(n), -np.eye(n)])[None], turns[None])
     _keep_limits(program, margins, inputs)
     program.at_most(misses[:, None], -np.ones((steps + 1, 1, 1)), np.zeros((steps + 1, 1)))
     needed = [margins.of(fact, units) for fact in facts]
@@ -128,6 +140,7 @@ def polish(
     planned = Reference(origin + units * found.point[states], u)
     shortfall = _violation(planned, facts, needed)
     slip = 0.0 if plant.is_linear else max(_violation(path, facts, needed) - shortfall, 0)
+    slip += float(np.abs(unclosed(plant, path.states, lap) / units).max())
     return Polished(path, costs.mean(), shortfall, slip, haste)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stlcbf._certificate.funnel import Fact, Funnel
+from stlcbf._certificate.funnel import Fact, Funnel, Strain
 from stlcbf._certificate.funnel_checker import periods_of
 from stlcbf._certificate.periods import fixed
 from stlcbf._geometry.region import Wall
@@ -19,12 +19,16 @@ def proposal_of(funnel: Funnel, problem: Problem) -> Proposal:
     mission, states = problem.mission, funnel.tube.states
     entries, taken = [], set[Goal]()
     goals = list(leaves(mission.goals))
-    stays = {then for goal in goals if isinstance(goal, Visit) and goal.dwell for then in goal.then}
+    stays = {
+        then for goal in goals if not isinstance(goal, Hold) and goal.dwell for then in goal.then
+    }
     for goal in (goal for goal in goals if goal not in stays):
         periods = [p for p in fixed(periods_of(funnel, goal.place)) if p.last < np.inf]
         if goal in mission.goals and not isinstance(goal, Patrol):
             end = mission.steps if goal.last is None else goal.last
             periods = [p for p in periods if p.first <= end and p.last >= goal.first][:1]
+        if isinstance(goal, Patrol):
+            periods = [p for p in periods if p.last - p.first >= goal.dwell]
         taken.update([goal] * bool(periods))
         for first, last, _ in periods:
             if isinstance(goal, Hold) or (isinstance(goal, Visit) and goal.dwell):
@@ -58,4 +62,5 @@ def tail_of(funnel: Funnel, now: int, plant: Plant) -> Funnel:
         norms=norms,
         gains=gains,
     )
-    return Funnel(tube, funnel.radii[now:], funnel.freedom[now:], funnel.grains[now:], tuple(facts))
+    rows = funnel.radii[now:], funnel.freedom[now:], funnel.grains[now:]
+    return Funnel(tube, *rows, tuple(facts), Strain.none(tube.inputs))

@@ -30,7 +30,7 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
     low, high = problem.start.copy(), problem.start.copy()
     low[read], high[read] = places.focus
     units = _units(plant, read, places.scale, terms.steps)
-    setting = Setting(plant, Justifier(terms, (tuple(low), tuple(high))), units)
+    setting = Setting(plant, Justifier(terms, (tuple(low), tuple(high))), units, problem.lap)
     setbacks = [NoPlan()]
 
     def settled(descent: Descent) -> Funnel | None:

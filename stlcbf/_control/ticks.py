@@ -1,0 +1,66 @@
+"""The step on a real clock: which sample a call is for, and whether it is in time.
+
+All times are in samples since the start.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from stlcbf._barriers.kernel import Kernel, Readings, Tick, select
+from stlcbf._numerics import Array
+from stlcbf._status import Status
+
+_ON_TIME = 1e-5  # by how much a clock that means a sample may miss it
+_COARSE = 0.01
+
+
+class Ticks(NamedTuple):
+    held: Array  # the last input
+    issued: Array  # when it was worked out
+    seen: Array  # the latest time of any call
+    sure: Array  # the last sample up to which the status was OK
+    sample: Array  # the one that the next input is for
+    done: Array
+
+    @staticmethod
+    def at_start(inputs: int, is_done: bool) -> "Ticks":
+        return Ticks(np.zeros(inputs), *np.array([0, 0, -1, 0, is_done], float))
+
+
+def timed_step(
+    kernel: Kernel, tables: Any, memory: Any, ticks: Ticks, x: Array, nominal: Array, now: Array
+) -> tuple[Array, Any, Ticks, Readings]:
+    """The step for the sample that is due at `now`, or with no clock for the next one."""
+    if now is None:
+        u, memory, readings = kernel.kind.step(kernel, tables, memory, x, nominal)
+        return u, memory, _after(tables, memory, ticks, u, ticks.sample, ticks.sample), readings
+
+    tuning, is_over = tables.tuning, ticks.done > 0
+    is_bad = ~jnp.isfinite(now) | (now < ticks.seen - _ON_TIME)
+    now = jnp.where(is_bad, jnp.maximum(ticks.sample, ticks.issued), now)
+    rounding = _ON_TIME + 4 * jnp.finfo(now.dtype).eps * now
+    late = now - ticks.sample
+    # The input after a mission is free, so it must not begin before the end.
+    is_soon = late < -rounding - jnp.where(is_over, 0, tuning.earliness)
+    status = jnp.where(rounding > _COARSE, Status.IMPRECISE.value, Status.OK.value)
+    is_late = late > tuning.lateness + rounding
+    status = jnp.where(is_late, Status.CERTIFICATE_LOST.value, status) * ~is_over
+    status = jnp.where(is_bad, Status.BAD_STATE.value, status)
+    is_idle = memory.status == Status.NO_PLAN.value
+    memory = memory._replace(status=jnp.maximum(memory.status, status * ~is_idle))
+
+    skipped = jnp.maximum(jnp.floor(late + rounding), 0)
+    phase = jnp.where(jnp.abs(late - skipped) > rounding, late - skipped, 0)
+    tick = Tick(skipped, jnp.where(tuning.lateness > 0, phase, 0), now - ticks.issued)
+    u, after, readings = kernel.kind.step(kernel, tables, memory, x, nominal, tick)
+    stepped = u, after, _after(tables, after, ticks, u, ticks.sample + skipped, now)
+    u, memory, ticks_after = select(is_soon, (ticks.held, memory, ticks), stepped)
+    return u, memory, ticks_after._replace(seen=jnp.where(is_bad, ticks.seen, now)), readings
+
+
+def _after(tables: Any, memory: Any, ticks: Ticks, u: Array, sample: Array, now: Array) -> Ticks:
+    sure = jnp.where(memory.status == Status.OK.value, sample, ticks.sure)
+    is_done = (sample + 1 >= tables.steps) & (tables.tuning.is_endless == 0)
+    return Ticks(u, now, ticks.seen, sure, sample + 1, is_done.astype(u.dtype))

@@ -1,0 +1,178 @@
+"""From a plan for the first stretch of an endless mission to missions that end in a lap.
+
+Each is an ordinary formula, whose visits have set times, and whose last one repeats an earlier one.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stlcbf._mission.endless import Cadence, is_lasting, lasting
+from stlcbf._mission.goals import Goal, Hold, Mission, Patrol, leaves
+from stlcbf._passes.grouping import all_of
+from stlcbf._planning.proposal import Proposal
+from stlcbf._syntax import nodes as n
+
+_ENDS = 3  # that are tried for each visit at which a lap may begin
+_TIMINGS = 40
+_SHORT_REST = 4  # steps
+
+
+class Stage(NamedTuple):
+    """A mission with an end, which is planned in place of one without.
+
+    `knots` (2, K) has some of its samples above those of the trial that they come from.
+    """
+
+    formula: n.Formula
+    steps: int
+    lap: int = 0
+    knots: np.ndarray | None = None
+    is_trial: bool = False
+
+
+class _Call(NamedTuple):
+    """A patrol's visit in the trial, and the steps that the way there needs, stays apart."""
+
+    patrol: Patrol
+    sample: int
+    travel: float
+
+
+def resting_stages(mission: Mission, cadence: Cadence, needs_lap: bool) -> Iterator[Stage]:
+    """Those that stay in the regions of all patrols, if there are any."""
+    patrols = [goal for goal in lasting(mission.goals, ()) if isinstance(goal, Patrol)]
+    parts = _without_patrols(mission)
+    parts += [n.Always(n.Interval(one.due * mission.dt), one.place) for one in patrols]
+    if not needs_lap:
+        yield Stage(all_of(parts), cadence.stretch)
+        return
+    begins = (cadence.lead + cadence.stretch) // 2
+    # A robot that cannot stand still may circle.
+    for lap in (_SHORT_REST, (cadence.stretch - begins) // 2):
+        seams = [_at(sample, n.Truth(True), mission.dt) for sample in (begins, begins + lap)]
+        yield Stage(all_of(parts + seams), begins + lap, lap)
+
+
+def lap_stages(mission: Mission, cadence: Cadence, trial: Proposal) -> list[Stage]:
+    """The cycles among the trial's visits, timed anew; those with most time to spare first."""
+    calls, timed = _calls_of(trial), []
+    for first, last in islice(_cycles(calls, cadence), _TIMINGS):
+        if timing := _timing(calls[: last + 1], first, cadence):
+            timed.append((-round(timing[0], 2), last, first, timing[1]))
+    stages = []
+    for _, last, first, times in sorted(timed, key=lambda row: row[:3]):
+        places = [_with_stay(call.patrol, mission.dt) for call in calls[:last]]
+        places.append(calls[last].patrol.place)
+        visits = [_at(time, place, mission.dt) for time, place in zip(times, places, strict=True)]
+        knots = np.array([[0, *times], [0, *(call.sample for call in calls[: last + 1])]])
+        formula = all_of(_without_patrols(mission) + visits)
+        stages.append(Stage(formula, times[last], times[last] - times[first], knots))
+    return stages
+
+
+def as_part_of(mission: Mission, proposal: Proposal) -> Proposal:
+    """A stage's proposal, with the goals of the mission that it stands for."""
+    own = list(leaves(mission.goals))
+    goals: dict[Goal, Any] = {}
+    for goal in leaves(proposal.problem.mission.goals):
+        alike = [other for other in own if other.place == goal.place]
+        alike.sort(key=lambda other: (other.source != goal.source, not is_lasting(other)))
+        goals[goal] = next(iter(alike), goal)
+    entries = []
+    for entry in proposal.entries:
+        served = entry.goal and goals.get(entry.goal, entry.goal)
+        is_call = isinstance(served, Patrol) and entry.action == "visit"
+        entries.append(entry._replace(goal=served, action="patrol" if is_call else entry.action))
+    taken = frozenset(goals.get(goal, goal) for goal in proposal.goals)
+    problem = replace(proposal.problem, mission=mission)
+    return replace(proposal, problem=problem, entries=tuple(entries), goals=taken, optimal=False)
+
+
+def _without_patrols(mission: Mission) -> list[n.Formula]:
+    parts: list[n.Formula] = []
+    for subtask in mission.subtasks:
+        holds = [goal for goal in subtask.goals if isinstance(goal, Hold)]
+        if all(map(is_lasting, subtask.goals)) and len(holds) < len(subtask.goals):
+            parts += [n.Always(n.Interval(hold.first * mission.dt), hold.place) for hold in holds]
+        else:
+            parts.append(subtask.formula)
+    return parts
+
+
+def _at(sample: int, formula: n.Formula, dt: float) -> n.Formula:
+    return n.Eventually(n.Interval(sample * dt, sample * dt), formula)
+
+
+def _with_stay(patrol: Patrol, dt: float) -> n.Formula:
+    return (
+        n.Always(n.Interval(0, patrol.dwell * dt), patrol.place) if patrol.dwell else patrol.place
+    )
+
+
+def _calls_of(trial: Proposal) -> list[_Call]:
+    calls, since, idle = [], 0, 0.0
+    for entry, before in zip(trial.entries, (None, *trial.entries), strict=False):
+        if entry.sample > since and not (before and before.sample == entry.sample):
+            idle += max(entry.slack, 0)
+        if isinstance(entry.goal, Patrol) and is_lasting(entry.goal):
+            calls.append(_Call(entry.goal, entry.sample, max(entry.sample - since - idle, 0)))
+            since, idle = entry.sample + entry.goal.dwell, 0.0
+    return calls
+
+
+def _cycles(calls: list[_Call], cadence: Cadence) -> Iterator[tuple[int, int]]:
+    """Pairs of visits of one patrol, with every patrol between them. Each order comes twice."""
+    patrols, seen = {call.patrol for call in calls}, []
+    for first in (i for i, call in enumerate(calls) if call.sample > cadence.lead):
+        ends = (
+            last
+            for last in range(first + 1, len(calls))
+            if calls[last].patrol is calls[first].patrol
+            and {call.patrol for call in calls[first:last]} == patrols
+        )
+        for last in islice(ends, _ENDS):
+            order = [id(call.patrol) for call in calls[first:last]]
+            seen.append(min(order[i:] + order[:i] for i in range(len(order))))
+            if seen.count(seen[-1]) <= 2:
+                yield first, last
+
+
+def _timing(calls: list[_Call], first: int, cadence: Cadence) -> tuple[float, list[int]] | None:
+    """Samples that keep every gap, round the lap too, and by what factor the ways may be slow."""
+    from scipy.optimize import linprog  # only endless missions need it
+
+    last, rows = len(calls) - 1, []
+    time, slowness = np.split(np.eye(len(calls) + 1), [len(calls)])
+    lap = time[last] - time[first]
+    rows += [(lap, 1, cadence.longest_lap), (time[first], cadence.lead + 1, np.inf)]
+    for index, call in enumerate(calls):
+        if call.sample <= cadence.lead:  # other goals may have fixed it
+            rows.append((time[index], call.sample, call.sample))
+        else:
+            before, stay = (time[index - 1], calls[index - 1].patrol.dwell) if index else (0, 0)
+            rows.append((time[index] - before - call.travel * slowness[0], stay or 0, np.inf))
+    for patrol in dict.fromkeys(call.patrol for call in calls):
+        own = [index for index, call in enumerate(calls[:last]) if call.patrol is patrol]
+        times = [*time[own], time[next(index for index in own if index >= first)] + lap]
+        rows += [(later - sooner, 0, patrol.gap) for sooner, later in pairwise(times)]
+        if calls[own[0]].sample > cadence.lead:
+            rows.append((times[0], patrol.first, max(patrol.due, calls[own[0]].sample)))
+    for _ in range(2):
+        matrix, low, high = map(np.array, zip(*rows, strict=True))
+        found = linprog(
+            -slowness[0] - 1e-3 * time[last] / cadence.trial,
+            np.vstack([matrix, -matrix]),
+            np.append(np.minimum(high, 2 * cadence.trial), -low),
+            bounds=(0, cadence.trial),
+        ).x
+        if found is None:
+            return None
+        whole = math.floor(lap @ found + 1e-4)
+        rows.append((lap, whole, whole))
+    # With the lap's length whole, rounding all times alike keeps every whole bound.
+    return found[-1], np.floor(found[:-1] + 0.5 + 1e-4).astype(int).tolist()

@@ -1,0 +1,48 @@
+"""How an anchor follows an ideal twin under noise and delay. docs/guarantee.md has the argument."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stlcbf._robots.dynamics import Dynamics, Limits
+
+_LEAST_CORRECTION = 0.04  # of the speed, kept even where no push is stated
+_GAIN = 0.3  # the most of an error that one input may correct, which keeps noise out of it
+_ROUNDING = 2e-3  # of a step at full speed
+
+
+class Tracker(NamedTuple):
+    """The anchor is steered at the twin's velocity, plus `gain` times its measured error.
+
+    Attributes:
+        correction: the most speed that this takes.
+        speed: what is left for the twin.
+        alarm: a measured error that the bounds cannot explain.
+        clearance: how far the true position may be from the twin.
+    """
+
+    model: Dynamics
+    gain: float
+    correction: float
+    speed: float
+    alarm: float
+    clearance: float
+    noise: float
+
+
+def trackers(dynamics: type[Dynamics], limits: Limits) -> Iterator[Tracker]:
+    """One for each design whose position never trails its anchor by more than the clearance."""
+    for model in (model for model in dynamics.designs(limits) if not round(model.settle)):
+        drift = model.drift(limits) if limits.delay else 0.0
+        push, usable = limits.disturbance + drift, model.speed - drift
+        under_way = max(model.speed, limits.speed_before)
+        blur = under_way * (2 * limits.delay + 3 * limits.early) + 2 * limits.noise
+        blur += _ROUNDING * model.speed * limits.dt
+        spent = min(max(2 * push, _LEAST_CORRECTION * model.speed), (usable - push) / 4)
+        gain = min(spent / (blur + limits.noise), _GAIN / limits.oldest)
+        if gain > 0:
+            error = blur + push / gain
+            alarm = error + limits.noise
+            correction = gain * alarm
+            clearance = error + model.clearance
+            speed = usable - correction
+            yield Tracker(model, gain, correction, speed, alarm, clearance, limits.noise)
