@@ -50,16 +50,22 @@ class Strain(NamedTuple):
         leeway: what a nominal may add to a command.
         command: all that is added to it, by the nominal and by what is misread.
         mean, peak: the same of the input that really acts: over a step, and at any instant.
+        shares: (N, m + 3), by which the parts of a step's error are weighed when they are added.
     """
 
     leeway: np.ndarray
     command: np.ndarray
     mean: np.ndarray
     peak: np.ndarray
+    shares: np.ndarray
 
     @staticmethod
     def none(inputs: np.ndarray) -> "Strain":
-        return Strain(*np.zeros((4, *inputs.shape)))
+        zeros = np.zeros_like(inputs)
+        return Strain(zeros, zeros, zeros, zeros, np.ones((len(inputs), inputs.shape[1] + 3)))
+
+    def covers(self, other: "Strain") -> bool:
+        return all((theirs <= own).all() for own, theirs in zip(self, other, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +126,13 @@ class Tube:
         return self.norms[len(self.norms) > 1 :]
 
     @cached_property
+    def gaps(self) -> np.ndarray:
+        """By how much each step of the reference fails to follow from its input."""
+        return self.plant.motion.advance(self.states[:-1], self.inputs) - self.states[1:]
+
+    @cached_property
     def defects(self) -> np.ndarray:
-        """The norm by which each step of the reference fails to follow from its input."""
-        errors = self.plant.motion.advance(self.states[:-1], self.inputs) - self.states[1:]
-        return np.linalg.norm((self.norms_after * errors[:, None]).sum(axis=2), axis=1)
+        return np.linalg.norm((self.norms_after * self.gaps[:, None]).sum(axis=2), axis=1)
 
     @cached_property
     def noise(self) -> np.ndarray:
@@ -131,34 +140,20 @@ class Tube:
         return self.plant.limits.noise * _largest_gain(self.norms[..., : self.plant.sensed])
 
     @cached_property
-    def _linearised(self) -> tuple[np.ndarray, np.ndarray]:
+    def linearised(self) -> tuple[np.ndarray, np.ndarray]:
         return self.plant.linearised(self.states[:-1], self.inputs)
 
     @cached_property
     def closed_loop(self) -> np.ndarray:
-        return self._linearised[0] + self._linearised[1] @ self.gains
+        return self.linearised[0] + self.linearised[1] @ self.gains
 
     @cached_property
-    def contraction(self) -> np.ndarray:
-        return _largest_gain(self.norms_after @ self.closed_loop @ _before(self.axes))
-
-    @cached_property
-    def input_gain(self) -> np.ndarray:
-        """The norm that each input adds over each step, if it is off by a mean of 1."""
-        after, spread = self.norms_after, self.plant.input_spread(self.inputs)
-        parts = after @ self._linearised[1], np.abs(after) @ spread
-        return np.linalg.norm(parts[0], axis=1) + np.linalg.norm(parts[1], axis=1)
-
-    def growth(self, strain: Strain) -> np.ndarray:
+    def growth(self) -> np.ndarray:
         """Rows (3, N): backup and pushes take a norm r to at most `c0 + c1 r + c2 r^2`."""
-        none, own, both = (
-            self.push_gain * self.plant.remainder(self.inputs, r * self.errors, changes)
-            for r, changes in ((0, strain.mean), (1, self.changes), (1, self.changes + strain.mean))
-        )
-        constant = self.defects + self.push_gain * self.plant.disturbance + none
-        constant += (self.input_gain * strain.mean).sum(axis=1)
-        linear = self.contraction + np.maximum(both - own - none, 0)
-        return np.array(np.broadcast_arrays(constant, linear, own))
+        contraction = _largest_gain(self.norms_after @ self.closed_loop @ _before(self.axes))
+        curving = self.push_gain * self.plant.remainder(self.inputs, self.errors, self.changes)
+        constant = self.defects + self.push_gain * self.plant.disturbance
+        return np.array(np.broadcast_arrays(constant, contraction, curving))
 
     def rounding(self, dtype: type) -> np.ndarray:
         """The norm of what one step's arithmetic may lose near the reference."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from stlcbf._certificate.claims import Claim, asserted, check_claim, entails, holds_at
-from stlcbf._certificate.funnel import Fact, Funnel, ends_of
+from stlcbf._certificate.funnel import Fact, Funnel, Tube, ends_of
 from stlcbf._certificate.periods import Period, check_spec
-from stlcbf._certificate.strain import needed
+from stlcbf._certificate.strain import needed, reached
 from stlcbf._certificate.terms import Terms, require
 from stlcbf._robots.plant import Plant
 from stlcbf._syntax.nodes import Formula, Truth
@@ -52,18 +52,19 @@ def periods_of(funnel: Funnel, place: Formula, until: int = 0) -> list[Period]:
 def _check_form(funnel: Funnel, terms: Terms) -> None:
     tube, steps, n, m = funnel.tube, funnel.steps, len(terms.state), len(terms.inputs)
     terms.require_length(steps, funnel.lap)
-    require(tube.plant is terms.plant, "it is for another robot")
+    require(type(tube) is Tube and tube.plant is terms.plant, "it is for another robot")
     arrays = (tube.states, tube.inputs, funnel.freedom, funnel.grains, tube.norms, tube.gains)
     arrays += funnel.strain  # type: ignore[assignment]
-    rows = (steps + 1, steps) if len(tube.norms) > 1 else (1, 1)
+    rows = (1, 1) if len(tube.norms) == 1 and terms.limits.is_ideal else (steps + 1, steps)
     shapes = [(steps + 1, n), (steps, m), (steps, m), (steps,), (rows[0], n, n), (rows[1], m, n)]
-    shapes += [(steps, m)] * len(funnel.strain)
+    shapes += [(steps, m)] * 4 + [(steps, m + 3)]
     require(
         [array.shape for array in arrays] == shapes and funnel.radii.shape == (steps + 1,),
         "it is for a mission of another size",
     )
     require(
         all(np.isfinite(array).all() for array in arrays)
+        and (funnel.strain.shares > 0).all()
         and all((array >= 0).all() for array in (funnel.radii, *funnel.strain))
         and ((funnel.radii < 1e12) | (funnel.radii == np.inf)).all(),
         "a number is out of range",
@@ -85,12 +86,18 @@ def _check_backup(funnel: Funnel) -> None:
     tube, is_bound = funnel.tube, funnel.radii[1:] < np.inf
     require((funnel.radii[:-1][is_bound] < np.inf).all(), "a set follows one that has no bound")
     radii = np.where(is_bound, funnel.radii[:-1], 0)
-    constant, linear, square = tube.growth(funnel.strain)
-    reached = constant + linear * radii + square * radii**2 + 2 * funnel.grains
+    if tube.plant.limits.is_ideal:
+        constant, linear, square = tube.growth
+        after = constant + linear * radii + square * radii**2
+    else:
+        after = reached(tube, radii, funnel.strain)
     has_freedom = (tube.changes * radii[:, None] <= funnel.freedom).all(axis=1)
     for holds, fault in (
         (tube.affords(radii, funnel.strain) & has_freedom, "the backup input is past its limit"),
-        (reached <= funnel.radii[1:], "the backup does not lead into the next set"),
+        (
+            after + 2 * funnel.grains <= funnel.radii[1:],
+            "the backup does not lead into the next set",
+        ),
         (funnel.grains > 2 * tube.rounding(np.float64), "rounding is not allowed for"),
     ):
         wrong = np.flatnonzero(is_bound & ~holds)
@@ -99,11 +106,8 @@ def _check_backup(funnel: Funnel) -> None:
 
 def _check_strain(funnel: Funnel) -> None:
     require((funnel.radii < np.inf).all(), "it lets go of a robot whose inputs are under way")
-    least = needed(funnel.tube, funnel.radii, funnel.strain, funnel.grains)
-    require(
-        all((bound <= stated).all() for bound, stated in zip(least, funnel.strain, strict=True)),
-        "it allows for too little noise or delay",
-    )
+    least = needed(funnel.tube, funnel.radii[:-1], funnel.strain, funnel.grains)
+    require(funnel.strain.covers(least), "it allows for too little noise or delay")
 
 
 def _check_lap(funnel: Funnel) -> None:

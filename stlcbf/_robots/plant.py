@@ -4,7 +4,8 @@ Host methods take a whole path at once: states (N, n) and the inputs (N, m) that
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
@@ -74,6 +75,12 @@ class Plant(ABC):
     @property
     def disturbance(self) -> float:
         return self.limits.disturbance
+
+    @cached_property
+    def ideal(self) -> "Plant":
+        """The same without noise and delay."""
+        calm = replace(self.limits, noise=0.0, delay=0.0)
+        return self if self.limits.is_ideal else replace(self, limits=calm)
 
     @property
     def is_perturbed(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stlcbf._robots.dynamics import Dynamics, Limits
+from stlcbf._robots.models import DoubleIntegrator
 
 _LEAST_CORRECTION = 0.04  # of the speed, kept even where no push is stated
 _GAIN = 0.3  # the most of an error that one input may correct, which keeps noise out of it
@@ -33,7 +34,11 @@ def trackers(dynamics: type[Dynamics], limits: Limits) -> Iterator[Tracker]:
     """One for each design whose position never trails its anchor by more than the clearance."""
     for model in (model for model in dynamics.designs(limits) if not round(model.settle)):
         drift = model.drift(limits) if limits.delay else 0.0
-        push, usable = limits.disturbance + drift, model.speed - drift
+        # A late velocity overshoots its command, and must still stay within the design's speed.
+        push, usable = (
+            limits.disturbance + drift,
+            model.speed - drift * isinstance(model, DoubleIntegrator),
+        )
         under_way = max(model.speed, limits.speed_before)
         blur = under_way * (2 * limits.delay + 3 * limits.early) + 2 * limits.noise
         blur += _ROUNDING * model.speed * limits.dt

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from stlcbf._certificate.funnel import Fact, Funnel, Strain, Tube
 from stlcbf._certificate.funnel_checker import limit_facts
 from stlcbf._planning.funnel.feedback import responses, tube_of
+from stlcbf._planning.funnel.fitting import Sketch
 from stlcbf._planning.funnel.justify import Justification, Justifier, Pick
 from stlcbf._planning.funnel.polish import (
     SMALL_SLIP,
@@ -42,6 +43,10 @@ class Setting(NamedTuple):
     def tube(self, path: Reference, response: int) -> Tube:
         return tube_of(self.plant, *path, response, self.lap)
 
+    def sketch(self, path: Reference, response: int) -> Tube:
+        tube = self.tube(path, response)
+        return Sketch(tube.plant, tube.states, tube.inputs, tube.norms, tube.gains, tube.lap)
+
 
 @dataclass(eq=False)
 class Descent:
@@ -60,9 +65,11 @@ class Descent:
         options = responses(len(rough.inputs))
         unknown = Polished(rough, np.inf, np.inf, 0.0, np.zeros(len(rough.inputs)))
         descent = Descent(setting, unknown, Justification([], []), options[len(options) // 2])
+        # A rough path's jumps of input say nothing of what a delay will do to the real one.
+        first = replace(descent, setting=setting._replace(plant=setting.plant.ideal))
         if blind:
-            rough = descent._attempt(rough, blind=True)[0].path
-        descent.best, descent.reasons = descent._attempt(rough)
+            rough = first._attempt(rough, blind=True)[0].path
+        descent.best, descent.reasons = first._attempt(rough)
         if setting.plant.is_perturbed:
             descent.response = min(options, key=lambda option: sum(descent._burden(option)))
             descent.best, descent.reasons = descent._attempt(descent.best.path)
@@ -157,9 +164,8 @@ class Descent:
 
     def _margins(self, path: Reference, response: int, ease: float) -> Margins:
         """What pushes and rounding need, and a radius of `ease` more as soon as there is room."""
-        tube = self.setting.tube(path, response)
-        least = narrowest(tube, exact=False)
-        radii = least.radii.copy()
+        least = narrowest(self.setting.sketch(path, response))
+        tube, radii = least.tube, least.radii.copy()
         if ease:
             rows = [tube.clearances(fact) for fact in self.reasons.facts if fact.cells[0] < 2]
             room = [
@@ -176,12 +182,13 @@ class Descent:
     def _burden(self, response: int, ease: float = 0) -> tuple[float, float]:
         """The shares of input and of room that a gain needs: against pushes, or for `ease`."""
         try:
-            tube = self.setting.tube(self.best.path, response)
+            tube = self.setting.sketch(self.best.path, response)
+            least = narrowest(tube) if tube.plant.is_perturbed else None
         except NoPlan:
             return np.inf, 0.0
+        tube = least.tube if least else tube
         radii, strain = np.full(len(tube.states), ease), Strain.none(tube.inputs)
-        if not ease:
-            least = narrowest(tube, exact=False)
+        if least and not ease:
             radii, strain = least.radii, least.strain
         spent = tube.spent(radii[:-1], strain)[0] / self.setting.plant.bounds.span
         shares = [0.0]

@@ -11,7 +11,6 @@ from stlcbf._planning.problem import NoPlan
 from stlcbf._robots.plant import Plant
 
 _RESPONSES = 6  # how many gains are tried
-_STRAY = 0.02  # a typical share of the input by which noise and delay take it from the backup's
 
 
 def responses(steps: int) -> list[int]:
@@ -31,10 +30,8 @@ def tube_of(plant: Plant, states: np.ndarray, inputs: np.ndarray, response: int,
     with np.errstate(all="ignore"):
         costs, gains = _regulator(a, b, len(inputs), response, lap)
     try:
-        if len(costs) == 1 and (plant.is_perturbed or np.abs(np.linalg.eigvals(a)).max() > 1.001):
+        if len(costs) == 1 and (plant.disturbance or np.abs(np.linalg.eigvals(a)).max() > 1.001):
             pushes = plant.push_response[0] / reach[:, None]
-            if not plant.limits.is_ideal:
-                pushes = np.hstack([plant.disturbance * pushes, _STRAY * b[0]])
             costs = _against(pushes, a[0] + b[0] @ gains[0], gains[0], costs[0])[None]
         norms = np.linalg.cholesky(costs / (2 * response)).mT / reach
         if np.isfinite(norms).all() and np.linalg.cond(costs).max() < 1e12:

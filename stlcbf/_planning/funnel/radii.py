@@ -1,67 +1,49 @@
 """The least radii that a tube needs, and the widest that fit."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from stlcbf._certificate.funnel import Clearances, Fact, Funnel, Strain, Tube, ends_of
-from stlcbf._certificate.strain import needed
+from stlcbf._planning.funnel.fitting import fitted
 from stlcbf._planning.problem import NoPlan
 
 _GRAIN = 2e-5  # of a radius, for the rounding of states that are far from the reference
 _FLOAT32_ROOM = 1e-3  # the most that is set aside for float32, of the reference's own extent
 _BISECTIONS = 14
 _WIDTHS = (-20.0, 5.0)  # the logarithms of the least and greatest gain in radius
-_ROUNDS, _AHEAD = 40, 1.01  # bounds that depend on each other are raised a little past their needs
+_ROUNDS = 20  # round a lap
 _HUGE = 1e11
-_LEEWAYS = (0.5, 0.3, 0.15, 0.05, 0.01)  # shares of the slack to offer a nominal
+_LEEWAYS = (0.5, 0.25, 0.1, 0.03)  # shares of the room to offer a nominal
 
 
-def narrowest(
-    tube: Tube, exact: bool = True, leeway: np.ndarray | None = None, first: float = 0.0
-) -> Funnel:
-    """The funnel that pushes, noise, delay and rounding need, from a radius of `first` more.
-
-    Unless `exact`, it is taken on trust that the reference follows from its inputs. Its radii are
-    huge if the gain is too high for the delay.
-    """
+def narrowest(tube: Tube) -> Funnel:
+    """The funnel that pushes, noise, delay and rounding need. Raises NoPlan."""
+    if not tube.plant.limits.is_ideal:
+        return fitted(tube)
     extent = np.linalg.norm(tube.norms_after * np.ptp(tube.states, axis=0), axis=(1, 2))
     grains = np.minimum(4 * tube.rounding(np.float32), _FLOAT32_ROOM * extent / len(tube.inputs))
     grains = np.maximum(grains, 64 * tube.rounding(np.float64)) + 1e-12
-    allowed = grains if exact else grains - tube.defects / 2
-    strain, at_seam = Strain.none(tube.inputs), 0.0
-    strain = strain if leeway is None else Strain(*[leeway] * len(strain))
+    growth = _growth(tube, grains).T.tolist()
+    radii, seam = [0.0], len(growth) - tube.lap
     for _ in range(_ROUNDS):
-        # The start may be measured on one side of the reference, and truly lie further out.
-        found = [first + 2.001 * tube.noise[0]]
-        for constant, linear, square in _growth(tube, strain, allowed).T.tolist():
-            if len(found) == len(grains) + 1 - tube.lap:
-                found[-1] = max(found[-1], at_seam)
-            reached = constant + (linear + square * found[-1]) * found[-1]
-            found.append(min(reached * (1 + 1e-9), _HUGE))
-        radii, least = np.array(found), strain
-        if not tube.plant.limits.is_ideal:
-            least = needed(tube, radii, strain, allowed + _GRAIN * radii[1:])
-        is_enough = all(
-            (bound <= stated).all() for bound, stated in zip(least, strain, strict=True)
-        )
-        if (is_enough and radii[-1] <= radii[-1 - tube.lap]) or radii.max() >= _HUGE:
-            break
-        strain = Strain(strain.leeway, *(_AHEAD * bound for bound in least[1:]))
-        at_seam = _AHEAD * radii[-1]
-    else:
-        radii[1:] = _HUGE
-    return Funnel(tube, radii, tube.changes * radii[:-1, None], grains, (), strain)
+        for constant, linear, square in growth[len(radii) - 1 :]:
+            reached = constant + (linear + square * radii[-1]) * radii[-1]
+            radii.append(min(reached * (1 + 1e-9), _HUGE))
+        if radii[-1] <= radii[seam]:
+            freedom = tube.changes * np.array(radii)[:-1, None]
+            return Funnel(tube, np.array(radii), freedom, grains, (), Strain.none(tube.inputs))
+        radii[seam:] = [1.2 * radii[-1]]
+    raise NoPlan("errors would grow from lap to lap")
 
 
-def widest(tube: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
+def widest(rough: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
     """The widest funnel that fits the facts and the spare input: a nominal's freedom."""
-    narrow, steps = narrowest(tube), len(tube.inputs)
-    least, strain = narrow.radii, narrow.strain
-    each = [tube.clearances(fact) for fact in (*facts, *limits)]
-    none = np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2)), tube.states[:0]
-    rows = Clearances(*map(np.concatenate, zip(none, *each, strict=True)))
+    narrow = narrowest(rough)
+    tube, least, strain, steps = narrow.tube, narrow.radii, narrow.strain, narrow.steps
+    rows = _clearances(tube, facts + limits)
     ends = ends_of(rows.cells)
     last = ends.max(initial=0) if tube.plant.limits.is_ideal and not tube.lap else steps
     low, high, _ = tube.plant.bounds
@@ -84,27 +66,29 @@ def widest(tube: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
     gain = _largest(has_room, steps + 1)
     kept = rows.cells[rows.cells % 2 == 1] // 2  # steps, whose end has only their own gain
     gain[kept + 1] = np.minimum(gain[kept + 1], gain[kept])
+    if not tube.plant.limits.is_ideal:
+        return replace(_with_leeway(rough, narrow, gain, facts + limits), facts=tuple(facts))
     wide = _backward(narrow, least + gain, last)
-    if tube.plant.limits.is_ideal:
-        backup = tube.changes * wide[:-1, None]
+    backup = tube.changes * wide[:-1, None]
 
-        def widened(share: np.ndarray) -> np.ndarray:
-            return backup + np.minimum(share[:-1, None], 1) * full
+    def widened(share: np.ndarray) -> np.ndarray:
+        return backup + np.minimum(share[:-1, None], 1) * full
 
-        freedom = widened(_largest(lambda share: fits(0 * share, wide, widened(share)), steps + 1))
-        freedom[last:] = full[last:]
-        funnel = replace(narrow, radii=wide, freedom=freedom)
-    else:
-        funnel = _with_leeway(narrow, wide, rows)
-    grains = funnel.grains + _GRAIN * funnel.radii[1:] * 0.99
-    radii = np.where(np.arange(steps + 1) > last, np.inf, funnel.radii)
-    return replace(funnel, radii=radii, grains=grains, facts=tuple(facts))
+    freedom = widened(_largest(lambda share: fits(0 * share, wide, widened(share)), steps + 1))
+    grains = narrow.grains + _GRAIN * wide[1:] * 0.99
+    wide[last + 1 :], freedom[last:] = np.inf, full[last:]
+    return Funnel(tube, wide, freedom, grains, tuple(facts), strain)
+
+
+def _clearances(tube: Tube, facts: list[Fact]) -> Clearances:
+    none = np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2)), tube.states[:0]
+    return Clearances(*map(np.concatenate, zip(none, *map(tube.clearances, facts), strict=True)))
 
 
 def _backward(narrow: Funnel, most: np.ndarray, last: int) -> np.ndarray:
     """The largest radii up to `most` from which the backup leads into the next."""
     radii, lap = most.tolist(), narrow.lap
-    growth = _growth(narrow.tube, narrow.strain, narrow.grains).T.tolist()
+    growth = _growth(narrow.tube, narrow.grains).T.tolist()
     for _ in range(_ROUNDS):
         for k in reversed(range(last)):
             constant, linear, square = growth[k]
@@ -118,26 +102,28 @@ def _backward(narrow: Funnel, most: np.ndarray, last: int) -> np.ndarray:
     return narrow.radii
 
 
-def _with_leeway(narrow: Funnel, wide: np.ndarray, rows: Clearances) -> Funnel:
+def _with_leeway(rough: Tube, narrow: Funnel, gain: np.ndarray, facts: list[Fact]) -> Funnel:
     """Where no state can be checked, a nominal is one more push: as large a one as fits."""
-    tube, before = narrow.tube, wide[:-1]
-    constant, linear, square = _growth(tube, narrow.strain, narrow.grains)
-    slack = np.maximum(wide[1:] - constant - (linear + square * before) * before, 0)
-    # Near a narrow stretch there is none, so that the commands stay smooth as it comes.
-    slack = np.minimum(slack, np.minimum(tube.following(slack), tube.preceding(slack, np.inf)))
-    span = tube.plant.bounds.span
-    most = np.minimum(slack / ((tube.input_gain * span).sum(axis=1) + 1e-300), 1)[:, None] * span
+    # What it has done takes a while to fade, so it gets less before a narrow stretch.
+    fading = np.median(np.abs(np.linalg.eigvals(narrow.tube.closed_loop)).max(axis=1))
+    room, rate = gain.tolist(), min(max(fading, 0.1), 1) ** -0.5
+    for _ in range(2):
+        room[-1] = min(room[-1], room[-1 - narrow.lap])
+        for k in reversed(range(narrow.steps)):
+            room[k] = min(room[k], rate * room[k + 1])
+    most = np.array(room)[1:, None] * narrow.tube.changes
     for share in _LEEWAYS:
-        funnel = narrowest(tube, leeway=share * most, first=share * (wide - narrow.radii)[0] / 2)
-        radii = funnel.radii
-        is_paid = radii.max() < _HUGE and tube.affords(radii[:-1], funnel.strain).all()
-        if is_paid and rows.hold(radii[ends_of(rows.cells)], funnel.bulges).all():
-            return funnel
+        with suppress(NoPlan):
+            funnel = fitted(rough, share * most, share * room[0])
+            tube, rows = funnel.tube, _clearances(funnel.tube, facts)
+            fits = rows.hold(funnel.radii[ends_of(rows.cells)], funnel.bulges).all()
+            if fits and tube.affords(funnel.radii[:-1], funnel.strain).all():
+                return funnel
     return narrow
 
 
-def _growth(tube: Tube, strain: Strain, grains: np.ndarray) -> np.ndarray:
-    constant, linear, square = tube.growth(strain)
+def _growth(tube: Tube, grains: np.ndarray) -> np.ndarray:
+    constant, linear, square = tube.growth
     return np.array([constant + 2 * grains, linear, square]) / (1 - 2 * _GRAIN)
 
 
