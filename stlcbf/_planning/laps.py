@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stlcbf._certificate.itinerary import Envelope
 from stlcbf._mission.endless import Cadence, is_lasting, lasting
 from stlcbf._mission.goals import Goal, Hold, Mission, Patrol, leaves
 from stlcbf._passes.grouping import all_of
@@ -33,6 +34,7 @@ class Stage(NamedTuple):
     lap: int = 0
     knots: np.ndarray | None = None
     is_trial: bool = False
+    envelope: Envelope | None = None  # of the trial's design, before which none need be tried
 
 
 class _Call(NamedTuple):
@@ -70,8 +72,8 @@ def lap_stages(mission: Mission, cadence: Cadence, trial: Proposal) -> list[Stag
         places.append(calls[last].patrol.place)
         visits = [_at(time, place, mission.dt) for time, place in zip(times, places, strict=True)]
         knots = np.array([[0, *times], [0, *(call.sample for call in calls[: last + 1])]])
-        formula = all_of(_without_patrols(mission) + visits)
-        stages.append(Stage(formula, times[last], times[last] - times[first], knots))
+        formula, lap = all_of(_without_patrols(mission) + visits), times[last] - times[first]
+        stages.append(Stage(formula, times[last], lap, knots, envelope=trial.problem.envelope))
     return stages
 
 

@@ -15,7 +15,9 @@ from stlcbf._reductions import norm
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.rolling import RollingMotion
 
-_DRIFT = 0.15  # the share of its speed that a design lets late inputs cost, by steering gently
+_SHARES = [*np.geomspace(1, 0.2, 17).tolist(), 0.14, 0.1, 0.05]  # of the top speed, to design for
+# The shares of its speed that a design lets late inputs cost. Less takes more clearance.
+_INERTIAL_DRIFT, _ROLLING_DRIFT = 0.2, 0.3
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,13 @@ class SingleIntegrator(Dynamics):
     @classmethod
     def designs(cls, limits: Limits) -> Iterator[Self]:
         # Under a delay the clearance grows with the speed.
-        for share in [*np.geomspace(1, 0.2, 17), 0.14, 0.1, 0.05] if limits.delay else [1]:
-            speed = float(share) * cls.top_speed(limits)
+        for share in _SHARES if limits.delay else [1]:
+            speed = share * min(*limits.u_max, limits.v_max or math.inf)
             yield cls(limits.dt, speed, limits.disturbance * limits.dt, 0)
 
     @classmethod
     def top_speed(cls, limits: Limits) -> float:
-        return min(_scalar_bound(limits, "speed"), limits.v_max or math.inf)
+        return min(math.hypot(*limits.u_max), limits.v_max or math.inf)
 
     def drift(self, limits: Limits) -> float:
         return 0.0
@@ -71,12 +73,12 @@ class DoubleIntegrator(Dynamics):
 
     @classmethod
     def designs(cls, limits: Limits) -> Iterator[Self]:
-        strongest, dt = _scalar_bound(limits, "acceleration"), limits.dt
+        strongest, dt = min(limits.u_max), limits.dt
         useful = strongest * max(limits.horizon, dt) / 4
         top = limits.v_max or useful
         slower = np.geomspace(min(top, useful), min(top / 8, useful / 200), 24).tolist()
         for speed in dict.fromkeys([top, *_thinned(slower, top)]):
-            acceleration = min(strongest, speed * _quickest_rate(limits))
+            acceleration = min(strongest, _INERTIAL_DRIFT * speed / _staleness(limits))
             push, response = limits.push(speed), max(2 * speed / acceleration, dt)
             lag, floor = response - dt / 2, push * (response + dt / 2)
             excess = max(0.0, lag * speed + push * dt - floor)
@@ -89,7 +91,7 @@ class DoubleIntegrator(Dynamics):
         return limits.v_max or math.inf
 
     def drift(self, limits: Limits) -> float:
-        return self.acceleration * (limits.oldest + self.dt / 2)
+        return self.acceleration * _staleness(limits)
 
     def advance(self, x: Array, u: Array) -> Array:
         position, velocity = x.reshape(2, -1)
@@ -132,12 +134,12 @@ class Unicycle(Dynamics):
     @classmethod
     def designs(cls, limits: Limits) -> Iterator[Self]:
         forward, dt = cls.top_speed(limits), limits.dt
-        angle = min(min(limits.u_max[1], _quickest_rate(limits)) * dt, math.pi / 2)
+        angle = min(min(limits.u_max[1], _ROLLING_DRIFT / _staleness(limits)) * dt, math.pi / 2)
         top = forward * math.sin(angle / 2) / (angle / 2)
         bulge = forward * dt / 2 * math.tan(angle / 4)
         # Half speed first: it leaves time for most missions, and halves the clearance.
-        shares = sorted([*np.geomspace(1, 0.2, 17), 0.14, 0.1, 0.05], key=lambda s: abs(s - 0.5))
-        for speed in (top * float(share) for share in shares):
+        shares = sorted(_SHARES, key=lambda share: abs(share - 0.5))
+        for speed in (top * share for share in shares):
             lead = speed * dt / (2 * math.sin(angle / 2))
             clearance = lead + bulge + limits.push(speed) * dt
             yield cls(dt, speed, clearance, 0, forward, min(angle / dt, limits.u_max[1]), lead)
@@ -150,7 +152,7 @@ class Unicycle(Dynamics):
 
     def drift(self, limits: Limits) -> float:
         shortening = float(np.sinc(self.turn * self.dt / 2 / math.pi))
-        turned = self.turn * (limits.oldest + self.dt / 2)
+        turned = self.turn * _staleness(limits)
         return self.speed / shortening * (turned + 1 - shortening)
 
     def advance(self, x: Array, u: Array) -> Array:
@@ -209,18 +211,9 @@ def anchor_velocities(model: Dynamics, x: Array, dimension: int) -> Sets:
     )
 
 
-def _scalar_bound(limits: Limits, meaning: str) -> float:
-    if len(limits.u_max) != 1:
-        raise SpecError(
-            f"For these dynamics u_max is one number, the bound on the norm of the {meaning}; "
-            f"got {len(limits.u_max)}."
-        )
-    return limits.u_max[0]
-
-
-def _quickest_rate(limits: Limits) -> float:
-    """At which a velocity may be turned or changed, for a late input to be still nearly right."""
-    return _DRIFT / (limits.oldest + limits.dt / 2) if limits.delay else math.inf
+def _staleness(limits: Limits) -> float:
+    """For how long a velocity may have changed since the moment that a late input was meant for."""
+    return limits.oldest + limits.dt / 2 if limits.delay else 1e-200
 
 
 def _thinned(speeds: list[float], top: float) -> Iterator[float]:

@@ -78,8 +78,8 @@ class Plant(ABC):
 
     @cached_property
     def ideal(self) -> "Plant":
-        """The same without noise and delay."""
-        calm = replace(self.limits, noise=0.0, delay=0.0)
+        """If it has noise or delay, the same without those or pushes."""
+        calm = replace(self.limits, disturbance=0.0, noise=0.0, delay=0.0)
         return self if self.limits.is_ideal else replace(self, limits=calm)
 
     @property
@@ -130,6 +130,10 @@ class Plant(ABC):
     @abstractmethod
     def along(self, states: np.ndarray, start: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """States and inputs to linearise about, for each way in which to follow a rough path."""
+
+    def authority(self, steps: int) -> np.ndarray:
+        """How much of each input to spend on an error of `reach(steps)`."""
+        return self.bounds.span
 
     def turns(self, error: np.ndarray) -> np.ndarray:
         """The whole periods in a difference of states."""

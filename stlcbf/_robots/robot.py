@@ -31,6 +31,7 @@ class Robot:
     read: np.ndarray
     limits: Limits
     u_min: tuple[float, ...] | None
+    is_filter: bool  # the mission only keeps it out of places, so freedom matters most
 
     def __post_init__(self) -> None:
         if is_own(self.dynamics) and self.u_min is not None:
@@ -60,12 +61,17 @@ class Robot:
             return None
         is_even = self.u_min is None or self.u_min == tuple(-bound for bound in self.limits.u_max)
         fits = is_own(self.dynamics) or self.dynamics is Unicycle or len(self.limits.u_max) == 1
-        return self.dynamics if is_even and fits else None
+        # An anchor uses only the ball inside a box of limits.
+        return self.dynamics if is_even and (fits or self.is_filter) else None
 
     @property
     def prefers_funnel(self) -> bool:
         """Whether a funnel may find what the anchor cannot."""
-        is_exact = self.anchored is SingleIntegrator and self.limits.is_ideal
+        is_exact = (
+            self.anchored is SingleIntegrator
+            and self.limits.is_ideal
+            and len(self.limits.u_max) == 1
+        )
         return not is_own(self.dynamics) and not is_exact
 
     @cached_property

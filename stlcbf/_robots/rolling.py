@@ -68,6 +68,11 @@ class RollingPlant(Plant):
         angle = min(turn, 1.0)  # the way sideways is by turning, and only small angles are linear
         return np.array([speed * angle / 2, speed * angle / 2, angle])
 
+    def authority(self, steps: int) -> np.ndarray:
+        """The reach stops at a radian, but a delay needs gains that go on falling."""
+        turn = 1 / (self.dt * steps) if self.limits.delay else np.inf
+        return np.minimum(self.bounds.span, [np.inf, turn])
+
     def top_speed(self, entries: np.ndarray, start: np.ndarray, radius: float, steps: int) -> float:
         speed, turn = np.maximum(-self.bounds.low, self.bounds.high)
         return math.hypot(speed, turn * entries[2])

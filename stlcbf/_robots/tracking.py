@@ -1,5 +1,6 @@
 """How an anchor follows an ideal twin under noise and delay. docs/guarantee.md has the argument."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -42,12 +43,13 @@ def trackers(dynamics: type[Dynamics], limits: Limits) -> Iterator[Tracker]:
         under_way = max(model.speed, limits.speed_before)
         blur = under_way * (2 * limits.delay + 3 * limits.early) + 2 * limits.noise
         blur += _ROUNDING * model.speed * limits.dt
-        spent = min(max(2 * push, _LEAST_CORRECTION * model.speed), (usable - push) / 4)
-        gain = min(spent / (blur + limits.noise), _GAIN / limits.oldest)
-        if gain > 0:
+        # A higher gain takes speed, and a lower one clearance. This is their best ratio.
+        seen, spare, fixed = blur + limits.noise, usable - push, blur + model.clearance
+        if spare > 0 and seen < math.inf:
+            best = (math.sqrt(push**2 + push * fixed * spare / seen) - push) / fixed
+            gain = min(max(best, _LEAST_CORRECTION * spare / seen), _GAIN / limits.oldest)
             error = blur + push / gain
             alarm = error + limits.noise
             correction = gain * alarm
-            clearance = error + model.clearance
-            speed = usable - correction
+            speed, clearance = usable - correction, error + model.clearance
             yield Tracker(model, gain, correction, speed, alarm, clearance, limits.noise)

@@ -100,9 +100,12 @@ class Settings:
     def robot(self) -> Robot:
         bounds = self.u_max, self.v_max, self.disturbance, self.dt, self.duration
         limits = Limits(*bounds, self.noise, self.delay, self.speed_before)
+        is_filter = self.is_endless and self.cadence == (0, 0)
         places = (self.formula, *(self.rest[1].places if self.rest else ()))
         read = np.isin(self.state, [name for place in places for name in place.variables])
-        return Robot(self.model, self.inputs, len(self.positions), read, limits, self.u_min)
+        return Robot(
+            self.model, self.inputs, len(self.positions), read, limits, self.u_min, is_filter
+        )
 
     @cached_property
     def terms(self) -> Terms:

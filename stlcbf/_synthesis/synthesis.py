@@ -4,7 +4,7 @@ import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice, product
+from itertools import dropwhile, islice, product
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ from stlcbf._synthesis.anchoring import anchored_problems
 from stlcbf._synthesis.order import ranks_of
 from stlcbf._synthesis.settings import Settings
 
-_LAPS = 4  # that are tried
+_LAPS = 4  # that are tried, and designs for each
 _SKETCH_STEPS = 100  # at least
 _SPEED_UPS = (1.1, 1.3, 2, 4, 16, 128)
 
@@ -141,8 +141,10 @@ class Synthesis:
         return None
 
     def _itinerary(self, start: np.ndarray, hurry: bool) -> Proposal:
-        setbacks = []
-        for attempt, (problem, tracker) in enumerate(anchored_problems(self._problem(start))):
+        setbacks, designs = [], anchored_problems(self._problem(start))
+        if envelope := self.stage and self.stage.envelope:
+            designs = islice(dropwhile(lambda d: d[0].envelope != envelope, designs), _LAPS)
+        for attempt, (problem, tracker) in enumerate(designs):
             if attempt == 1 and self.is_impossible(start):
                 break
             # A later design is searched in full only once a quick search shows that it can work.

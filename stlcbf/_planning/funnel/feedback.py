@@ -22,11 +22,11 @@ def tube_of(plant: Plant, states: np.ndarray, inputs: np.ndarray, response: int,
     """The regulator that weighs each entry by how far the input can move it in `response` steps."""
     if lap:
         states = np.vstack([states[:-1], states[-1] - unclosed(plant, states, lap)])
-    reach = plant.reach(response)
+    reach, authority = plant.reach(response), plant.authority(response)
     fallback = np.maximum(np.ptp(states, axis=0), reach.max() or 1)
     reach = np.where(reach > 1e-9 * reach.max(), reach, fallback)
     a, b = plant.linearised(states[:-1], inputs)
-    a, b = a * reach / reach[:, None], b * plant.bounds.span / reach[:, None]
+    a, b = a * reach / reach[:, None], b * authority / reach[:, None]
     with np.errstate(all="ignore"):
         costs, gains = _regulator(a, b, len(inputs), response, lap)
     try:
@@ -35,7 +35,7 @@ def tube_of(plant: Plant, states: np.ndarray, inputs: np.ndarray, response: int,
             costs = _against(pushes, a[0] + b[0] @ gains[0], gains[0], costs[0])[None]
         norms = np.linalg.cholesky(costs / (2 * response)).mT / reach
         if np.isfinite(norms).all() and np.linalg.cond(costs).max() < 1e12:
-            gains = plant.bounds.span[:, None] * gains / reach
+            gains = authority[:, None] * gains / reach
             return Tube(plant, states, inputs, norms, gains, lap)
     except LinAlgError:
         pass
