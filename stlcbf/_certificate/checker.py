@@ -40,7 +40,7 @@ def check(certificate: Certificate, terms: Terms, start: np.ndarray) -> None:
 
 def _check_tracker(tracked: Tracked, terms: Terms) -> None:
     require(
-        terms.dynamics and tracked.tracker in trackers(terms.dynamics, terms.limits),
+        terms.dynamics and tracked.tracker in trackers(terms.dynamics, terms.limits, tracked.start),
         "its tracker is not one of this robot's",
     )
     anchor = _anchor_of(tracked.tracker.model, tracked.start, terms)

@@ -68,9 +68,8 @@ def needed(tube: Tube, radii: np.ndarray, strain: Strain, grains: np.ndarray) ->
     # An older or a newer command differs by the jumps between it and this one.
     jumps = np.abs(tube.following(tube.inputs) - tube.inputs) + swing(gains, next_gains)
     jumps += np.abs(tube.following(command) - command)
-    first = np.abs(tube.inputs[0]) + tube.changes[0] * radii[0] + command[0]
-    if limits.speed_before:
-        first += np.maximum(-tube.plant.bounds.low, tube.plant.bounds.high)
+    before = np.array(limits.under_way or [0 * command[0]])
+    first = np.abs(tube.inputs[0] - before).max(axis=0) + tube.changes[0] * radii[0] + command[0]
     mean, peak, older = command + early * jumps, command + jumps, tube.preceding(jumps, first)
     largest, count = older.max(axis=0), math.ceil(_MEMORY * ratio)
     for age in range(count):

@@ -14,19 +14,29 @@ from stlcbf._status import Status
 
 _ON_TIME = 1e-5  # by how much a clock that means a sample may miss it
 _COARSE = 0.01
+_FADING, _UNFADED = 8, 1.25  # delays; and what makes up for that, on average over a lag's tail
 
 
 class Ticks(NamedTuple):
     held: Array  # the last input
+    recent: Array  # (2, m): how far earlier inputs were below and above it, fading with their age
     issued: Array  # when it was worked out
     seen: Array  # the latest time of any call
     sure: Array  # the last sample up to which the status was OK
     sample: Array  # the one that the next input is for
     done: Array
 
+    @property
+    def under_way(self) -> np.ndarray:
+        """Bounds on the inputs that may still act, and on zero, which may be sent in between."""
+        low, high = self.held + _UNFADED * self.recent
+        return np.array([np.minimum(low, 0), np.maximum(high, 0)])
+
     @staticmethod
     def at_start(inputs: int, is_done: bool) -> "Ticks":
-        return Ticks(np.zeros(inputs), *np.array([0, 0, -1, 0, is_done], float))
+        return Ticks(
+            np.zeros(inputs), np.zeros((2, inputs)), *np.array([0, 0, -1, 0, is_done], float)
+        )
 
 
 def timed_step(
@@ -63,4 +73,7 @@ def timed_step(
 def _after(tables: Any, memory: Any, ticks: Ticks, u: Array, sample: Array, now: Array) -> Ticks:
     sure = jnp.where(memory.status == Status.OK.value, sample, ticks.sure)
     is_done = (sample + 1 >= tables.steps) & (tables.tuning.is_endless == 0)
-    return Ticks(u, now, ticks.seen, sure, sample + 1, is_done.astype(u.dtype))
+    fading = jnp.exp((ticks.issued - now) / (_FADING * tables.tuning.lateness + 1e-6))
+    low, high = fading * ticks.recent + (ticks.held - u)[None]
+    recent = jnp.stack([jnp.minimum(low, 0), jnp.maximum(high, 0)])
+    return Ticks(u, recent, now, ticks.seen, sure, sample + 1, is_done.astype(u.dtype))

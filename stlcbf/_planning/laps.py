@@ -23,7 +23,7 @@ _TIMINGS = 40
 _SHORT_REST = 4  # steps
 
 
-class Stage(NamedTuple):
+class Prefix(NamedTuple):
     """A mission with an end, which is planned in place of one without.
 
     `knots` (2, K) has some of its samples above those of the trial that they come from.
@@ -37,7 +37,7 @@ class Stage(NamedTuple):
     envelope: Envelope | None = None  # of the trial's design, before which none need be tried
 
 
-class _Call(NamedTuple):
+class _Arrival(NamedTuple):
     """A patrol's visit in the trial, and the steps that the way there needs, stays apart."""
 
     patrol: Patrol
@@ -45,40 +45,40 @@ class _Call(NamedTuple):
     travel: float
 
 
-def resting_stages(mission: Mission, cadence: Cadence, needs_lap: bool) -> Iterator[Stage]:
+def resting_prefixes(mission: Mission, cadence: Cadence, needs_lap: bool) -> Iterator[Prefix]:
     """Those that stay in the regions of all patrols, if there are any."""
     patrols = [goal for goal in lasting(mission.goals, ()) if isinstance(goal, Patrol)]
     parts = _without_patrols(mission)
     parts += [n.Always(n.Interval(one.due * mission.dt), one.place) for one in patrols]
     if not needs_lap:
-        yield Stage(all_of(parts), cadence.stretch)
+        yield Prefix(all_of(parts), cadence.stretch)
         return
     begins = (cadence.lead + cadence.stretch) // 2
     # A robot that cannot stand still may circle.
     for lap in (_SHORT_REST, (cadence.stretch - begins) // 2):
         seams = [_at(sample, n.Truth(True), mission.dt) for sample in (begins, begins + lap)]
-        yield Stage(all_of(parts + seams), begins + lap, lap)
+        yield Prefix(all_of(parts + seams), begins + lap, lap)
 
 
-def lap_stages(mission: Mission, cadence: Cadence, trial: Proposal) -> list[Stage]:
+def lap_prefixes(mission: Mission, cadence: Cadence, trial: Proposal) -> list[Prefix]:
     """The cycles among the trial's visits, timed anew; those with most time to spare first."""
-    calls, timed = _calls_of(trial), []
-    for first, last in islice(_cycles(calls, cadence), _TIMINGS):
-        if timing := _timing(calls[: last + 1], first, cadence):
+    arrivals, timed = _arrivals_of(trial), []
+    for first, last in islice(_cycles(arrivals, cadence), _TIMINGS):
+        if timing := _timing(arrivals[: last + 1], first, cadence):
             timed.append((-round(timing[0], 2), last, first, timing[1]))
-    stages = []
+    prefixes = []
     for _, last, first, times in sorted(timed, key=lambda row: row[:3]):
-        places = [_with_stay(call.patrol, mission.dt) for call in calls[:last]]
-        places.append(calls[last].patrol.place)
+        places = [_with_stay(arrival.patrol, mission.dt) for arrival in arrivals[:last]]
+        places.append(arrivals[last].patrol.place)
         visits = [_at(time, place, mission.dt) for time, place in zip(times, places, strict=True)]
-        knots = np.array([[0, *times], [0, *(call.sample for call in calls[: last + 1])]])
+        knots = np.array([[0, *times], [0, *(arrival.sample for arrival in arrivals[: last + 1])]])
         formula, lap = all_of(_without_patrols(mission) + visits), times[last] - times[first]
-        stages.append(Stage(formula, times[last], lap, knots, envelope=trial.problem.envelope))
-    return stages
+        prefixes.append(Prefix(formula, times[last], lap, knots, envelope=trial.problem.envelope))
+    return prefixes
 
 
 def as_part_of(mission: Mission, proposal: Proposal) -> Proposal:
-    """A stage's proposal, with the goals of the mission that it stands for."""
+    """A prefix's proposal, with the goals of the mission that it stands for."""
     own = list(leaves(mission.goals))
     goals: dict[Goal, Any] = {}
     for goal in leaves(proposal.problem.mission.goals):
@@ -88,8 +88,8 @@ def as_part_of(mission: Mission, proposal: Proposal) -> Proposal:
     entries = []
     for entry in proposal.entries:
         served = entry.goal and goals.get(entry.goal, entry.goal)
-        is_call = isinstance(served, Patrol) and entry.action == "visit"
-        entries.append(entry._replace(goal=served, action="patrol" if is_call else entry.action))
+        is_patrol = isinstance(served, Patrol) and entry.action == "visit"
+        entries.append(entry._replace(goal=served, action="patrol" if is_patrol else entry.action))
     taken = frozenset(goals.get(goal, goal) for goal in proposal.goals)
     problem = replace(proposal.problem, mission=mission)
     return replace(proposal, problem=problem, entries=tuple(entries), goals=taken, optimal=False)
@@ -116,54 +116,56 @@ def _with_stay(patrol: Patrol, dt: float) -> n.Formula:
     )
 
 
-def _calls_of(trial: Proposal) -> list[_Call]:
-    calls, since, idle = [], 0, 0.0
+def _arrivals_of(trial: Proposal) -> list[_Arrival]:
+    arrivals, since, idle = [], 0, 0.0
     for entry, before in zip(trial.entries, (None, *trial.entries), strict=False):
         if entry.sample > since and not (before and before.sample == entry.sample):
             idle += max(entry.slack, 0)
         if isinstance(entry.goal, Patrol) and is_lasting(entry.goal):
-            calls.append(_Call(entry.goal, entry.sample, max(entry.sample - since - idle, 0)))
+            arrivals.append(_Arrival(entry.goal, entry.sample, max(entry.sample - since - idle, 0)))
             since, idle = entry.sample + entry.goal.dwell, 0.0
-    return calls
+    return arrivals
 
 
-def _cycles(calls: list[_Call], cadence: Cadence) -> Iterator[tuple[int, int]]:
+def _cycles(arrivals: list[_Arrival], cadence: Cadence) -> Iterator[tuple[int, int]]:
     """Pairs of visits of one patrol, with every patrol between them. Each order comes twice."""
-    patrols, seen = {call.patrol for call in calls}, []
-    for first in (i for i, call in enumerate(calls) if call.sample > cadence.lead):
+    patrols, seen = {arrival.patrol for arrival in arrivals}, []
+    for first in (i for i, arrival in enumerate(arrivals) if arrival.sample > cadence.lead):
         ends = (
             last
-            for last in range(first + 1, len(calls))
-            if calls[last].patrol is calls[first].patrol
-            and {call.patrol for call in calls[first:last]} == patrols
+            for last in range(first + 1, len(arrivals))
+            if arrivals[last].patrol is arrivals[first].patrol
+            and {arrival.patrol for arrival in arrivals[first:last]} == patrols
         )
         for last in islice(ends, _ENDS):
-            order = [id(call.patrol) for call in calls[first:last]]
+            order = [id(arrival.patrol) for arrival in arrivals[first:last]]
             seen.append(min(order[i:] + order[:i] for i in range(len(order))))
             if seen.count(seen[-1]) <= 2:
                 yield first, last
 
 
-def _timing(calls: list[_Call], first: int, cadence: Cadence) -> tuple[float, list[int]] | None:
+def _timing(
+    arrivals: list[_Arrival], first: int, cadence: Cadence
+) -> tuple[float, list[int]] | None:
     """Samples that keep every gap, round the lap too, and by what factor the ways may be slow."""
     from scipy.optimize import linprog  # only endless missions need it
 
-    last, rows = len(calls) - 1, []
-    time, slowness = np.split(np.eye(len(calls) + 1), [len(calls)])
+    last, rows = len(arrivals) - 1, []
+    time, slowness = np.split(np.eye(len(arrivals) + 1), [len(arrivals)])
     lap = time[last] - time[first]
     rows += [(lap, 1, cadence.longest_lap), (time[first], cadence.lead + 1, np.inf)]
-    for index, call in enumerate(calls):
-        if call.sample <= cadence.lead:  # other goals may have fixed it
-            rows.append((time[index], call.sample, call.sample))
+    for index, arrival in enumerate(arrivals):
+        if arrival.sample <= cadence.lead:  # other goals may have fixed it
+            rows.append((time[index], arrival.sample, arrival.sample))
         else:
-            before, stay = (time[index - 1], calls[index - 1].patrol.dwell) if index else (0, 0)
-            rows.append((time[index] - before - call.travel * slowness[0], stay or 0, np.inf))
-    for patrol in dict.fromkeys(call.patrol for call in calls):
-        own = [index for index, call in enumerate(calls[:last]) if call.patrol is patrol]
+            before, stay = (time[index - 1], arrivals[index - 1].patrol.dwell) if index else (0, 0)
+            rows.append((time[index] - before - arrival.travel * slowness[0], stay or 0, np.inf))
+    for patrol in dict.fromkeys(arrival.patrol for arrival in arrivals):
+        own = [index for index, arrival in enumerate(arrivals[:last]) if arrival.patrol is patrol]
         times = [*time[own], time[next(index for index in own if index >= first)] + lap]
         rows += [(later - sooner, 0, patrol.gap) for sooner, later in pairwise(times)]
-        if calls[own[0]].sample > cadence.lead:
-            rows.append((times[0], patrol.first, max(patrol.due, calls[own[0]].sample)))
+        if arrivals[own[0]].sample > cadence.lead:
+            rows.append((times[0], patrol.first, max(patrol.due, arrivals[own[0]].sample)))
     for _ in range(2):
         matrix, low, high = map(np.array, zip(*rows, strict=True))
         found = linprog(

@@ -21,7 +21,7 @@ class Limits:
     horizon: float
     noise: float = 0.0
     delay: float = 0.0
-    speed_before: float = 0.0  # of the inputs that are still under way when a mission is replanned
+    under_way: tuple[tuple[float, ...], ...] = ()  # after `replan`: the least and greatest inputs
 
     @property
     def is_ideal(self) -> bool:

@@ -61,8 +61,8 @@ class Robot:
             return None
         is_even = self.u_min is None or self.u_min == tuple(-bound for bound in self.limits.u_max)
         fits = is_own(self.dynamics) or self.dynamics is Unicycle or len(self.limits.u_max) == 1
-        # An anchor uses only the ball inside a box of limits.
-        return self.dynamics if is_even and (fits or self.is_filter) else None
+        # An anchor uses only the ball inside a box of limits, but it bears a delay best.
+        return self.dynamics if is_even and (fits or self.is_filter or self.limits.delay) else None
 
     @property
     def prefers_funnel(self) -> bool:

@@ -69,9 +69,12 @@ class RollingPlant(Plant):
         return np.array([speed * angle / 2, speed * angle / 2, angle])
 
     def authority(self, steps: int) -> np.ndarray:
-        """The reach stops at a radian, but a delay needs gains that go on falling."""
-        turn = 1 / (self.dt * steps) if self.limits.delay else np.inf
-        return np.minimum(self.bounds.span, [np.inf, turn])
+        """A delay needs gains that go on falling, though the reach stops at a radian.
+
+        A quick correction of speed turns an error of heading into one to the side.
+        """
+        (speed, turn), gentle = self.bounds.span, 1 / (self.dt * steps)
+        return np.array([0.3 * speed, min(turn, gentle)]) if self.limits.delay else self.bounds.span
 
     def top_speed(self, entries: np.ndarray, start: np.ndarray, radius: float, steps: int) -> float:
         speed, turn = np.maximum(-self.bounds.low, self.bounds.high)

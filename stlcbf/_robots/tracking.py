@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
+import numpy as np
+
+from stlcbf._numerics import precision
 from stlcbf._robots.dynamics import Dynamics, Limits
-from stlcbf._robots.models import DoubleIntegrator
+from stlcbf._robots.models import DoubleIntegrator, SingleIntegrator
 
 _LEAST_CORRECTION = 0.04  # of the speed, kept even where no push is stated
 _GAIN = 0.3  # the most of an error that one input may correct, which keeps noise out of it
@@ -31,7 +35,7 @@ class Tracker(NamedTuple):
     noise: float
 
 
-def trackers(dynamics: type[Dynamics], limits: Limits) -> Iterator[Tracker]:
+def trackers(dynamics: type[Dynamics], limits: Limits, start: np.ndarray) -> Iterator[Tracker]:
     """One for each design whose position never trails its anchor by more than the clearance."""
     for model in (model for model in dynamics.designs(limits) if not round(model.settle)):
         drift = model.drift(limits) if limits.delay else 0.0
@@ -40,8 +44,10 @@ def trackers(dynamics: type[Dynamics], limits: Limits) -> Iterator[Tracker]:
             limits.disturbance + drift,
             model.speed - drift * isinstance(model, DoubleIntegrator),
         )
-        under_way = max(model.speed, limits.speed_before)
-        blur = under_way * (2 * limits.delay + 3 * limits.early) + 2 * limits.noise
+        # Earlier inputs count as this design's own, or else as one more displacement.
+        before = _speed_under_way(model, limits, start)
+        speed = min(max(model.speed, before), model.speed + before / 2)
+        blur = speed * (2 * limits.delay + 3 * limits.early) + 2 * limits.noise
         blur += _ROUNDING * model.speed * limits.dt
         # A higher gain takes speed, and a lower one clearance. This is their best ratio.
         seen, spare, fixed = blur + limits.noise, usable - push, blur + model.clearance
@@ -53,3 +59,15 @@ def trackers(dynamics: type[Dynamics], limits: Limits) -> Iterator[Tracker]:
             correction = gain * alarm
             speed, clearance = usable - correction, error + model.clearance
             yield Tracker(model, gain, correction, speed, alarm, clearance, limits.noise)
+
+
+def _speed_under_way(model: Dynamics, limits: Limits, start: np.ndarray) -> float:
+    """At which earlier inputs may move the anchor; infinite if the model's drift rules them out."""
+    if not limits.under_way or isinstance(model, SingleIntegrator):
+        return float(np.linalg.norm(np.abs(limits.under_way or [[0]]).max(axis=0)))
+    corners = np.array(list(product(*zip(*limits.under_way, strict=True))))
+    with precision():
+        if not all(model.admits(start, u) for u in corners):
+            return math.inf
+        moves = [model.anchor(model.advance(start, u)) - model.anchor(start) for u in corners]
+    return float(np.linalg.norm(moves, axis=1).max()) / limits.dt

@@ -71,7 +71,7 @@ def settings_at(axes: Mapping[str, np.ndarray], settings: Settings) -> Iterator[
         )
         is_as_long = point.terms.steps == settings.terms.steps
         point = replace(point, x0=settings.x0, guide=settings.guide if is_as_long else None)
-        replanned = ("start_time", "speed_before", "rest")
+        replanned = ("start_time", "under_way", "rest")
         yield replace(point, **{name: getattr(settings, name) for name in replanned})
 
 

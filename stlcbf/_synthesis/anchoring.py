@@ -23,7 +23,7 @@ def anchored_problems(blank: Problem) -> Iterator[tuple[Problem, Tracker | None]
     if terms.limits.is_ideal:
         yield from ((problem, None) for problem in _ideal(blank, _GRAINS))
     elif terms.dynamics:
-        for tracker in trackers(terms.dynamics, terms.limits):
+        for tracker in trackers(terms.dynamics, terms.limits, blank.start):
             if (anchor := _anchor(tracker.model, blank)) is not None:
                 twin = replace(blank, terms=terms.of_twin(tracker), start=anchor)
                 yield from ((problem, tracker) for problem in _ideal(twin, _GRAINS[:1]))

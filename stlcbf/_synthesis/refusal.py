@@ -58,7 +58,8 @@ def _on_semantics(synthesis: Synthesis, conflict: tuple[int, ...]) -> list[str]:
     """Readings of the spec that its author may not have expected."""
     mission, notes = synthesis.mission, []
     subtasks = [mission.subtasks[index] for index in conflict]
-    if any(subtask.formula.horizon == math.inf for subtask in subtasks):
+    is_cut = any(subtask.formula.horizon == math.inf for subtask in subtasks)
+    if is_cut and not synthesis.settings.is_endless:
         notes.append(
             f"A window without an end stops with the mission, at {mission.steps * mission.dt:g}."
         )

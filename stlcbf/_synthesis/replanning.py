@@ -43,8 +43,8 @@ def settings_from(design: Design, memory: np.ndarray, history: object, x: np.nda
         changes |= {} if settings.is_endless else _from_funnel(certificate, stop, x)
     else:
         changes |= _from_itinerary(_itinerary_of(certificate), x)
-    if settings.delay and now:
-        changes["speed_before"] = _top_speed(certificate, settings)
+    if settings.delay:
+        changes["under_way"] = tuple(map(tuple, design.engine.ticks(memory).under_way.tolist()))
     return replace(
         settings,
         spec=formula,
@@ -131,14 +131,6 @@ def _covered(periods: list[Period], first: int, count: int, with_ends: int) -> n
 
 def _itinerary_of(certificate: Itinerary | Tracked) -> Itinerary:
     return certificate.twin if isinstance(certificate, Tracked) else certificate
-
-
-def _top_speed(certificate: Certificate, settings: Settings) -> float:
-    """At which the inputs under way may move an anchor."""
-    if isinstance(certificate, Tracked):
-        return max(certificate.tracker.model.speed, settings.speed_before)
-    anchored = settings.robot.anchored
-    return anchored.top_speed(settings.terms.limits) if anchored else math.inf
 
 
 def _from_itinerary(certificate: Itinerary, x: np.ndarray) -> dict[str, Any]:

@@ -66,7 +66,7 @@ class Settings:
     delay: float
     horizon: float | None  # as it was given
     start_time: float = 0.0
-    speed_before: float = 0.0
+    under_way: tuple[tuple[float, ...], ...] = ()
     rest: tuple[Mission, Mission] | None = None
     focus: Box | None = None
     earlier: tuple[Funnel, int] | None = None  # a funnel that still holds, and the sample reached
@@ -99,7 +99,7 @@ class Settings:
     @cached_property
     def robot(self) -> Robot:
         bounds = self.u_max, self.v_max, self.disturbance, self.dt, self.duration
-        limits = Limits(*bounds, self.noise, self.delay, self.speed_before)
+        limits = Limits(*bounds, self.noise, self.delay, self.under_way)
         is_filter = self.is_endless and self.cadence == (0, 0)
         places = (self.formula, *(self.rest[1].places if self.rest else ()))
         read = np.isin(self.state, [name for place in places for name in place.variables])

@@ -22,7 +22,7 @@ from stlcbf._planning.funnel.polish import resampled
 from stlcbf._planning.funnel.proposal import proposal_of, tail_of
 from stlcbf._planning.funnel.relaxation import Relaxation
 from stlcbf._planning.funnel.search import find_funnel
-from stlcbf._planning.laps import Stage, as_part_of, lap_stages, resting_stages
+from stlcbf._planning.laps import Prefix, as_part_of, lap_prefixes, resting_prefixes
 from stlcbf._planning.planner import count_events, find_plan
 from stlcbf._planning.problem import NoPlan, Problem
 from stlcbf._planning.proof import is_impossible
@@ -47,7 +47,7 @@ class Synthesis:
     settings: Settings
     subset: tuple[int, ...] | None = None
     kind: type[Certificate] | None = None
-    stage: Stage | None = None  # what is being planned in place of an endless mission
+    prefix: Prefix | None = None  # what is being planned in place of an endless mission
 
     @cached_property
     def mission(self) -> Mission:
@@ -96,18 +96,20 @@ class Synthesis:
     def _endless(self, kind: type[Certificate], start: np.ndarray, hurry: bool) -> Proposal:
         """A plan for the first stretch suggests laps, which are then planned to close."""
         mission, cadence = self._narrowed(self.mission), self.settings.cadence
-        attempts = [(self, stage) for stage in resting_stages(mission, cadence, kind is Funnel)]
+        attempts = [(self, prefix) for prefix in resting_prefixes(mission, cadence, kind is Funnel)]
         setbacks = []
         if cadence.gap:
-            first = Stage(self._terms.formula, cadence.trial, is_trial=True)
-            trial = replace(self, stage=first).changed(policy="efficient")
+            first = Prefix(self._terms.formula, cadence.trial, is_trial=True)
+            trial = replace(self, prefix=first).changed(policy="efficient")
             found = trial._finite(kind, start, hurry=hurry or kind is Funnel)
-            stages = lap_stages(mission, cadence, found)[: _LAPS // (1 + hurry)]
-            attempts[:0] = [(self.changed(guide=_retimed(found, stage)), stage) for stage in stages]
+            prefixes = lap_prefixes(mission, cadence, found)[: _LAPS // (1 + hurry)]
+            attempts[:0] = [
+                (self.changed(guide=_retimed(found, prefix)), prefix) for prefix in prefixes
+            ]
             setbacks.append(NoPlan("it found a plan for a while, but no lap to repeat"))
-        for synthesis, stage in attempts:
+        for synthesis, prefix in attempts:
             try:
-                proposal = replace(synthesis, stage=stage)._finite(kind, start, hurry)
+                proposal = replace(synthesis, prefix=prefix)._finite(kind, start, hurry)
                 return as_part_of(mission, proposal)
             except NoPlan as setback:
                 setbacks.append(setback)
@@ -132,7 +134,7 @@ class Synthesis:
         """A long mission is searched with longer steps first, and only the best path in full."""
         settings, steps = self.settings, self.mission.steps
         stride = 5 * (steps // (5 * _SKETCH_STEPS))  # a round number, to meet round windows
-        if stride and not (settings.has_fixed_step or self.stage):
+        if stride and not (settings.has_fixed_step or self.prefix):
             with suppress(NoPlan, SpecError):
                 coarse = self.changed(dt=stride * settings.dt, noise=0.0, delay=0.0)
                 funnel = coarse._funnel(start, hurry).certificate
@@ -142,7 +144,7 @@ class Synthesis:
 
     def _itinerary(self, start: np.ndarray, hurry: bool) -> Proposal:
         setbacks, designs = [], anchored_problems(self._problem(start))
-        if envelope := self.stage and self.stage.envelope:
+        if envelope := self.prefix and self.prefix.envelope:
             designs = islice(dropwhile(lambda d: d[0].envelope != envelope, designs), _LAPS)
         for attempt, (problem, tracker) in enumerate(designs):
             if attempt == 1 and self.is_impossible(start):
@@ -214,7 +216,7 @@ class Synthesis:
         problem = replace(proposal.problem, terms=terms, start=start)
         proposal = replace(proposal, certificate=certificate, problem=problem)
         try:
-            if not (self.settings.relax or (self.stage and self.stage.is_trial)):
+            if not (self.settings.relax or (self.prefix and self.prefix.is_trial)):
                 check(certificate, terms, start)
         except Refused as reason:
             _log.info("%s", reason)
@@ -235,22 +237,22 @@ class Synthesis:
 
     def _problem(self, start: np.ndarray) -> Problem:
         """With no design of the robot yet."""
-        settings, stage = self.settings, self.stage
+        settings, prefix = self.settings, self.prefix
         mission, terms = self._narrowed(self.mission), self._terms
         ranks = ranks_of(settings.order, self.mission)
-        if stage:
-            terms = replace(terms, formula=stage.formula, steps=stage.steps, is_endless=False)
-            if not stage.is_trial:
-                mission, ranks = mission_of(stage.formula, settings.dt, horizon=settings.dt), {}
-            mission = replace(mission, steps=stage.steps)
+        if prefix:
+            terms = replace(terms, formula=prefix.formula, steps=prefix.steps, is_endless=False)
+            if not prefix.is_trial:
+                mission, ranks = mission_of(prefix.formula, settings.dt, horizon=settings.dt), {}
+            mission = replace(mission, steps=prefix.steps)
         laws = settings.policy == "lazy", settings.relax > 0, ranks
         blank = Problem(mission, terms, None, start, start, Envelope(0, 0, 0, 0, 0), *laws)
-        return replace(blank, focus=settings.focus, lap=stage.lap if stage else 0)
+        return replace(blank, focus=settings.focus, lap=prefix.lap if prefix else 0)
 
 
-def _retimed(trial: Proposal, stage: Stage) -> np.ndarray | None:
-    """A trial's reference at the times of a stage, to guide it."""
-    if not isinstance(trial.certificate, Funnel) or stage.knots is None:
+def _retimed(trial: Proposal, prefix: Prefix) -> np.ndarray | None:
+    """A trial's reference at the times of a prefix, to guide it."""
+    if not isinstance(trial.certificate, Funnel) or prefix.knots is None:
         return None
-    times = np.interp(np.arange(stage.steps + 1), *stage.knots)
+    times = np.interp(np.arange(prefix.steps + 1), *prefix.knots)
     return resampled(trial.certificate.tube.states, times)

@@ -12,6 +12,7 @@ PARTS = 10  # of a step
 MODELS = {
     "point": {"state": ["x", "y"], "x0": [0, 0], "u_max": 1.0},
     "boxed": {"state": ["x", "y"], "x0": [0, 0], "u_max": [1.0, 1.0]},
+    "uneven": {"state": ["x", "y"], "x0": [0, 0], "u_max": [1.0, 1.0], "u_min": [-1.1, -1.1]},
     "cart": {
         "state": ["x", "y", "vx", "vy"],
         "x0": [0, 0, 0, 0],
@@ -32,7 +33,12 @@ class Drive(NamedTuple):
     x: np.ndarray
     u: np.ndarray
     state: stlcbf.ControllerState
-    satisfied: bool
+    controller: stlcbf.Controller
+
+    @property
+    def satisfied(self):
+        signals = {"x": self.x[:, 0], "y": self.x[:, 1]}
+        return stlcbf.satisfied(self.controller.formula, signals, dt=self.controller.dt / PARTS)
 
 
 @pytest.fixture(scope="session")
@@ -73,10 +79,6 @@ def drive():
                 np.pad(push * gust, (0, len(x) - 2)),
             )
             path.append(x + h * (rate(x + h / 2 * (rate(x, mean) + pushed), mean) + pushed))
-        x = np.array(path)
-        signals = {"x": x[:, 0], "y": x[:, 1]}
-        return Drive(
-            x, np.array(inputs), state, stlcbf.satisfied(controller.formula, signals, dt=h)
-        )
+        return Drive(np.array(path), np.array(inputs), state, controller)
 
     return run
