@@ -47,3 +47,10 @@ FUNNEL_COST = 16  # a funnel, or a search for one, counts as so many
 # For a sweep: the points of its grid, each of which is planned afresh, and its rollouts.
 MAX_GRID_POINTS = 100_000
 MAX_ROLLOUTS = 100_000_000
+
+# Corners of a polygon.
+MAX_CORNERS = 10_000
+
+# For a map: its cells, and the straight stretches of boundary between free cells and the rest.
+MAX_MAP_CELLS = 25_000_000
+MAX_MAP_EDGES = 500_000

@@ -169,4 +169,5 @@ def _clauses(
             own = place if place and recognised(place, variables) is not None else claim.place
             region = region_of(own, variables, claim.focus)
             yield from [] if region.convex.is_everything else [((region.convex,), None)]
-            yield from ((clause.rooms, clause.obstacle) for clause in region.clauses)
+            for clause in region.clauses:  # a floor is measured by the leg's own room on it
+                yield ((claim.convex,), None) if clause.floors else (clause.rooms, clause.obstacle)

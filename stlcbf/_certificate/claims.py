@@ -39,7 +39,9 @@ class Claim:
             beyond = map(ConvexSet.half_space, -obstacle.normals, -obstacle.offsets)
             if any(map(self.convex.is_plainly_within, beyond)):
                 return True
-        return any(map(self.convex.is_plainly_within, clause.rooms))
+        if any(map(self.convex.is_plainly_within, clause.rooms)):
+            return True
+        return any(floor.contains(self.convex) for floor in clause.floors)
 
 
 def check_claim(claim: Claim, terms: Terms) -> None:

@@ -9,12 +9,12 @@ from stlcbf._cli.options import once_each
 from stlcbf._cli.output import Exit, check_output, print_json, print_text, save_picture
 from stlcbf._cli.verdict import Finding, as_json, as_text, require_value
 from stlcbf._errors import SpecError
-from stlcbf._files.problem import read_problem
-from stlcbf._files.text import read_text
+from stlcbf._files.problem import definitions_of, read_problem
 from stlcbf._files.trace import read_trace
 from stlcbf._monitor.inputs import positive_number
 from stlcbf._syntax.definitions import named_definitions
 from stlcbf._syntax.parser import parse
+from stlcbf._text import read_text
 
 # No formula looks like this, so it is a file's name even if there is no such file.
 _FILE_NAME = re.compile(r"[^<>=&|!#]*\.(toml|stl|txt|spec|tex)", re.IGNORECASE)
@@ -24,7 +24,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     check_output(arguments.plot, "plot")
     problem = _read_spec(arguments.spec)
     given = once_each("--define", arguments.define)
-    define = named_definitions(problem.get("define")) | named_definitions(given)
+    define = definitions_of(problem) | named_definitions(given)
     formula = parse(problem["spec"], define)
     default_dt = positive_number(problem["dt"], "dt") if "dt" in problem else None
     trace = read_trace(arguments.trace, formula.variables, arguments.dt, default_dt)

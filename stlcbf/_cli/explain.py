@@ -10,6 +10,7 @@ from stlcbf._arguments import number
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf._cli.output import Exit, print_text
+from stlcbf._files.problem import definitions_of
 from stlcbf._mission.fragment import mission_of
 from stlcbf._passes.dnf import to_dnf
 from stlcbf._passes.negation import push_negations
@@ -24,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     """Prints stage by stage, so that a refusal comes after all that led up to it."""
     problem = arguments.keywords
     enable_compilation_cache()
-    formula = parse(problem["spec"], problem.get("define"))
+    formula = parse(problem["spec"], definitions_of(problem))
     _section("Parsed", _written(formula, labels=True))
     pushed = push_negations(formula)
     _section("Negations pushed to the predicates", _written(pushed, labels=False))

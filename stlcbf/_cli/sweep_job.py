@@ -18,6 +18,8 @@ from stlcbf._cli.sweep_store import MANIFEST, VERSION, Store, digest, open_store
 from stlcbf._errors import SpecError
 from stlcbf._sweep.batch import Batch, section
 from stlcbf._sweep.cluster import join
+from stlcbf._syntax.nodes import Depth, Formula
+from stlcbf._syntax.walk import nodes
 
 _POLL = 0.2  # seconds between looks for the chunks of other processes
 # What format 1 always records. Add none: `_identity` finds later settings by itself.
@@ -85,7 +87,7 @@ def finish(
 def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
     """All that the results depend on. A later setting counts unless it has its default."""
     settings, seed = batch.settings, batch.seed
-    formulas = "\n".join(dict.fromkeys(str(point.formula) for point in batch.points))
+    formulas = "\n".join(dict.fromkeys(_content(point.formula) for point in batch.points))
     later = problem.keys() - {*_SETTINGS, "spec", "define", "x0", "beta", "dynamics"}
     usual = inspect.signature(compile).parameters
     return {
@@ -98,6 +100,12 @@ def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
         "dtype": batch.dtype.name,
         **{name: problem[name] for name in sorted(later) if problem[name] != usual[name].default},
     }
+
+
+def _content(formula: Formula) -> str:
+    """Its text, which gives only the names of polygons and maps, and then what those hold."""
+    depths = (node for node in nodes(formula) if isinstance(node, Depth))
+    return " ".join([str(formula), *(depth.footprint.digest for depth in depths)])
 
 
 def _model_name(batch: Batch) -> str:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stlcbf._errors import SpecError
-from stlcbf._files.text import FilePath
+from stlcbf._text import FilePath
 
 
 def check_writable(path: FilePath) -> None:

@@ -10,9 +10,9 @@ from textwrap import shorten
 
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._files.numerals import is_number
-from stlcbf._files.text import FilePath, plain_typography, quoted, read_text
 from stlcbf._limits import MAX_SAMPLES
 from stlcbf._syntax.tokens import plain_name
+from stlcbf._text import FilePath, plain_typography, quoted, read_text
 
 # A spreadsheet would run text that starts with one of the first few, and we would trim the rest.
 _NEEDS_GUARD = tuple("=+-@\t\r\n#%'")

@@ -3,7 +3,7 @@
 import math
 import re
 
-from stlcbf._files.text import plain_typography
+from stlcbf._text import plain_typography
 
 _WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(
     ("", "na", "n/a", "#n/a", "<na>", "null", "none"), math.nan

@@ -1,5 +1,6 @@
 """Problem files: TOML whose keys are the arguments of `compile`, which checks their values."""
 
+import os
 import re
 import tomllib
 from collections.abc import Sequence
@@ -7,8 +8,9 @@ from importlib.resources import files
 from typing import Any
 
 from stlcbf._errors import Span, SpecError, did_you_mean
-from stlcbf._files.text import FilePath, plain_typography, quoted, read_text
+from stlcbf._syntax.definitions import named_definitions, on_plane, plane_of
 from stlcbf._syntax.spellings import GREEK, NAMED_SYMBOLS, RELATIONS, SYMBOLS
+from stlcbf._text import STRAIGHT_QUOTES, FilePath, plain_typography, quoted, read_text
 
 REQUIRED_KEYS = ("spec", "state", "x0", "u_max", "dt")
 _LATER_KEYS = ("inputs", "u_min", "guide")
@@ -18,8 +20,6 @@ KEYS = (
     *("order", "relax", "solver", "dynamics", "v_max"),
     *_LATER_KEYS,
 )
-
-_STRAIGHT_QUOTES = str.maketrans("“”„‟″‘’‚‛", '"""""\'\'\'\'')
 
 # Commands such as \neg and \theta start with a TOML escape, so double quotes garble them silently.
 _ESCAPES = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
@@ -49,11 +49,22 @@ def read_problem(path: FilePath, required: Sequence[str] = REQUIRED_KEYS) -> dic
         problem = tomllib.loads(text)
     except (ValueError, RecursionError):
         # Only now, since curly quotes are valid inside a string.
-        text = text.translate(_STRAIGHT_QUOTES)
+        text = text.translate(STRAIGHT_QUOTES)
         problem = _load(text, path)
     _check_keys(problem, required, text, path)
     _check_latex(problem, text, path)
+    for table in _definitions(problem).values():
+        if isinstance(table, dict) and isinstance(table.get("map"), str) and table["map"]:
+            table["map"] = os.path.join(os.getcwd(), os.path.dirname(path), table["map"])
     return problem
+
+
+def definitions_of(problem: dict[str, Any]) -> dict[str, object]:
+    """A problem's definitions, with its polygons and maps on its own state if it names one."""
+    state, define = problem.get("state"), problem.get("define")
+    if isinstance(define, dict) and isinstance(state, list) and all(type(s) is str for s in state):
+        define = on_plane(define, plane_of(state, "=" in str(problem.get("dynamics"))))
+    return named_definitions(define)
 
 
 def example_names() -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from stlcbf._errors import SpecError
 from stlcbf._files.atomic import atomic_output
 from stlcbf._files.header import Header, find_column, guard, read_header, trimmed
 from stlcbf._files.numerals import decimal_mark, read_number
-from stlcbf._files.text import FilePath, quoted
+from stlcbf._text import FilePath, quoted
 
 _SCAN_FOR_MARK = 200  # rows and columns in which any cell may say what the decimal mark is
 _ROWS_AT_ONCE = 65_536

@@ -11,8 +11,8 @@ from stlcbf._errors import SpecError
 from stlcbf._files.header import Header, bare_name, find_column, listed, read_header, unit_of
 from stlcbf._files.numerals import is_number
 from stlcbf._files.table import Table, numbers, read_cells
-from stlcbf._files.text import FilePath, quoted
 from stlcbf._syntax.spellings import SECONDS_PER_UNIT
+from stlcbf._text import FilePath, quoted
 
 _TIME_NAMES = ("t", "time", "timestamp")
 _TIME_OF_DAY = re.compile(r"\d\d:\d\d:\d\d")

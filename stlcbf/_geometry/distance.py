@@ -35,7 +35,9 @@ def signed_distance(formula: Formula, variables: tuple[str, ...]) -> Distance | 
     if region.is_convex:
         return convex_distance(region.convex)
     match region:
-        case Region(convex, (Clause((), ConvexSet() as obstacle),), True) if convex.is_everything:
+        case Region(convex, (Clause((), ConvexSet() as obstacle, ()),), True) if (
+            convex.is_everything
+        ):
             within = convex_distance(obstacle)
             return lambda points: -within(points)
     return None

@@ -9,6 +9,7 @@ import numpy as np
 
 from stlcbf._errors import Span
 from stlcbf._geometry.convex import ConvexSet, Ellipsoid
+from stlcbf._geometry.floor import Floor
 from stlcbf._passes.dnf import multiplied
 
 
@@ -35,7 +36,7 @@ class Outside:
 
 
 Room = tuple[Face | Ellipsoid, ...]  # their intersection
-Union = tuple[Room | Outside, ...]  # their union
+Union = tuple[Room | Outside | Floor, ...]  # their union
 Form = tuple[Union, ...]  # their intersection
 
 TRUE: Form = ()
@@ -55,7 +56,7 @@ def split(form: Form) -> tuple[Room, Form]:
     atoms: list[Face | Ellipsoid] = []
     others = []
     for union in form:
-        if len(union) == 1 and not isinstance(union[0], Outside):
+        if len(union) == 1 and isinstance(union[0], tuple):
             atoms += union[0]
         else:
             others.append(union)
@@ -77,7 +78,7 @@ def any_of(forms: Iterable[Form], span: Span | None = None) -> Form:
 
 def rooms_of(union: Union) -> list[Room]:
     """The convex options, but for single half-spaces."""
-    convex = (option for option in union if not isinstance(option, Outside))
+    convex = (option for option in union if isinstance(option, tuple))
     return [room for room in convex if len(room) > 1 or not isinstance(room[0], Face)]
 
 

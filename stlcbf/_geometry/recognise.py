@@ -9,7 +9,8 @@ from stlcbf._geometry import forms
 from stlcbf._geometry.algebra import exact_form
 from stlcbf._geometry.bridges import bridges
 from stlcbf._geometry.convex import Box, ConvexSet
-from stlcbf._geometry.forms import Form, Outside, Room, Union
+from stlcbf._geometry.floor import Floor, joined
+from stlcbf._geometry.forms import Form, Room, Union
 from stlcbf._geometry.region import Clause, Region
 from stlcbf._passes.dnf import Term, dnf_factors
 from stlcbf._syntax import nodes as n
@@ -31,13 +32,16 @@ def region_of(place: n.Formula, variables: tuple[str, ...], focus: Box | None) -
     if form == forms.FALSE:
         return Region(ConvexSet.nothing(dimension), (), exact)
     room, unions = forms.split(form)
-    clauses = tuple(_clause(union, dimension) for union in unions)
-    return Region(forms.convex_of(room, dimension), clauses, exact)
+    clauses = [_clause(union, dimension) for union in unions]
+    # One room then keeps clear of all polygons and maps at once.
+    floors = (Clause(floors=(f,)) for f in joined(c.floor for c in clauses if c.floor))
+    others = (clause for clause in clauses if not clause.floor)
+    return Region(forms.convex_of(room, dimension), (*others, *floors), exact)
 
 
 @lru_cache(maxsize=4096)
 def recognised(place: n.Formula, variables: tuple[str, ...]) -> Form | None:
-    """The formula's own set, or None if that takes more than half-spaces and ellipsoids."""
+    """The formula's own set, or None if that takes more than half-spaces, ellipsoids and floors."""
     at_most = _outer(place, variables)
     predicates = (p for factor in dnf_factors(place) for term in factor for p in term)
     if all(exact_form(predicate, variables) is not None for predicate in predicates):
@@ -85,9 +89,10 @@ def _inner(place: n.Formula, variables: tuple[str, ...], focus: Box) -> Form:
 @lru_cache(maxsize=4096)
 def _clause(union: Union, dimension: int) -> Clause:
     if rooms := forms.rooms_of(union):
-        rooms += bridges([o for o in union if not isinstance(o, Outside)], dimension)
+        rooms += bridges([o for o in union if isinstance(o, tuple)], dimension)
     obstacle = forms.tightened(forms.obstacle_of(union))
     return Clause(
         tuple(forms.convex_of(room, dimension) for room in rooms),
         forms.convex_of(obstacle, dimension) if obstacle else None,
+        tuple(option for option in union if isinstance(option, Floor)),
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.floor import Floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,20 +45,28 @@ def convex_part(part: Part) -> ConvexSet:
 
 @dataclass(frozen=True, eq=False)
 class Clause:
-    """The points that are inside one of the `rooms`, or outside the `obstacle`."""
+    """The points that are inside one of the `rooms`, outside the `obstacle`, or on a floor."""
 
     rooms: tuple[ConvexSet, ...] = ()
     obstacle: ConvexSet | None = None
+    floors: tuple[Floor, ...] = ()
+
+    @property
+    def floor(self) -> Floor | None:
+        """Its floor, if that is all there is to it."""
+        is_alone = len(self.floors) == 1 and not (self.rooms or self.obstacle)
+        return self.floors[0] if is_alone else None
 
     def eroded(self, clearance: float) -> "Clause":
         rooms = tuple(room.eroded(clearance) for room in self.rooms)
-        return Clause(rooms, self.obstacle and self.obstacle.eroded(-clearance))
+        floors = tuple(floor.eroded(clearance) for floor in self.floors)
+        return Clause(rooms, self.obstacle and self.obstacle.eroded(-clearance), floors)
 
     def excess(self, points: np.ndarray) -> np.ndarray:
         """At most 0 at the points (..., n) that meet the clause."""
         best = -self.obstacle.excess(points) if self.obstacle else np.inf
-        for room in self.rooms:
-            best = np.minimum(best, room.excess(points))
+        for option in self.rooms + self.floors:
+            best = np.minimum(best, option.excess(points))
         return np.broadcast_to(best, points.shape[:-1])
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.growth import room_around
 from stlcbf._geometry.region import Clause, Part, Wall, convex_part
 
 _PROBES = np.linspace(0.0, 1.0, 17)
@@ -52,7 +53,7 @@ def walls_between(obstacle: ConvexSet, starts: np.ndarray, ends: np.ndarray) -> 
 
 def best_part(clause: Clause, start: np.ndarray, end: np.ndarray) -> Part:
     """The room or wall that holds the segment deepest."""
-    parts: list[Part] = [*clause.rooms]
+    parts: list[Part] = [*clause.rooms, *(room_around(f, start, end) for f in clause.floors)]
     parts += [wall_between(clause.obstacle, start, end)] if clause.obstacle else []
     if len(parts) == 1:
         return parts[0]
@@ -61,6 +62,8 @@ def best_part(clause: Clause, start: np.ndarray, end: np.ndarray) -> Part:
 
 def is_clear(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Whether each of the segments (B, n) meets the clause along its whole length."""
+    if clause.floor:
+        return clause.floor.is_clear(starts, ends)
     if clause.obstacle and not clause.rooms:
         enter, leave = clause.obstacle.span(starts, ends)
         return enter > leave
@@ -69,6 +72,8 @@ def is_clear(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> np.ndarray
 
 def plainly_clear(clause: Clause, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Which of the segments (starts, ends) have both ends in one room, or beyond one face."""
+    if clause.floor:
+        return np.zeros((len(starts), len(ends)), bool)
 
     def parts(points: np.ndarray) -> np.ndarray:
         columns = [room.excess(points)[:, None] <= 0 for room in clause.rooms]

@@ -25,26 +25,30 @@ def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, n.Formula]]
         return n.Predicate(">=", n.Variable(name), n.Number(0.0))
 
     def rewrite(node: n.Formula) -> n.Formula:
-        if not node.variables:
+        if not node.variables or n.footprint_of(node):  # the latter is a distance as it stands
             return node
         if predicate := as_predicate(node):
             return predicate
         if isinstance(node, n.Predicate):
             raise SpecError(
                 f"No signed distance is known for {describe(node)}: metric='distance' takes "
-                "half-spaces, boxes, balls and their complements. Leave metric out to measure "
-                "left minus right.",
+                "half-spaces, boxes, balls, polygons, maps and their complements. Leave metric out "
+                "to measure left minus right.",
                 node.span,
             )
         if isinstance(node, n.And | n.Or):
             # In `x > 0 & y > 0 & F p`, the predicates are a region although they have no brackets.
-            bare = tuple(o for o in node.operands if isinstance(o, n.Predicate))
-            rest = [o for o in node.operands if not isinstance(o, n.Predicate)]
+            bare = tuple(o for o in node.operands if _is_written(o))
+            rest = [o for o in node.operands if not _is_written(o)]
             if len(bare) > 1 and rest and (predicate := as_predicate(type(node)(bare))):
                 return replace(node, operands=(predicate, *map(rewrite, rest)))
         return map_children(node, rewrite)
 
     return rewrite(formula), regions
+
+
+def _is_written(formula: n.Formula) -> bool:
+    return isinstance(formula, n.Predicate) and not n.footprint_of(formula)
 
 
 def distance_samples(regions: dict[str, n.Formula], samples: Samples) -> Samples:
@@ -57,7 +61,7 @@ def distance_samples(regions: dict[str, n.Formula], samples: Samples) -> Samples
         with precision(points):
             distance = xp.asarray(_signed_distance(region)(points), samples.dtype)
         arrays[name] = xp.where(xp.isnan(points).any(axis=-1), xp.nan, distance)
-    return replace(samples, arrays=arrays)
+    return replace(samples, arrays={**samples.arrays, **arrays})
 
 
 @lru_cache(maxsize=1024)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from numbers import Real
 
 from stlcbf._errors import SpecError
+from stlcbf._footprints.drawing import Drawing
 from stlcbf._monitor.inputs import real_array
 from stlcbf._numerics import Array
 from stlcbf._syntax.definitions import definition_body, named_definitions
@@ -12,7 +13,7 @@ from stlcbf._syntax.nodes import Formula, Node
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.resolve import Resolver
 
-_Written = str | Node | bool | None  # definitions that cannot be inputs
+_Written = str | Node | Drawing | bool | None  # definitions that cannot be inputs
 
 
 def parse_with_parameters(

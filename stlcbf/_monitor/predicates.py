@@ -10,9 +10,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from stlcbf._monitor.depth import depth_in
 from stlcbf._numerics import Array
 from stlcbf._syntax.constants import operation
-from stlcbf._syntax.nodes import Arithmetic, Call, Negative, Node, Number, Predicate, Variable
+from stlcbf._syntax.nodes import (
+    Arithmetic,
+    Call,
+    Depth,
+    Negative,
+    Node,
+    Number,
+    Predicate,
+    Variable,
+)
 
 _SLOPE_IS_BOUNDED = {"+", "-", "abs"}
 
@@ -43,6 +53,8 @@ def predicate_shape(node: Node) -> Hashable:
     match node:
         case Arithmetic("^", base, Number(power)):
             return power, predicate_shape(base)
+        case Depth(footprint):
+            return footprint, *map(predicate_shape, node.children)
         case Predicate(name) | Arithmetic(name) | Call(name):
             return name, *map(predicate_shape, node.children)
     return type(node), *map(predicate_shape, node.children)
@@ -77,6 +89,9 @@ def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
             rows = {name: row for row, name in enumerate(dict.fromkeys(v.name for v in alike))}
             stacked = xp.concatenate(xp.broadcast_arrays(*(samples.read(v, lo, hi) for v in rows)))
             return stacked[np.array([rows[variable.name] for variable in alike])]
+        case Depth(footprint):
+            x, y = _arguments(alike, samples, lo, hi)
+            return depth_in(footprint, x, y, xp)
         case Negative():
             return -_values([node.operand for node in alike], samples, lo, hi)
         case Arithmetic("^", _, Number(power)) if power % 1 == 0:

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stlcbf._geometry.convex import ConvexSet, intersection
+from stlcbf._geometry.growth import room_around
 from stlcbf._geometry.outline import nearest_outsides
 from stlcbf._geometry.region import Clause
 from stlcbf._geometry.separation import covered_length, is_clear, wall_between
 from stlcbf._planning.places import Places
 from stlcbf._planning.roadmap import Roadmap
 from stlcbf._planning.route import Route
+from stlcbf._planning.ways import ways_within
 
 _MOST_POINTS = 900
 
@@ -37,6 +39,7 @@ def find_path(
     opened: set[int] = set()
     for index in range(len(route.stops)):
         _add_escapes(roadmap, route, index)
+    _add_ways(roadmap, route)
     while path.complete or scatters:
         if not path.complete:
             roadmap.scatter(scatters := scatters - 1)
@@ -77,7 +80,11 @@ def _meet_obstructions(roadmap: Roadmap, route: Route, path: Polyline) -> set[in
         starts, ends = (np.vstack([leg[side] for leg in legs]) for side in (1, 2))
         passable = roadmap.passable(clause)
         for hit in np.flatnonzero(~is_clear(passable, starts, ends)):
+            blocked.update((owners[hit], owners[hit] + 1))
             start, end = starts[hit : hit + 1], ends[hit : hit + 1]
+            if clause.floor:  # its turning points are there from the outset
+                roadmap.meet(clause, start[0], (end - start)[0])
+                continue
             enter = covered_length(passable, start, end)[0]
             leave = 1 - covered_length(passable, end, start)[0]
             heading = (end - start)[0]
@@ -85,8 +92,25 @@ def _meet_obstructions(roadmap: Roadmap, route: Route, path: Polyline) -> set[in
             # A stop that marks the end of a window may wait just short of the obstacle.
             spare = 4 * roadmap.tolerance / max(float(np.linalg.norm(heading)), roadmap.tolerance)
             roadmap.add(start + np.array([[enter - spare], [leave + spare]]) * heading)
-            blocked.update((owners[hit], owners[hit] + 1))
     return blocked
+
+
+def _add_ways(roadmap: Roadmap, route: Route) -> None:
+    """Add the corners of a way across the floor to each stop that says where the robot is."""
+    places, since = roadmap.places, 0
+    starts = route.points[:1]
+    for index, stop in enumerate(route.stops):
+        if not stop.event or stop.event.piece.convex.is_everything:
+            continue
+        # Where the way before ended may be far from the waypoint, as behind a wall.
+        ends = []
+        for kept in dict.fromkeys(other.kept for other in route.stops[since + 1 : index + 1]):
+            if ways := ways_within(places, kept):
+                for start in starts if since else ways.entries(places.start)[:1]:
+                    if (corners := ways.corners(start, stop.event.piece)) is not None:
+                        roadmap.add(corners)
+                        ends.append(corners[-1])
+        starts, since = np.array(ends[:1] or route.points[index : index + 1]), index
 
 
 def _add_escapes(roadmap: Roadmap, route: Route, index: int) -> None:
@@ -110,7 +134,7 @@ def _add_escapes(roadmap: Roadmap, route: Route, index: int) -> None:
 
 def _exits(clause: Clause, point: np.ndarray, sides: int) -> list[ConvexSet]:
     """Convex sets that meet the clause, in several directions from a point that does not."""
-    exits = list(clause.rooms)
+    exits = [*clause.rooms, *(room_around(floor, point, point) for floor in clause.floors)]
     if obstacle := clause.obstacle:
         exits += nearest_outsides(obstacle, point)
         for ellipsoid in obstacle.ellipsoids:

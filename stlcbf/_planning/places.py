@@ -4,22 +4,27 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, compress
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from stlcbf._certificate.claims import holds_at
 from stlcbf._geometry.convex import ConvexSet, gap
+from stlcbf._geometry.cover import covering_rooms
+from stlcbf._geometry.floor import Floor
 from stlcbf._geometry.gate import Gate
 from stlcbf._geometry.recognise import region_of
 from stlcbf._geometry.region import Clause, Region
 from stlcbf._mission.goals import Hold, Patrol, Visit, leaves
 from stlcbf._planning.problem import Problem
 from stlcbf._syntax.nodes import Formula, Truth
+from stlcbf._syntax.walk import has_footprint
 
 _MOST_PIECES = 64  # past this, a clause is left to the router instead of being multiplied out
 _MOST_FACE_PIECES = 16
 _SAMPLES = 12
+_POLYGON_ROOMS, _FLOOR_ROOMS = 12, 32  # that stand for a floor, where it must be convex pieces
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,7 @@ class Places:
         leash = problem.envelope.leash - problem.envelope.tolerance
         self.start = Piece(Truth(True), ConvexSet.ball(problem.anchor, leash), 0.0)
         self.exact = True
+        self.ways: dict[frozenset[Piece], Any] = {}  # filled in by `ways_within`
         self._regions: dict[Formula, Region] = {}
         self._pieces: dict[Formula, tuple[Piece, ...]] = {}
         self._components: dict[Formula, tuple[Piece, ...]] = {}
@@ -73,12 +79,19 @@ class Places:
         furthest = max((d for d in distances if d <= self._reach), default=0.0)
         self.scale = max(furthest, self._reach / 100)
 
+    @cached_property
+    def has_floors(self) -> bool:
+        return any(has_footprint(place) for place in self.problem.mission.places)
+
     def region(self, place: Formula) -> Region:
         if place not in self._regions:
             terms, focus = self.problem.terms, None if self.problem.is_proof else self.focus
             region = region_of(place, terms.variables, focus)
-            self.exact &= region.exact
-            self._regions[place] = region.eroded(terms.margin) if terms.margin else region
+            self.exact &= region.exact and not any(clause.floors for clause in region.clauses)
+            region = region.eroded(terms.margin) if terms.margin else region
+            # The router crosses a floor only where the clause leaves no other choice.
+            clauses = tuple(c if c.floor else self._in_rooms(c) for c in region.clauses)
+            self._regions[place] = replace(region, clauses=clauses)
         return self._regions[place]
 
     def holds_at_start(self, place: Formula) -> bool:
@@ -104,7 +117,8 @@ class Places:
         if place not in self._pieces:
             region = self.region(place)
             pieces = self._non_empty([Piece(place, region.convex, self.depth)])
-            for clause in sorted(region.clauses, key=lambda clause: not clause.rooms):
+            clauses = map(self._as_target, region.clauses)
+            for clause in sorted(clauses, key=lambda clause: not clause.rooms):
                 pieces = self._split(pieces, clause)
             self._pieces[place] = tuple(pieces)
         return self._pieces[place]
@@ -122,7 +136,8 @@ class Places:
 
     def entrances(self, component: Piece) -> list[Piece]:
         """The alternatives for the first instant of a stay in a component."""
-        clause = next((c for c in component.clauses if c.rooms and not c.obstacle), None)
+        clauses = map(self._as_target, component.clauses)
+        clause = next((c for c in clauses if c.rooms and not c.obstacle), None)
         if clause is None:
             return [component]
         rooms = (Piece(Truth(True), component.convex & room, self.depth) for room in clause.rooms)
@@ -131,6 +146,11 @@ class Places:
     def excludes(self, clause: Clause, piece: Piece) -> bool:
         """True only if no waypoint in the piece can meet the clause."""
         shape = Gate.whole(piece.safe)
+        if floor := clause.floor:
+            if not shape or shape.size == np.inf:
+                return False
+            centre = (shape.low + shape.high) / 2 @ shape.axes
+            return bool(floor.excess(centre) + self.depth > shape.distance_to(Gate.ball(centre)))
         parts = _parts(clause)
         for part in parts if len(parts) <= _MOST_FACE_PIECES else [clause]:
             if part.obstacle and part.rooms:
@@ -167,6 +187,23 @@ class Places:
             self._tables[first, second] = np.sqrt((offsets**2).sum(axis=-1))
         return self._tables[first, second]
 
+    def _as_target(self, clause: Clause) -> Clause:
+        return self._in_rooms(clause) if clause.floor and clause.floor.is_polygon else clause
+
+    def _in_rooms(self, clause: Clause) -> Clause:
+        """The clause with rooms in place of its floors: inside them, or for a proof round them."""
+        if not clause.floors:
+            return clause
+        rooms = (room for floor in clause.floors for room in self._rooms_for(floor))
+        return Clause((*clause.rooms, *rooms), clause.obstacle)
+
+    def _rooms_for(self, floor: Floor) -> list[ConvexSet]:
+        if self.problem.is_proof:
+            return [floor.hull]
+        most = _POLYGON_ROOMS if floor.is_polygon else _FLOOR_ROOMS
+        rooms = covering_rooms(floor.eroded(self.depth), most)
+        return [room.eroded(-self.depth) for room in rooms] or [ConvexSet.nothing(floor.dimension)]
+
     def _stops_for(self, goal: Visit | Hold | Patrol) -> tuple[Piece, ...]:
         if isinstance(goal, Hold):
             return self.components(goal.place) if goal.first > 0 else ()
@@ -201,7 +238,8 @@ class Places:
 
     def _connected(self, clause: Clause) -> list[Clause]:
         """The clause, split into the parts that do not touch."""
-        if clause.obstacle and (clause.obstacle.ellipsoids or len(clause.obstacle.offsets) > 2):
+        obstacle = clause.obstacle
+        if clause.floor or (obstacle and (obstacle.ellipsoids or len(obstacle.offsets) > 2)):
             return [clause]
         rooms = [room for part in _parts(clause) for room in part.rooms]
         safe = [self.eroded(room, self.depth) for room in rooms]
@@ -216,8 +254,9 @@ class Places:
 
 
 def _parts(clause: Clause) -> list[Clause]:
-    """Clauses of one room or one round obstacle each, whose union is the given one."""
+    """Clauses of one room, floor or round obstacle each, whose union is the given one."""
     parts = [Clause((room,)) for room in clause.rooms]
+    parts += [Clause(floors=(floor,)) for floor in clause.floors]
     if obstacle := clause.obstacle:
         faces = zip(-obstacle.normals, -obstacle.offsets, strict=True)
         parts += [Clause((ConvexSet.half_space(*face),)) for face in faces]
@@ -230,7 +269,8 @@ def _parts(clause: Clause) -> list[Clause]:
 def _with(piece: Piece, clause: Clause) -> Piece:
     if len(clause.rooms) == 1 and not clause.obstacle:
         return replace(piece, convex=piece.convex & clause.rooms[0])
-    return replace(piece, clauses=(*piece.clauses, clause))
+    convex = piece.convex & clause.floor.hull if clause.floor else piece.convex
+    return replace(piece, convex=convex, clauses=(*piece.clauses, clause))
 
 
 def _finite(points: np.ndarray, otherwise: np.ndarray) -> np.ndarray:

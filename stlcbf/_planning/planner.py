@@ -101,7 +101,9 @@ class _Planner:
 
     def least_effort(self) -> Proposal | None:
         small = self.events <= _FEW_EVENTS
-        if small and not self.first_will_do and self._prove(width=64):
+        # Straight lines rank the sequences of a proof, and across a floor they mislead.
+        is_plain = small and not self.places.has_floors
+        if is_plain and not self.first_will_do and self._prove(width=64):
             return self._result()
         self.run(Measure.ESTIMATE, Aim.EFFORT, self.width // (3 if small else 1) + 1, _TO_IMPROVE)
         for _ in range(8 if self.thorough else 1):

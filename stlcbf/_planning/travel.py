@@ -6,15 +6,19 @@ from enum import Enum
 import numpy as np
 
 from stlcbf._geometry.gate import Gate
+from stlcbf._mission.goals import Hold
 from stlcbf._planning.events import Alternatives, Event, Kept, Kind
 from stlcbf._planning.places import Piece, Places
+from stlcbf._planning.ways import ways_within
 
 Way = tuple[Piece, Piece, tuple[Piece, ...]]  # from where, to where, and round what
 Detours = dict[Way, float]
 
+_SURE = 0.8  # the share of a detour across a floor that even the best way is taken to need
+
 
 class Measure(Enum):
-    BOUND = "never more than the truth, so that pruning by it loses nothing"
+    BOUND = "never more than the truth, so that pruning by it loses nothing; on a floor, nearly"
     ESTIMATE = "the shortest path through sample points, plus the detours seen so far"
     WORST = "the paper's ordered set distance"
 
@@ -30,10 +34,11 @@ class Travel:
         self._apart: dict[Piece, bool] = {}
         self._admits: dict[tuple[Piece, tuple[Kept, ...]], bool] = {}
         self._worst: dict[tuple[Piece, Piece], float] = {}
+        self._lasting = ways_within(places, _lasting(places))
 
     def soonest(self, first: Piece, second: Piece) -> float:
         """At most the time from one piece to another."""
-        gap = self.places.gap(first, second)
+        gap = self._apart_by(first, second)
         return gap / self._pace + self._settle if gap else 0.0
 
     def nearest(self, source: Piece | Alternatives, alternatives: Alternatives) -> float:
@@ -42,7 +47,7 @@ class Travel:
         if known is None:
             pieces = [source] if isinstance(source, Piece) else [m.piece for m in source.events]
             gaps = (
-                self.places.gap(piece, event.piece)
+                self._apart_by(piece, event.piece)
                 for piece in pieces
                 for event in alternatives.events
             )
@@ -64,8 +69,10 @@ class Travel:
                 lengths = lengths - distance
         elif self.measure is Measure.WORST and gap:
             distance = self._worst_case(source, target)
-        if self.measure is not Measure.BOUND and self.detours:
-            distance += self.detours.get((source, target, obstructions(k.piece for k in kept)), 0.0)
+        if self.measure is Measure.BOUND:
+            distance = self._apart_by(source, target)
+        elif self.detours or self.places.has_floors:
+            distance += self._detour((source, target, obstructions(k.piece for k in kept)))
         distance /= self._pace
         if distance == np.inf:
             return lengths, distance, distance
@@ -102,6 +109,20 @@ class Travel:
             self._admits[piece, kept] = admits
         return self._admits[piece, kept]
 
+    def _apart_by(self, first: Piece, second: Piece) -> float:
+        """The gap, and most of the detour that walls which last the whole mission force."""
+        gap = self.places.gap(first, second)
+        return gap + _SURE * self._lasting.detour(first, second) if gap and self._lasting else gap
+
+    def _detour(self, way: Way) -> float:
+        """What the router found, or else what a floor lets one expect."""
+        if way in self.detours:
+            return self.detours[way]
+        source, target, kept = way
+        ways = ways_within(self.places, kept) if self.places.gap(source, target) else None
+        detour = ways.detour(source, target) if ways else 0.0
+        return detour if detour < np.inf or self._lasting else 0.0  # the walls may go in time
+
     def _worst_case(self, source: Piece, target: Piece) -> float:
         if (source, target) not in self._worst:
             first, second = Gate.whole(source.safe), Gate.whole(target.safe)
@@ -110,6 +131,14 @@ class Travel:
                 distance = float(self.places.distances(source, target).min(axis=1).max())
             self._worst[source, target] = distance
         return self._worst[source, target]
+
+
+def _lasting(places: Places) -> list[Piece]:
+    """The sets with a floor that the path must stay in from the first sample to the last."""
+    mission = places.problem.mission
+    holds = [goal for goal in mission.goals if isinstance(goal, Hold) and goal.first == 0]
+    kept = [hold.place for hold in holds if hold.last is None or hold.last >= mission.steps]
+    return [places.whole(place) for place in kept] if places.has_floors else []
 
 
 def obstructions(kept: Iterable[Piece]) -> tuple[Piece, ...]:

@@ -1,18 +1,28 @@
 """What `define` may hold."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import cast
 
-from stlcbf._errors import SpecError
+from stlcbf._errors import Span, SpecError
+from stlcbf._footprints.drawing import Drawing
 from stlcbf._limits import MAX_CONSTANT
-from stlcbf._syntax.nodes import Expression, Formula, Node, Number, Truth
+from stlcbf._syntax.nodes import (
+    Depth,
+    Expression,
+    Formula,
+    Node,
+    Number,
+    Predicate,
+    Truth,
+    Variable,
+)
 from stlcbf._syntax.tokens import is_name, plain_name
 
 
 def named_definitions(define: object) -> dict[str, object]:
-    """`define`, keyed by names as the parser reads them, with concrete scalars as Python's."""
+    """`define`, keyed as the parser reads names, with Python's scalars, and tables as drawings."""
     if define is None:
         return {}
     if not isinstance(define, Mapping):
@@ -30,10 +40,27 @@ def named_definitions(define: object) -> dict[str, object]:
         name = plain_name(key)
         if name in named:
             raise SpecError(f"'{name}' is defined twice, once as '{key}'.")
+        value = Drawing(dict(value)) if isinstance(value, Mapping) else value
         is_scalar = getattr(value, "shape", None) == () and hasattr(value, "tolist")
         # `item` would read a masked number as 0.
         named[name] = value.tolist() if is_scalar and not _is_tracer(value) else value
     return named
+
+
+def plane_of(positions: Sequence[str], has_equations: bool) -> tuple[str, ...]:
+    """The first two positions. Equations do not say which entries those are, so x and y go first."""
+    return ("x", "y") if has_equations and {"x", "y"} <= set(positions) else tuple(positions[:2])
+
+
+def on_plane(define: Mapping[str, object] | None, plane: tuple[str, ...]) -> dict[str, object]:
+    """`define`, with its polygons and maps on these variables, and not on x and y.
+
+    Each is read at most once, so the result may be parsed again from any working folder.
+    """
+    return {
+        name: Drawing(dict(value), plane) if isinstance(value, Mapping) else value
+        for name, value in (define or {}).items()
+    }
 
 
 def definition_body(name: str, value: object) -> str | Node:
@@ -50,14 +77,26 @@ def definition_body(name: str, value: object) -> str | Node:
         return Truth(value)
     if not isinstance(value, Real):
         raise SpecError(
-            f"The definition of {name} must be text, one number or a Formula; "
-            f"got {type(value).__name__}."
+            f"The definition of {name} must be text, one number or a Formula, or a table with a "
+            f"polygon or a map; got {type(value).__name__}."
         )
     if not abs(cast(float, value)) <= MAX_CONSTANT:  # NaN fails too
         raise SpecError(
             f"The definition of {name} must be a finite number, at most {MAX_CONSTANT:g} in size."
         )
     return Number(float(value))
+
+
+def drawn_region(name: str, drawing: Drawing, use: Span | None) -> Formula:
+    """The formula that holds inside a polygon or on a map's walls, their boundary included."""
+    if len(drawing.plane) < 2:
+        raise SpecError(f"{name} lies in a plane, but the robot has only one position.", use)
+    try:
+        footprint = drawing.footprint
+    except SpecError as error:
+        raise SpecError(f"In the definition of {name}: {error}", use) from None
+    x, y = (Variable(axis, span=use) for axis in drawing.plane)
+    return Predicate(">=", Depth(footprint, x, y, name=name, span=use), Number(0.0))
 
 
 def _is_tracer(value: object) -> bool:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, dataclass_transform
 
 from stlcbf._errors import Span
+from stlcbf._footprints.shapes import Footprint
 from stlcbf._syntax.constants import constant_value
 from stlcbf._syntax.printer import to_latex, to_text
 
@@ -112,6 +113,18 @@ class Call(Expression):
 
     function: str
     arguments: tuple[Expression, ...]
+
+
+class Depth(Expression):
+    """The signed distance of (x, y) to the boundary of a polygon or a map, positive inside.
+
+    It stands only in `depth >= 0`, for the region that is defined as `name`, and in its negation.
+    """
+
+    footprint: Footprint
+    x: Expression
+    y: Expression
+    name: str = field(kw_only=True)
 
 
 class Interval(Node):
@@ -227,6 +240,12 @@ class Trigger(BinaryTemporal):
 
 Temporal = UnaryTemporal | BinaryTemporal
 FutureTemporal = Eventually | Always | Until | Release | WeakUntil
+
+
+def footprint_of(formula: Formula) -> Footprint | None:
+    """The polygon or map that a predicate stands for, or for the outside of."""
+    left = formula.left if isinstance(formula, Predicate) else None
+    return left.footprint if isinstance(left, Depth) else None
 
 
 def needed(window: Interval) -> float:

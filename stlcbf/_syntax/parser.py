@@ -15,10 +15,12 @@ def parse(text: str | Formula, define: Mapping[str, object] | None = None) -> Fo
 
     Args:
         text: the formula's text, or a Formula whose variables `define` may fill in.
-        define: names for formulas, expressions or numbers. Definitions may use each other.
+        define: names for formulas, expressions, numbers, polygons or maps. Definitions may use
+            each other.
 
     Returns:
-        The formula with its definitions expanded. `str()` of it parses back equal.
+        The formula with its definitions expanded. `str()` of it parses back equal; polygons and
+        maps are printed by name, so they must be defined again.
 
     Raises:
         SpecError: the text or a definition that it uses is faulty, or is past a limit.

@@ -1,4 +1,4 @@
-"""Trees to text or LaTeX. Both parse back to an equal tree.
+"""Trees to text or LaTeX. Both parse back to an equal tree, given its polygons and maps.
 
 Nodes print themselves through this module, so it knows them by their `term` and not their class.
 """
@@ -96,6 +96,8 @@ class _Printer:
         match node.term:
             case "Truth", value:
                 return spell("true" if value else "false"), _Binding.ATOM
+            case "Predicate", relation, left, _ if left.term[0] == "Depth":
+                return spell("Not") * (relation == "<") + self._name(left.name), _Binding.PREFIX
             case "Predicate", relation, left, right:
                 return f"{show(left)} {spell(relation)} {show(right)}", _Binding.COMPARISON
             case "Not", operand:
@@ -130,6 +132,8 @@ class _Printer:
                 return self._number(value), _Binding.SIGNED if value < 0 else _Binding.ATOM
             case "Variable", name:
                 return self._name(name), _Binding.ATOM
+            case "Depth", _, x, y:
+                return f"{self._name(node.name)}({show(x)}, {show(y)})", _Binding.ATOM
             case "Negative", operand if operand.term[0] == "Number":
                 return f"-({show(operand)})", _Binding.SIGNED  # -3 would be one number
             case "Negative", operand:

@@ -7,9 +7,10 @@ from textwrap import shorten
 from typing import Any
 
 from stlcbf._errors import Span, SpecError, did_you_mean
+from stlcbf._footprints.drawing import Drawing
 from stlcbf._limits import MAX_DEPTH, MAX_TEXT_LENGTH
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.definitions import definition_body
+from stlcbf._syntax.definitions import definition_body, drawn_region
 from stlcbf._syntax.phrases import Phrase, read_phrase
 from stlcbf._syntax.printer import LONGEST_RUN
 from stlcbf._syntax.spellings import (
@@ -86,7 +87,10 @@ class Resolver:
             raise SpecError(f"The definition of {name} is circular: {circle}.", use)
         if name not in self._expanded:
             self._expanding.append(name)
-            self._expanded[name] = self._body(definition_body(name, self._define[name]), name)
+            value = self._define[name]
+            if isinstance(value, Drawing):
+                value = drawn_region(name, value, use)
+            self._expanded[name] = self._body(definition_body(name, value), name)
             self._expanding.pop()
         node = self._expanded[name]
         if isinstance(node, n.Formula):

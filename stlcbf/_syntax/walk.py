@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from stlcbf._errors import Span, SpecError
 from stlcbf._limits import MAX_DEPTH, MAX_NODES
-from stlcbf._syntax.nodes import Expression, Formula, Node
+from stlcbf._syntax.nodes import Depth, Expression, Formula, Node
 from stlcbf._syntax.printer import to_text
 from stlcbf._syntax.tokens import one_line
 
@@ -20,6 +20,11 @@ def nodes(node: Node) -> Iterator[Node]:
         current = pending.pop()
         yield current
         pending.extend(reversed(current.children))
+
+
+def has_footprint(node: Node) -> bool:
+    """Whether it speaks of a polygon or a map."""
+    return any(isinstance(part, Depth) for part in nodes(node))
 
 
 def map_children(node: N, change: Callable[[Any], Node]) -> N:

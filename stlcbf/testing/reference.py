@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from stlcbf._errors import SpecError
+from stlcbf._footprints.shapes import Grid
 from stlcbf._numerics import is_traced
 from stlcbf._syntax import nodes as ast
 from stlcbf._syntax.parser import parse
@@ -96,7 +97,21 @@ def _number(expression: ast.Expression, sample: Mapping[str, float]) -> float:
             if function in ("min", "max"):
                 return _all(values) if function == "min" else _any(values)
             return float(getattr(np, function)(*values))
+        case ast.Depth(footprint, x, y):
+            return _depth(
+                footprint.edges, isinstance(footprint, Grid), _number(x, sample), _number(y, sample)
+            )
     raise TypeError(f"not an expression: {expression!r}")
+
+
+def _depth(edges: np.ndarray, is_unbounded: bool, x: float, y: float) -> float:
+    """The distance to the nearest edge. Each edge that a ray to the left crosses flips its sign."""
+    (x0, y0), (dx, dy) = (edges[:, 0] - (x, y)).T, (edges[:, 1] - edges[:, 0]).T
+    along = np.clip(-(x0 * dx + y0 * dy) / (dx**2 + dy**2), 0, 1)
+    distance = float(np.hypot(x0 + along * dx, y0 + along * dy).min())
+    spans = (edges[:, 0, 1] > y) != (edges[:, 1, 1] > y)
+    crossings = int((spans & (x0 - y0 * dx / dy < 0)).sum())
+    return distance if (crossings + is_unbounded) % 2 else -distance
 
 
 def _reach(formula: ast.Formula, snap: Callable[[float, float], tuple[float, float]]) -> float:

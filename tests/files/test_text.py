@@ -1,7 +1,7 @@
 import pytest
 
 from stlcbf import SpecError
-from stlcbf._files.text import MEGABYTE, read_text
+from stlcbf._text import MEGABYTE, read_text
 
 TEXT = "café – 1\nx = 2\n"
 

@@ -15,8 +15,9 @@ from stlcbf._certificate.claims import Claim
 from stlcbf._certificate.funnel import Fact
 from stlcbf._certificate.terms import Terms
 from stlcbf._geometry.convex import Box, intersection
+from stlcbf._geometry.growth import rooms_along
 from stlcbf._geometry.recognise import region_of
-from stlcbf._geometry.region import Region, Wall
+from stlcbf._geometry.region import Clause, Region, Wall
 from stlcbf._geometry.separation import walls_between
 from stlcbf._monitor.judge import values_of
 from stlcbf._passes.grouping import all_of, conjuncts, disjuncts
@@ -29,6 +30,7 @@ from stlcbf._passes.sampling import (
     steps_needed,
 )
 from stlcbf._syntax import nodes as n
+from stlcbf._syntax.walk import has_footprint
 
 _FAR = 1e30  # stands for an infinite depth
 
@@ -63,7 +65,10 @@ class Justifier:
         """A `blind` justification takes no notice of obstacles."""
         cells = np.arange(self.count)
         ends = path[cells // 2], path[(cells + 1) // 2]
-        fits = {leaf: _Fit(region, *ends, blind) for leaf, (_, region) in self.places.items()}
+        fits = {
+            leaf: _Fit(_in_rooms(region, path), *ends, blind)
+            for leaf, (_, region) in self.places.items()
+        }
         signals = {leaf.variables[0]: fit.depth for leaf, fit in fits.items()}
         walk = _Walk(values_of(self._root, signals | self._clock))
         walk.demand(self._root, cells == 0)
@@ -85,7 +90,7 @@ class Justifier:
         dt, end = self.terms.limits.dt, self.count - 1
         match formula:
             case n.And():
-                parts = list(conjuncts(formula))
+                parts = _shared_floors(list(conjuncts(formula)))
                 places = [part for part in parts if not part.is_temporal]
                 parts = [all_of(places)] * bool(places) + [p for p in parts if p.is_temporal]
                 return all_of(list(map(self._on_cells, parts)))
@@ -122,6 +127,27 @@ class Justifier:
         if over := 2 * sample_before(reserve):
             operand = n.Or((_cell(">", end - over), operand))
         return n.Always(n.Interval(first, max(first, end)), operand)
+
+
+def _shared_floors(parts: list[n.Formula]) -> list[n.Formula]:
+    """The same conjuncts, with one `G` for the polygons and maps that are kept at the same times."""
+    kept: dict[n.Interval, list[n.Formula]] = {}
+    others = []
+    for part in parts:
+        if isinstance(part, n.Always) and not part.operand.is_temporal and has_footprint(part):
+            kept.setdefault(part.interval, []).append(part.operand)
+        else:
+            others.append(part)
+    return [*others, *(n.Always(window, all_of(places)) for window, places in kept.items())]
+
+
+def _in_rooms(region: Region, path: np.ndarray) -> Region:
+    """The region with rooms along the path in place of its floors."""
+    clauses = []
+    for clause in region.clauses:
+        rooms = (room for floor in clause.floors for room in rooms_along(floor, path))
+        clauses.append(Clause((*clause.rooms, *rooms), clause.obstacle))
+    return Region(region.convex, tuple(clauses), region.exact)
 
 
 def _cell(relation: n.Relation, cell: int) -> n.Formula:

@@ -39,6 +39,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
     | {"ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl"}
 )
+STRAIGHT_QUOTES = str.maketrans("“”„‟″‘’‚‛", '"""""\'\'\'\'')
 
 
 def read_text(path: FilePath, megabytes: int = 4) -> str:
@@ -75,17 +76,17 @@ def _read_bytes(path: FilePath, most: int) -> bytes:
         with open(path, "rb") as file:
             return file.read(most)
     except FileNotFoundError:
-        raise SpecError(f"There is no file {path}.{_similar_file(Path(path))}") from None
+        raise SpecError(f"There is no file {path}.{similar_file(path)}") from None
     except OSError as error:
         raise SpecError(f"Cannot read {path}: {error.strerror}.") from None
     except ValueError as error:
         raise SpecError(f"Cannot read {os.fspath(path)!r}: {error}.") from None
 
 
-def _similar_file(path: Path) -> str:
+def similar_file(path: FilePath) -> str:
     try:
-        return did_you_mean(path.name, os.listdir(path.parent))
-    except OSError:
+        return did_you_mean(Path(path).name, os.listdir(Path(path).parent))
+    except (OSError, ValueError):
         return ""
 
 

@@ -1,0 +1,1 @@
+"""Polygons and maps: sets in the plane that are given as data, not as formulas."""

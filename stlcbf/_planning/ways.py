@@ -1,0 +1,216 @@
+"""Short ways across a floor between pieces: the router's turning points, and the search's detours."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from stlcbf._geometry.convex import ConvexSet, intersection
+from stlcbf._geometry.floor import Floor, joined
+from stlcbf._geometry.growth import nearest_on
+from stlcbf._geometry.network import network_of
+from stlcbf._geometry.separation import is_clear
+from stlcbf._planning.places import Piece, Places
+
+_RAMPS = (8, 64, 512)  # the nearest nodes that are tried for a way onto the network
+_GLANCES = 24  # the points ahead that are tested at once, when a way is pulled tight
+_PULLS = 3
+
+
+class Ways:
+    """The ways within some kept pieces, one of which has a floor.
+
+    Of their other constraints, it heeds those in the floor's plane. The router sees to the rest.
+    """
+
+    def __init__(self, places: Places, kept: tuple[Piece, ...], floor: Floor) -> None:
+        depth = places.depth + places.problem.envelope.tolerance
+        self.places, self.floor = places, floor.eroded(depth)
+        self.network = network_of(self.floor)
+        flat = (piece.safe for piece in kept if self._is_flat(piece.safe))
+        self._convex = intersection(flat, floor.dimension)
+        self._others = [
+            clause.eroded(depth)
+            for piece in kept
+            for clause in piece.clauses
+            if not clause.floors
+            and all(map(self._is_flat, filter(None, (*clause.rooms, clause.obstacle))))
+        ]
+        self._entries: dict[Piece, np.ndarray] = {}
+        self._fields: dict[Piece, tuple[np.ndarray, np.ndarray]] = {}
+        self._detours: dict[frozenset[Piece], float] = {}
+        self._corners: dict[tuple[bytes, Piece], np.ndarray | None] = {}
+
+    def detour(self, source: Piece, target: Piece) -> float:
+        """About how much longer the way is than a straight line; infinite if none is known."""
+        if (pair := frozenset((source, target))) not in self._detours:
+            way = self._way(self.floor.flat(self.entries(source)), target, pulls=2)
+            self._detours[pair] = np.inf if way is None else _length(way) - _length(way[[0, -1]])
+        return self._detours[pair]
+
+    def corners(self, start: np.ndarray, target: Piece) -> np.ndarray | None:
+        """The points (k, n) of a short way from a point to a piece, both ends included."""
+        if (key := (start.tobytes(), target)) not in self._corners:
+            way = self._way(self.floor.flat(start)[None], target, _PULLS)
+            if way is not None:
+                entries = self.entries(target)
+                end = entries[np.linalg.norm(self.floor.flat(entries) - way[-1], axis=1).argmin()]
+                shares = _distances(way) / (_length(way) or 1)
+                way = self._lifted(way, start + shares[:, None] * (end - start))
+            self._corners[key] = way
+        return self._corners[key]
+
+    def entries(self, piece: Piece) -> np.ndarray:
+        """Points (k, n) of a piece that are on the floor."""
+        if piece not in self._entries:
+            samples = self.places.samples(piece)
+            points = np.vstack([samples, self._lifted(self._nodes, samples[-1])])
+            points = points[piece.safe.excess(points) <= self.places.problem.envelope.tolerance]
+            for clause in piece.clauses:
+                points = points[clause.excess(points) <= -self.places.depth]
+            points = points[self._is_free(flat := self.floor.flat(points), flat)]
+            if not len(points) and piece is self.places.start:  # it may be a leash too near a wall
+                nearby = nearest_on(self.floor, self.floor.flat(samples[0]))
+                points = points if nearby is None else self._lifted(nearby[None], samples[0])
+            self._entries[piece] = points
+        return self._entries[piece]
+
+    @cached_property
+    def _usable(self) -> np.ndarray:
+        points = self._lifted(self.network.nodes, self.places.problem.anchor)
+        usable = (self.network.depths > self.floor.clearance) & (self._convex.excess(points) <= 0)
+        for clause in self._others:
+            usable &= clause.excess(points) <= 0
+        return np.flatnonzero(usable)
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        return self.network.nodes[self._usable]
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._nodes)
+
+    @cached_property
+    def _graph(self) -> sparse.csr_matrix:
+        """The links between the usable nodes."""
+        network = self.network
+        is_open = network.widths > self.floor.clearance
+        is_open &= np.isin(network.links, self._usable).all(axis=1)
+        is_open[is_open] = self._meets_others(*network.nodes[network.links[is_open].T])
+        return network.graph(is_open, network.lengths)[self._usable][:, self._usable]
+
+    def _field(self, target: Piece) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's distance to a piece, and the next node. Its entries follow the nodes."""
+        if target not in self._fields:
+            entries, count = self.floor.flat(self.entries(target)), len(self._nodes)
+            owners, nodes, lengths = self._ramps(entries)
+            ramps = sparse.csr_matrix((lengths, (owners, nodes)), shape=(len(entries), count))
+            graph = sparse.vstack([self._graph, ramps], "csr")
+            graph.resize(graph.shape[0], graph.shape[0])
+            sources = count + np.arange(len(entries))
+            found = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)
+            self._fields[target] = found[:2]
+        return self._fields[target]
+
+    def _ramps(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Straight ways from points to nodes: the indices of both, and the lengths."""
+        gaps, nearest = self._tree.query(points)
+        at_node = np.flatnonzero(gaps == 0)
+        found, left = [(at_node, nearest[at_node])], np.flatnonzero(gaps > 0)
+        for count in _RAMPS:
+            count = min(count, len(self._nodes))
+            owners, nodes = left.repeat(count), self._tree.query(points[left], count)[1].ravel()
+            is_free = self._is_free(points[owners], self._nodes[nodes])
+            found.append((owners[is_free], nodes[is_free]))
+            # A few nodes may all be in a nook that the network does not link to the rest.
+            is_linked = np.diff(self._graph.indptr)[nodes] > 2
+            left = np.setdiff1d(left, owners[is_free & is_linked])
+        pairs = np.unique(np.hstack(found), axis=1)
+        lengths = np.linalg.norm(points[pairs[0]] - self._nodes[pairs[1]], axis=1)
+        return *pairs, lengths + self.floor.terrain.slack
+
+    def _way(self, starts: np.ndarray, target: Piece, pulls: int) -> np.ndarray | None:
+        """In the plane, from the best of the starts."""
+        ends = self.floor.flat(self.entries(target))
+        if not (len(starts) and len(ends)):
+            return None
+        gaps, nearest = KDTree(ends).query(starts)
+        direct = np.stack([starts[gaps.argmin()], ends[nearest[gaps.argmin()]]])
+        if self._is_free(direct[:1], direct[1:])[0]:
+            return direct
+        if not len(self._nodes):
+            return None
+        (distances, following), (owners, nodes, lengths) = self._field(target), self._ramps(starts)
+        totals = lengths + distances[nodes]
+        if totals.min(initial=np.inf) == np.inf:
+            return None
+        chain = [nodes[totals.argmin()]]
+        while following[chain[-1]] >= 0:
+            chain.append(following[chain[-1]])
+        last = ends[chain.pop() - len(self._nodes)]
+        way = np.vstack([starts[owners[totals.argmin()]], self._nodes[chain], last])
+        for pull in range(pulls):
+            way = self._pulled(_subdivided(way) if pull else way)[::-1]
+        return way[:: (-1) ** pulls]
+
+    def _pulled(self, way: np.ndarray) -> np.ndarray:
+        """The way by the furthest point in sight, each time."""
+        kept = [0]
+        while (here := kept[-1]) < len(way) - 1:
+            seen, hidden = here + 1, len(way)
+            while hidden - seen > 1:
+                ahead = np.unique(np.linspace(seen + 1, hidden - 1, _GLANCES).astype(int))
+                in_sight = self._is_free(np.broadcast_to(way[here], (len(ahead), 2)), way[ahead])
+                seen = ahead[in_sight].max(initial=seen)
+                hidden = ahead[ahead > seen].min(initial=hidden)
+            kept.append(seen)
+        return way[kept]
+
+    def _is_free(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        is_on = self.floor.terrain.is_clear(starts, ends, self.floor.clearance)
+        return is_on & self._meets_others(starts, ends)
+
+    def _meets_others(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        meets = np.ones(len(starts), bool)
+        if self._others:
+            starts, ends = (self._lifted(p, self.places.problem.anchor) for p in (starts, ends))
+        for clause in self._others:
+            meets &= is_clear(clause, starts, ends)
+        return meets
+
+    def _lifted(self, flat: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Points of the plane, with their other coordinates from `others`."""
+        points = np.array(np.broadcast_to(others, (len(flat), self.floor.dimension)))
+        points[:, list(self.floor.axes)] = flat
+        return points
+
+    def _is_flat(self, convex: ConvexSet) -> bool:
+        rows = np.vstack([convex.normals, *(ellipsoid.matrix for ellipsoid in convex.ellipsoids)])
+        return not np.delete(rows, self.floor.axes, axis=1).any()
+
+
+def ways_within(places: Places, kept: Iterable[Piece]) -> Ways | None:
+    """None if there is no floor to find a way across. A proof may not rest on a way."""
+    pieces = frozenset(kept := tuple(kept))
+    if pieces not in places.ways:
+        floors = joined(c.floor for piece in kept for c in piece.clauses if c.floor)
+        is_needed = floors and not places.problem.is_proof
+        places.ways[pieces] = Ways(places, kept, floors[0]) if is_needed else None
+    return places.ways[pieces]
+
+
+def _distances(way: np.ndarray) -> np.ndarray:
+    return np.append(0, np.linalg.norm(np.diff(way, axis=0), axis=1).cumsum())
+
+
+def _length(way: np.ndarray) -> float:
+    return float(_distances(way)[-1])
+
+
+def _subdivided(way: np.ndarray) -> np.ndarray:
+    parts = np.linspace(way[:-1], way[1:], 32, endpoint=False, axis=1)
+    return np.vstack([*parts, way[-1]])
