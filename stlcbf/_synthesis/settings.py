@@ -25,6 +25,7 @@ from stlcbf._robots.equations import from_equations, from_matrices
 from stlcbf._robots.linear import Affine
 from stlcbf._robots.models import BUILT_IN
 from stlcbf._robots.robot import Robot, is_own
+from stlcbf._syntax.definitions import named_definitions, on_plane, plane_of
 from stlcbf._syntax.nodes import Formula, Variable, look_ahead
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.walk import nodes
@@ -112,9 +113,11 @@ class Settings:
 
 def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: Any) -> Settings:
     """Settings from what a user passed, or a SpecError that names the argument at fault."""
-    formula = parse(spec, define)
+    named_definitions(define)  # refuses a faulty table before anything reads it
     state, dt = _names("state", given["state"], define or {}), number("dt", given["dt"])
     model, dimension, inputs = _model(given["dynamics"], state, given["inputs"], dt, define)
+    define = on_plane(define, plane_of(state[:dimension], isinstance(model, Affine)))
+    formula = parse(spec, define)
     _check_variables(formula, state, state[:dimension] if is_own(model) else state, define or {})
     u_min = None if given["u_min"] is None else numbers("u_min", given["u_min"], signed=True)
     relax = given["relax"]

@@ -50,7 +50,7 @@ class Relaxation:
                 if isinstance(goal, Hold):
                     holds.append((goal.first, last, region.convex))
                     continue
-                rooms = next((c.rooms for c in region.clauses if not c.obstacle), ())
+                rooms = next((c.rooms for c in region.clauses if not (c.obstacle or c.floors)), ())
                 dwell = isinstance(goal, Visit) and goal.dwell
                 visits.append(_Stretch(goal.first, last, rooms, region.convex, dwell or 0))
         ends = [hold[1] for hold in holds[1:]] if not visits else [v.last + v.dwell for v in visits]
