@@ -23,19 +23,22 @@ _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 
 
 class Network(NamedTuple):
-    """Nodes (V, 2) with their depths, and links (L, 2) with their least depths, or less."""
+    """Nodes (V, 2) with their depths, and links with their lengths and a bound on their depths.
+
+    Each link is listed both ways, in the order of `tails`.
+    """
 
     nodes: np.ndarray
     depths: np.ndarray
-    links: np.ndarray
+    tails: np.ndarray
+    heads: np.ndarray
     lengths: np.ndarray
     widths: np.ndarray
 
     def graph(self, is_open: np.ndarray, costs: np.ndarray) -> sparse.csr_matrix:
-        """The open links, both ways."""
-        ends, count = self.links[is_open].T, len(self.nodes)
-        one_way = sparse.csr_matrix((costs[is_open], tuple(ends)), shape=(count, count))
-        return one_way + one_way.T
+        count = len(self.nodes)
+        firsts = np.searchsorted(self.tails[is_open], np.arange(count + 1, dtype=np.int32))
+        return sparse.csr_matrix((costs[is_open], self.heads[is_open], firsts), (count, count))
 
 
 def network_of(floor: Floor) -> Network:
@@ -61,15 +64,15 @@ def _network(terrain: Terrain, border: float) -> Network:
         for count, own in counts.items():
             nearest = KDTree(lattice).query(nodes[own], count)[1]
             links.append(np.column_stack([own.repeat(count), nearest.ravel()]))
-    ends = np.sort(np.vstack(links), axis=1).astype(np.int64)
-    ends = np.column_stack(np.divmod(np.unique(ends[:, 0] * len(nodes) + ends[:, 1]), len(nodes)))
-    ends = ends[ends[:, 0] < ends[:, 1]]
+    ends = np.vstack(links).T
+    linked = sparse.csr_matrix((ends[0] != ends[1], tuple(ends)), shape=(len(nodes), len(nodes)))
+    tails, heads = (linked + linked.T).nonzero()
     depths = gauge.depths(nodes)
     close = len(lattice) + np.flatnonzero(depths[len(lattice) :] < gauge.spacing)
     depths[close] = terrain.depth(nodes[close])
-    lengths = np.linalg.norm(nodes[ends[:, 0]] - nodes[ends[:, 1]], axis=1) + terrain.slack
-    widths = _widths(lengths, *depths[ends].T)
-    return Network(nodes, depths, ends[widths > 0], lengths[widths > 0], widths[widths > 0])
+    lengths = np.linalg.norm(nodes[tails] - nodes[heads], axis=1) + terrain.slack
+    widths = _widths(lengths, depths[tails], depths[heads])
+    return Network(nodes, depths, *(part[widths > 0] for part in (tails, heads, lengths, widths)))
 
 
 class _Gauge:

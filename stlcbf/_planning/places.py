@@ -55,7 +55,7 @@ class Places:
         leash = problem.envelope.leash - problem.envelope.tolerance
         self.start = Piece(Truth(True), ConvexSet.ball(problem.anchor, leash), 0.0)
         self.exact = True
-        self.ways: dict[frozenset[Piece], Any] = {}  # filled in by `ways_within`
+        self.ways: dict[frozenset[ConvexSet | Clause], Any] = {}  # filled in by `ways_within`
         self._regions: dict[Formula, Region] = {}
         self._pieces: dict[Formula, tuple[Piece, ...]] = {}
         self._components: dict[Formula, tuple[Piece, ...]] = {}

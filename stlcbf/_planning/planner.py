@@ -47,6 +47,8 @@ class _Stage(IntEnum):
 def find_plan(problem: Problem, hurry: bool = False) -> Proposal:
     """The best proposal within the budget. In a `hurry`, the first one, and less is tried."""
     planner = _Planner(problem, first_will_do=hurry or problem.lazy, thorough=not hurry)
+    if planner.places.has_floors and planner.is_hopeless():
+        raise NoPlan(planner.setback)
     quick = [
         (Measure.WORST, Aim.SLACK, planner.width),
         (Measure.ESTIMATE, Aim.SLACK, planner.width),
@@ -98,6 +100,13 @@ class _Planner:
     @property
     def ceiling(self) -> float:
         return _TIE * self.effort
+
+    def is_hopeless(self) -> bool:
+        """Whether no sequence is in time even on straight lines, which spares a search of a map."""
+        travel = Travel(self.places, Measure.BOUND, {}, straight=True)
+        extender = Extender(self.expander, travel, self.starts)
+        harvest = search(extender, Aim.EFFORT, self.width, _EXTENSIONS, math.inf, give_up=True)
+        return harvest.exhaustive and not harvest.sequences
 
     def least_effort(self) -> Proposal | None:
         small = self.events <= _FEW_EVENTS

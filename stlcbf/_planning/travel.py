@@ -26,7 +26,10 @@ class Measure(Enum):
 class Travel:
     """Travel under one measure. `detours` is shared with the router, which fills it in."""
 
-    def __init__(self, places: Places, measure: Measure, detours: Detours) -> None:
+    def __init__(
+        self, places: Places, measure: Measure, detours: Detours, straight: bool = False
+    ) -> None:
+        """A `straight` bound takes no notice of floors, and so costs little."""
         self.places, self.measure, self.detours = places, measure, detours
         self._pace = places.problem.envelope.planned_pace
         self._settle = places.problem.envelope.settle
@@ -34,7 +37,7 @@ class Travel:
         self._apart: dict[Piece, bool] = {}
         self._admits: dict[tuple[Piece, tuple[Kept, ...]], bool] = {}
         self._worst: dict[tuple[Piece, Piece], float] = {}
-        self._lasting = ways_within(places, _lasting(places))
+        self._lasting = None if straight else ways_within(places, _lasting(places))
 
     def soonest(self, first: Piece, second: Piece) -> float:
         """At most the time from one piece to another."""

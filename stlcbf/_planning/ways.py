@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.floor import Floor, joined
-from stlcbf._geometry.growth import nearest_on
+from stlcbf._geometry.growth import room_around
 from stlcbf._geometry.network import network_of
 from stlcbf._geometry.separation import is_clear
 from stlcbf._planning.places import Piece, Places
 
-_RAMPS = (8, 64, 512)  # the nearest nodes that are tried for a way onto the network
+_RAMPS = (12, 64, 256)  # the nearest nodes that are tried for a way onto the network
 _GLANCES = 24  # the points ahead that are tested at once, when a way is pulled tight
 _PULLS = 3
 
@@ -66,47 +66,55 @@ class Ways:
     def entries(self, piece: Piece) -> np.ndarray:
         """Points (k, n) of a piece that are on the floor."""
         if piece not in self._entries:
-            samples = self.places.samples(piece)
-            points = np.vstack([samples, self._lifted(self._nodes, samples[-1])])
-            points = points[piece.safe.excess(points) <= self.places.problem.envelope.tolerance]
-            for clause in piece.clauses:
-                points = points[clause.excess(points) <= -self.places.depth]
-            points = points[self._is_free(flat := self.floor.flat(points), flat)]
-            if not len(points) and piece is self.places.start:  # it may be a leash too near a wall
-                nearby = nearest_on(self.floor, self.floor.flat(samples[0]))
-                points = points if nearby is None else self._lifted(nearby[None], samples[0])
-            self._entries[piece] = points
+            samples, nodes = self.places.samples(piece), self.network.nodes[self._usable]
+            nodes = self._lifted(nodes, samples[-1])
+            samples = samples[self._is_free(flat := self.floor.flat(samples), flat)]
+            points = self._inside(piece, np.vstack([samples, nodes]))
+            self._entries[piece] = points if len(points) else self._inside(piece, self._edge(piece))
         return self._entries[piece]
+
+    def _inside(self, piece: Piece, points: np.ndarray) -> np.ndarray:
+        points = points[piece.safe.excess(points) <= self.places.problem.envelope.tolerance]
+        for clause in piece.clauses:
+            points = points[clause.excess(points) <= -self.places.depth]
+        return points
+
+    def _edge(self, piece: Piece) -> np.ndarray:
+        """A point of a piece that barely reaches the floor, as a start beside a wall does."""
+        middle = self.places.samples(piece)[-1]
+        room = room_around(self.floor, middle, middle)
+        point = (piece.safe & room.eroded(self.places.problem.envelope.tolerance)).project(
+            middle[None]
+        )
+        return point[np.isfinite(point).all(axis=1)]
 
     @cached_property
     def _usable(self) -> np.ndarray:
+        """Which nodes meet all that is heeded."""
         points = self._lifted(self.network.nodes, self.places.problem.anchor)
         usable = (self.network.depths > self.floor.clearance) & (self._convex.excess(points) <= 0)
         for clause in self._others:
             usable &= clause.excess(points) <= 0
-        return np.flatnonzero(usable)
-
-    @cached_property
-    def _nodes(self) -> np.ndarray:
-        return self.network.nodes[self._usable]
-
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self._nodes)
+        return usable
 
     @cached_property
     def _graph(self) -> sparse.csr_matrix:
-        """The links between the usable nodes."""
-        network = self.network
-        is_open = network.widths > self.floor.clearance
-        is_open &= np.isin(network.links, self._usable).all(axis=1)
-        is_open[is_open] = self._meets_others(*network.nodes[network.links[is_open].T])
-        return network.graph(is_open, network.lengths)[self._usable][:, self._usable]
+        nodes, _, tails, heads, lengths, widths = self.network
+        is_open = (widths > self.floor.clearance) & self._usable[tails] & self._usable[heads]
+        if self._others:
+            is_open[is_open] = self._meets_others(nodes[tails[is_open]], nodes[heads[is_open]])
+        return self.network.graph(is_open, lengths)
+
+    @cached_property
+    def _linked(self) -> tuple[np.ndarray, KDTree]:
+        """The nodes that have a link, and an index of them."""
+        numbers = np.flatnonzero(np.diff(self._graph.indptr))
+        return numbers, KDTree(self.network.nodes[numbers], balanced_tree=False)
 
     def _field(self, target: Piece) -> tuple[np.ndarray, np.ndarray]:
         """Each node's distance to a piece, and the next node. Its entries follow the nodes."""
         if target not in self._fields:
-            entries, count = self.floor.flat(self.entries(target)), len(self._nodes)
+            entries, count = self.floor.flat(self.entries(target)), len(self.network.nodes)
             owners, nodes, lengths = self._ramps(entries)
             ramps = sparse.csr_matrix((lengths, (owners, nodes)), shape=(len(entries), count))
             graph = sparse.vstack([self._graph, ramps], "csr")
@@ -118,20 +126,18 @@ class Ways:
 
     def _ramps(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
         """Straight ways from points to nodes: the indices of both, and the lengths."""
-        gaps, nearest = self._tree.query(points)
-        at_node = np.flatnonzero(gaps == 0)
-        found, left = [(at_node, nearest[at_node])], np.flatnonzero(gaps > 0)
-        for count in _RAMPS:
-            count = min(count, len(self._nodes))
-            owners, nodes = left.repeat(count), self._tree.query(points[left], count)[1].ravel()
-            is_free = self._is_free(points[owners], self._nodes[nodes])
-            found.append((owners[is_free], nodes[is_free]))
+        (numbers, tree), nodes = self._linked, self.network.nodes
+        gaps, nearest = tree.query(points)
+        owners, ends, others = np.flatnonzero(gaps == 0), nearest[gaps == 0], np.flatnonzero(gaps)
+        for count in np.minimum(_RAMPS, len(numbers)):
+            tails, heads = others.repeat(count), tree.query(points[others], count)[1].ravel()
+            is_free = self._is_free(points[tails], nodes[numbers[heads]])
             # A few nodes may all be in a nook that the network does not link to the rest.
-            is_linked = np.diff(self._graph.indptr)[nodes] > 2
-            left = np.setdiff1d(left, owners[is_free & is_linked])
-        pairs = np.unique(np.hstack(found), axis=1)
-        lengths = np.linalg.norm(points[pairs[0]] - self._nodes[pairs[1]], axis=1)
-        return *pairs, lengths + self.floor.terrain.slack
+            if len(owners) or 2 * is_free.sum() >= _RAMPS[0]:
+                break
+        owners, ends = np.append(owners, tails[is_free]), numbers[np.append(ends, heads[is_free])]
+        lengths = np.linalg.norm(points[owners] - nodes[ends], axis=1)
+        return owners, ends, lengths + self.floor.terrain.slack
 
     def _way(self, starts: np.ndarray, target: Piece, pulls: int) -> np.ndarray | None:
         """In the plane, from the best of the starts."""
@@ -142,7 +148,7 @@ class Ways:
         direct = np.stack([starts[gaps.argmin()], ends[nearest[gaps.argmin()]]])
         if self._is_free(direct[:1], direct[1:])[0]:
             return direct
-        if not len(self._nodes):
+        if not self._graph.nnz:
             return None
         (distances, following), (owners, nodes, lengths) = self._field(target), self._ramps(starts)
         totals = lengths + distances[nodes]
@@ -151,8 +157,8 @@ class Ways:
         chain = [nodes[totals.argmin()]]
         while following[chain[-1]] >= 0:
             chain.append(following[chain[-1]])
-        last = ends[chain.pop() - len(self._nodes)]
-        way = np.vstack([starts[owners[totals.argmin()]], self._nodes[chain], last])
+        last = ends[chain.pop() - len(self.network.nodes)]
+        way = np.vstack([starts[owners[totals.argmin()]], self.network.nodes[chain], last])
         for pull in range(pulls):
             way = self._pulled(_subdivided(way) if pull else way)[::-1]
         return way[:: (-1) ** pulls]
@@ -195,12 +201,13 @@ class Ways:
 
 def ways_within(places: Places, kept: Iterable[Piece]) -> Ways | None:
     """None if there is no floor to find a way across. A proof may not rest on a way."""
-    pieces = frozenset(kept := tuple(kept))
-    if pieces not in places.ways:
+    kept = tuple(kept)
+    parts = frozenset(part for piece in kept for part in (piece.convex, *piece.clauses))
+    if parts not in places.ways:
         floors = joined(c.floor for piece in kept for c in piece.clauses if c.floor)
         is_needed = floors and not places.problem.is_proof
-        places.ways[pieces] = Ways(places, kept, floors[0]) if is_needed else None
-    return places.ways[pieces]
+        places.ways[parts] = Ways(places, kept, floors[0]) if is_needed else None
+    return places.ways[parts]
 
 
 def _distances(way: np.ndarray) -> np.ndarray:
