@@ -47,10 +47,10 @@ class Piece:
 
 
 class Places:
-    """Caches all geometry of one problem."""
+    """Caches all geometry of one problem. `berth` is a further clearance on floors."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, berth: float = 0.0) -> None:
+        self.problem, self.berth = problem, berth
         self.depth = problem.envelope.waypoint_depth
         leash = problem.envelope.leash - problem.envelope.tolerance
         self.start = Piece(Truth(True), ConvexSet.ball(problem.anchor, leash), 0.0)
@@ -90,7 +90,7 @@ class Places:
             self.exact &= region.exact and not any(clause.floors for clause in region.clauses)
             region = region.eroded(terms.margin) if terms.margin else region
             # The router crosses a floor only where the clause leaves no other choice.
-            clauses = tuple(c if c.floor else self._in_rooms(c) for c in region.clauses)
+            clauses = tuple(c.eroded(self.berth) if c.floor else self._in_rooms(c) for c in region.clauses)
             self._regions[place] = replace(region, clauses=clauses)
         return self._regions[place]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from stlcbf._planning.travel import Detours, Measure, Travel
 _WIDTH, _EXTENSIONS = 24, 5_000
 _SCHEDULES = 10  # in each search
 _SEARCHES = 3  # each of which knows of the detours that the last one met
+_BEFORE_WIDER = 5  # routes that come before those with a wider berth
+_BERTHS = (0, 0.03, 0.06, 0.12, 0.25, 0.5, 0.95)  # as shares of the start's distance from the walls
+_OTHER_WAY = 1.15  # a wider berth that costs this much more has led another way
 
 
 def simpler(problem: Problem) -> Places:
@@ -46,6 +50,27 @@ def simpler(problem: Problem) -> Places:
 
 def rough_routes(places: Places, setbacks: list[NoPlan]) -> Iterator[Route]:
     """The most promising first. Why others came to nothing is noted in `setbacks`."""
+    routes = _routes(places, setbacks)
+    yield from islice(routes, _BEFORE_WIDER)
+    yield from _wider(places)
+    yield from routes
+
+
+def _wider(places: Places) -> Iterator[Route]:
+    """Routes that keep further from walls, for when the best has a gap too narrow for a funnel."""
+    start, mission = places.problem.start, places.problem.mission
+    floors = (c.floor for place in mission.places for c in places.region(place).clauses if c.floor)
+    depths = [-float(floor.excess(start)) for floor in floors]
+    most, effort = min((depth for depth in depths if depth > 0), default=0.0), np.inf
+    for share in _BERTHS if most else ():
+        if not (route := next(_routes(Places(places.problem, share * most), []), None)):
+            return
+        if route.effort > _OTHER_WAY * effort:
+            yield route
+        effort = route.effort
+
+
+def _routes(places: Places, setbacks: list[NoPlan]) -> Iterator[Route]:
     expander, detours, seen = Expander(places), Detours(), set()
     starts = expander.at_start()
     for _ in range(_SEARCHES):
