@@ -26,6 +26,7 @@ TITLES = {
     "memory": "A million rollouts",
     "startup": "Start-up",
     "planning": "Planning time",
+    "maps": "Planning on a large map",
     "samples": "Planning a funnel with ten times the samples",
     "monitor": "The monitor's speed",
     "differential": "The monitor's agreement with others",

@@ -29,7 +29,8 @@ class Footprint(ABC):
         content = hashlib.sha256()
         for array in arrays:
             content.update(repr(array.shape).encode())
-            content.update(np.packbits(array) if array.dtype == bool else array.astype("<f8", "C"))
+            packed = np.packbits(array) if array.dtype == bool else array.astype("<f8")
+            content.update(packed.tobytes())
         return content.hexdigest()
 
     def __hash__(self) -> int:

@@ -10,6 +10,8 @@ from stlcbf._footprints.shapes import Grid
 from stlcbf._footprints.terrain import Terrain, terrain_of
 from stlcbf._geometry.convex import ConvexSet
 
+_ROUNDING = 32 * float(np.finfo(float).eps)
+
 
 @dataclass(frozen=True)
 class Floor:
@@ -47,6 +49,14 @@ class Floor:
         return any(inside and not isinstance(shape, Grid) for shape, inside in self.terrain.sides)
 
     @property
+    def rounding(self) -> float:
+        """How far a room may pass a polygon's edge, so that it can hold a start on that edge.
+
+        All else in a plan is a grain deep, and such a start is judged by the exact monitor.
+        """
+        return self.is_polygon * _ROUNDING * float(np.abs(self.terrain.bounds).max())
+
+    @property
     def hull(self) -> ConvexSet:
         """A convex set that holds all of it."""
         sides = self.terrain.sides
@@ -67,7 +77,7 @@ class Floor:
         """
         in_plane = ~np.delete(convex.normals, self.axes, axis=1).any(axis=1)
         normals, slack = self.flat(convex.normals[in_plane]), self.terrain.slack
-        reach = max(self.clearance, 0) * np.linalg.norm(normals, axis=1)
+        reach = (max(self.clearance, 0) - self.rounding) * np.linalg.norm(normals, axis=1)
         room = ConvexSet(normals, convex.offsets[in_plane] + reach)
         enter, leave = room.span(self.terrain.edges[:, 0], self.terrain.edges[:, 1])
         points = _landmarks(room.eroded(slack), self.terrain.bounds[0])

@@ -27,11 +27,16 @@ def room_over(floor: Floor, start: np.ndarray, end: np.ndarray) -> ConvexSet:
         if (nearby := nearest_on(floor, (start + end) / 2)) is None:
             return ConvexSet.nothing(floor.dimension)
         start = end = nearby
-    tip = complex(*(end - start))
-    faces = _needed(_separating(terrain, start, end), tip, terrain, start, floor.clearance)
+    spare = -floor.rounding / 4 or terrain.slack  # between the room and the edges
+    faces = _separating(terrain, start, end, floor.rounding / 4 or terrain.slack / 2)
+    if len(faces) > _FEW_FACES:
+        far = 2 * (
+            np.abs(terrain.bounds - start).max() + np.abs(end - start).sum() + abs(floor.clearance)
+        )
+        faces, spare = _fewer(faces, complex(*(end - start)), far, terrain.slack), terrain.slack
     normals = np.array([[normal.real, normal.imag] for normal, _ in faces])
     offsets = np.array([offset for _, offset in faces]) + normals @ start
-    return floor.lifted(ConvexSet(normals, offsets - terrain.slack)).eroded(floor.clearance)
+    return floor.lifted(ConvexSet(normals, offsets - spare)).eroded(floor.clearance)
 
 
 def nearest_on(floor: Floor, point: np.ndarray) -> np.ndarray | None:
@@ -71,8 +76,8 @@ def rooms_along(floor: Floor, path: np.ndarray) -> list[ConvexSet]:
     return rooms
 
 
-def _separating(terrain: Terrain, start: np.ndarray, end: np.ndarray) -> list[_Face]:
-    """Faces, from `start`, that shut out every edge: always the nearest one that is left."""
+def _separating(terrain: Terrain, start: np.ndarray, end: np.ndarray, graze: float) -> list[_Face]:
+    """Faces, from `start`, that no edge passes by more than `graze`: each for the nearest left."""
     tip, faces = complex(*(end - start)), list[_Face]()
     batches = [terrain.edges]
     if len(terrain.edges) > _MANY_EDGES:
@@ -82,7 +87,7 @@ def _separating(terrain: Terrain, start: np.ndarray, end: np.ndarray) -> list[_F
     for batch in batches:
         edges = np.ascontiguousarray(batch).view(complex)[..., 0].T - complex(*start)
         for normal, offset in faces:
-            edges = _clipped(edges, normal, offset - terrain.slack / 2)
+            edges = _clipped(edges, normal, offset - graze)
         while edges.size:
             ways = np.vstack(
                 [_from_segment(edges, 0, tip), -_from_segment(np.array([[0], [tip]]), *edges)]
@@ -90,7 +95,7 @@ def _separating(terrain: Terrain, start: np.ndarray, end: np.ndarray) -> list[_F
             kind, nearest = np.unravel_index(abs(ways).argmin(), ways.shape)
             normal = ways[kind, nearest] / abs(ways[kind, nearest])
             faces.append((normal, (edges[:, nearest] * normal.conjugate()).real.min()))
-            edges = _clipped(edges, normal, faces[-1][1] - terrain.slack / 2)
+            edges = _clipped(np.delete(edges, nearest, axis=1), normal, faces[-1][1] - graze)
     return faces
 
 
@@ -112,17 +117,12 @@ def _clipped(edges: np.ndarray, normal: complex, offset: float) -> np.ndarray:
     return edges + share * (edges[::-1] - edges)
 
 
-def _needed(
-    faces: list[_Face], tip: complex, terrain: Terrain, start: np.ndarray, clearance: float
-) -> list[_Face]:
-    """Few faces, by cutting off the smallest corners that leave the segment as deep as it was."""
-    if len(faces) <= _FEW_FACES:
-        return faces
-    far = 2 * (np.abs(terrain.bounds - start).max() + abs(tip) + abs(clearance))
+def _fewer(faces: list[_Face], tip: complex, far: float, slack: float) -> list[_Face]:
+    """Cut off the smallest corners that leave the segment to `tip` as deep as it was."""
     corners = far * np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
     for normal, offset in faces:
         ring = _clipped(np.stack([corners, np.roll(corners, -1)]), normal, offset).T.ravel()
-        corners = ring[abs(ring - np.roll(ring, 1)) > 1e3 * terrain.slack]
+        corners = ring[abs(ring - np.roll(ring, 1)) > 1e3 * slack]
     if len(corners) < 3:
         return faces
 

@@ -15,7 +15,7 @@ from scipy.spatial import Delaunay, KDTree
 from stlcbf._footprints.terrain import Terrain
 from stlcbf._geometry.floor import Floor
 
-_MOST_MARKS = 30_000  # along the edges, about
+_MOST_MARKS = 100_000  # along the edges, about
 _MOST_LATTICE = 40_000  # nodes, about
 _NEIGHBOURS = 20  # on an even lattice these reach a knight's move, so lengths are within 3%
 _RAMPS = 3  # from each node of the ridge to the lattice

@@ -97,20 +97,18 @@ def _meet_obstructions(roadmap: Roadmap, route: Route, path: Polyline) -> set[in
 
 def _add_ways(roadmap: Roadmap, route: Route) -> None:
     """Add the corners of a way across the floor to each stop that says where the robot is."""
-    places, since = roadmap.places, 0
-    starts = route.points[:1]
+    places, since, start = roadmap.places, 0, route.points[0]
     for index, stop in enumerate(route.stops):
         if not stop.event or stop.event.piece.convex.is_everything:
             continue
-        # Where the way before ended may be far from the waypoint, as behind a wall.
-        ends = []
+        end = route.points[index]
         for kept in dict.fromkeys(other.kept for other in route.stops[since + 1 : index + 1]):
-            if ways := ways_within(places, kept):
-                for start in starts if since else ways.entries(places.start)[:1]:
-                    if (corners := ways.corners(start, stop.event.piece)) is not None:
-                        roadmap.add(corners)
-                        ends.append(corners[-1])
-        starts, since = np.array(ends[:1] or route.points[index : index + 1]), index
+            ways = ways_within(places, kept)
+            if ways and (corners := ways.corners(start, stop.event.piece)) is not None:
+                roadmap.add(corners)
+                # That may be far from the waypoint, as when a wall runs through the target.
+                end = corners[-1] if kept == stop.kept else end
+        since, start = index, end
 
 
 def _add_escapes(roadmap: Roadmap, route: Route, index: int) -> None:

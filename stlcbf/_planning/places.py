@@ -55,7 +55,7 @@ class Places:
         leash = problem.envelope.leash - problem.envelope.tolerance
         self.start = Piece(Truth(True), ConvexSet.ball(problem.anchor, leash), 0.0)
         self.exact = True
-        self.ways: dict[frozenset[ConvexSet | Clause], Any] = {}  # filled in by `ways_within`
+        self.ways: dict[frozenset[object], Any] = {}  # filled in by `ways_within`
         self._regions: dict[Formula, Region] = {}
         self._pieces: dict[Formula, tuple[Piece, ...]] = {}
         self._components: dict[Formula, tuple[Piece, ...]] = {}
@@ -90,7 +90,9 @@ class Places:
             self.exact &= region.exact and not any(clause.floors for clause in region.clauses)
             region = region.eroded(terms.margin) if terms.margin else region
             # The router crosses a floor only where the clause leaves no other choice.
-            clauses = tuple(c.eroded(self.berth) if c.floor else self._in_rooms(c) for c in region.clauses)
+            clauses = tuple(
+                c.eroded(self.berth) if c.floor else self._in_rooms(c) for c in region.clauses
+            )
             self._regions[place] = replace(region, clauses=clauses)
         return self._regions[place]
 

@@ -1,4 +1,4 @@
-"""Short ways across a floor between pieces: the router's turning points, and the search's detours."""
+"""Short ways across a floor: the router's turning points, and the search's detours."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -10,13 +10,13 @@ from scipy.spatial import KDTree
 
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.floor import Floor, joined
-from stlcbf._geometry.growth import room_around
+from stlcbf._geometry.growth import nearest_on, room_around
 from stlcbf._geometry.network import network_of
 from stlcbf._geometry.separation import is_clear
 from stlcbf._planning.places import Piece, Places
 
 _RAMPS = (12, 64, 256)  # the nearest nodes that are tried for a way onto the network
-_GLANCES = 24  # the points ahead that are tested at once, when a way is pulled tight
+_GLANCES = 12  # the points ahead that are tested at once, when a way is pulled tight
 _PULLS = 3
 
 
@@ -52,8 +52,15 @@ class Ways:
         return self._detours[pair]
 
     def corners(self, start: np.ndarray, target: Piece) -> np.ndarray | None:
-        """The points (k, n) of a short way from a point to a piece, both ends included."""
+        """The points (k, n) of a short way from a point to a piece, both ends included.
+
+        An end that is off the floor, which need not be kept by then, moves to a point nearby.
+        """
         if (key := (start.tobytes(), target)) not in self._corners:
+            start = self._nearby(start)
+            if not len(self.entries(target)):
+                spot = ConvexSet.ball(self._nearby(self.places.samples(target)[-1]), 0.0)
+                target = Piece(target.place, spot, 0.0)
             way = self._way(self.floor.flat(start)[None], target, _PULLS)
             if way is not None:
                 entries = self.entries(target)
@@ -72,6 +79,10 @@ class Ways:
             points = self._inside(piece, np.vstack([samples, nodes]))
             self._entries[piece] = points if len(points) else self._inside(piece, self._edge(piece))
         return self._entries[piece]
+
+    def _nearby(self, point: np.ndarray) -> np.ndarray:
+        flat = nearest_on(self.floor, self.floor.flat(point))
+        return point if flat is None else self._lifted(flat[None], point)[0]
 
     def _inside(self, piece: Piece, points: np.ndarray) -> np.ndarray:
         points = points[piece.safe.excess(points) <= self.places.problem.envelope.tolerance]
@@ -202,7 +213,7 @@ class Ways:
 def ways_within(places: Places, kept: Iterable[Piece]) -> Ways | None:
     """None if there is no floor to find a way across. A proof may not rest on a way."""
     kept = tuple(kept)
-    parts = frozenset(part for piece in kept for part in (piece.convex, *piece.clauses))
+    parts = frozenset([*(p.convex for p in kept), *(c for p in kept for c in p.clauses)])
     if parts not in places.ways:
         floors = joined(c.floor for piece in kept for c in piece.clauses if c.floor)
         is_needed = floors and not places.problem.is_proof

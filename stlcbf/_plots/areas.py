@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.colors import to_rgb, to_rgba
 
+from stlcbf._footprints.shapes import Footprint
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._plots import style
 
@@ -22,6 +23,7 @@ class Area:
         depth: for points (..., n), a value that is positive inside and negative outside.
         parts: convex sets whose union it is, or none if it has another shape.
         first: the first coordinate that it depends on.
+        footprint: the polygon or map that it is, if that lies on the first two coordinates.
     """
 
     name: str
@@ -29,6 +31,7 @@ class Area:
     depth: Callable[[np.ndarray], np.ndarray]
     parts: tuple[ConvexSet, ...]
     first: int = 0
+    footprint: Footprint | None = None
 
 
 def patch_look(role: Role, colour: str) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from scipy.spatial import HalfspaceIntersection, QhullError
 
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._plots.areas import Area
+from stlcbf._plots.footprints import footprint_outline
 from stlcbf._plots.reading import stretches
 from stlcbf._plots.scene import Scene
 
@@ -79,6 +80,8 @@ def outline_of(area: Area, box: np.ndarray, cut: np.ndarray) -> Outline:
     """The area within the box, where the coordinates after those of the box equal `cut`."""
     if area.parts:
         return [piece for part in area.parts for piece in _solved(part, box, cut)]
+    if area.footprint and box.shape[1] > 1:
+        return footprint_outline(area.footprint, box)
     points, depth = _sampled(area, box, cut)
     if not (depth > 0).any():
         return []

@@ -13,8 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from scipy.ndimage import distance_transform_edt
 
+from stlcbf._footprints.shapes import Grid
 from stlcbf._plots import style
 from stlcbf._plots.areas import ROLE_COLOURS, Area, ink, patch_look
+from stlcbf._plots.footprints import draw_grid
 from stlcbf._plots.funnel import draw_sleeve
 from stlcbf._plots.labels import Labels
 from stlcbf._plots.outlines import Outline, View, bounds
@@ -23,6 +25,7 @@ from stlcbf._plots.scene import Scene
 _MOST_NAMED_OBSTACLES = 12
 _LONGEST_NAME = 28  # a longer one is a formula, which only the timeline has room for
 _OPACITY = {"target": 0.22, "obstacle": 0.2, "keep-in": 0.07}
+_WALLS = "#A6A6A6"
 _LIGHT = np.array([0.3, -0.5, 0.81])
 
 
@@ -47,7 +50,8 @@ def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict
     obstacles = sum(area.role == "obstacle" for area in view.outlines)
     for area in sorted(view.outlines, key=lambda area: area.role != "target"):
         is_one_of_many = area.role == "obstacle" and obstacles > _MOST_NAMED_OBSTACLES
-        if len(area.name) <= _LONGEST_NAME and not is_one_of_many:
+        is_everywhere = isinstance(area.footprint, Grid)
+        if len(area.name) <= _LONGEST_NAME and not (is_one_of_many or is_everywhere):
             _name(labels, area.name + _when(scene, area), area, view, colours[area])
     if not faint:
         entries += _times(axes, scene, view, labels)
@@ -90,6 +94,8 @@ def _frame(axes: Any, scene: Scene, box: np.ndarray) -> None:
 
 
 def _flat_area(axes: Axes, area: Area, rings: Outline, colour: str) -> Artist:
+    if isinstance(area.footprint, Grid):
+        return draw_grid(axes, area.footprint, _WALLS if area.role == "obstacle" else colour)
     closed = (Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings)
     look = patch_look(area.role, colour)
     patch = PathPatch(Path.make_compound_path(*closed), linewidth=0.9, **look)

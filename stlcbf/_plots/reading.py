@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stlcbf._footprints.shapes import Footprint
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.recognise import region_of
 from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
@@ -136,7 +137,7 @@ class _PathReader:
         return at_points(place, self.variables, self.path)[1]
 
     def _is_obstacle(self, place: n.Formula, opposite: n.Formula) -> bool:
-        if (place.label or "").startswith("!"):
+        if (place.label or "").startswith("!") or self._footprint(opposite):
             return True
         return not self._convex(place) and bool(self._convex(opposite))
 
@@ -154,9 +155,20 @@ class _PathReader:
         convex = tuple(filter(None, parts)) if all(parts) else ()
         first = min(map(self.variables.index, place.variables), default=0)
         area = Area(
-            _name(place), role, lambda at: at_points(place, self.variables, at)[0], convex, first
+            _name(place),
+            role,
+            lambda at: at_points(place, self.variables, at)[0],
+            convex,
+            first,
+            self._footprint(place),
         )
         return (self.known.setdefault((place, role), area),)
+
+    def _footprint(self, place: n.Formula) -> Footprint | None:
+        match place:
+            case n.Predicate(">=", n.Depth(footprint, n.Variable(x), n.Variable(y))):
+                return footprint if (x, y) == self.variables[:2] else None
+        return None
 
     def _convex(self, place: n.Formula) -> ConvexSet | None:
         region = region_of(place, self.variables, None)

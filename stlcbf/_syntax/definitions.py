@@ -40,15 +40,15 @@ def named_definitions(define: object) -> dict[str, object]:
         name = plain_name(key)
         if name in named:
             raise SpecError(f"'{name}' is defined twice, once as '{key}'.")
-        value = Drawing(dict(value)) if isinstance(value, Mapping) else value
         is_scalar = getattr(value, "shape", None) == () and hasattr(value, "tolist")
         # `item` would read a masked number as 0.
-        named[name] = value.tolist() if is_scalar and not _is_tracer(value) else value
+        value = value.tolist() if is_scalar and not _is_tracer(value) else value
+        named[name] = Drawing(dict(value)) if isinstance(value, Mapping) else value
     return named
 
 
 def plane_of(positions: Sequence[str], has_equations: bool) -> tuple[str, ...]:
-    """The first two positions. Equations do not say which entries those are, so x and y go first."""
+    """The first two positions. Equations do not say which those are, so x and y go first."""
     return ("x", "y") if has_equations and {"x", "y"} <= set(positions) else tuple(positions[:2])
 
 

@@ -130,7 +130,7 @@ class Justifier:
 
 
 def _shared_floors(parts: list[n.Formula]) -> list[n.Formula]:
-    """The same conjuncts, with one `G` for the polygons and maps that are kept at the same times."""
+    """The same conjuncts, with one `G` for the polygons and maps that share a window."""
     kept: dict[n.Interval, list[n.Formula]] = {}
     others = []
     for part in parts:
