@@ -68,7 +68,8 @@ class Polygon(Footprint):
     def _geometry(self) -> Any:
         import shapely
 
-        return shapely.Polygon(self.corners)
+        shapely.prepare(outline := shapely.Polygon(self.corners))
+        return outline
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -27,7 +27,8 @@ class Ways:
     """
 
     def __init__(self, places: Places, kept: tuple[Piece, ...], floor: Floor) -> None:
-        depth = places.depth + places.problem.envelope.tolerance
+        self._tolerance = places.problem.envelope.tolerance
+        depth = places.depth + self._tolerance
         self.places, self.floor = places, floor.eroded(depth)
         self.network = network_of(self.floor)
         flat = (piece.safe for piece in kept if self._is_flat(piece.safe))
@@ -76,27 +77,22 @@ class Ways:
             samples, nodes = self.places.samples(piece), self.network.nodes[self._usable]
             nodes = self._lifted(nodes, samples[-1])
             samples = samples[self._is_free(flat := self.floor.flat(samples), flat)]
-            points = self._inside(piece, np.vstack([samples, nodes]))
-            self._entries[piece] = points if len(points) else self._inside(piece, self._edge(piece))
+            points = np.vstack([samples, nodes])
+            points = points[piece.safe.excess(points) <= self._tolerance]
+            for clause in piece.clauses:
+                points = points[clause.excess(points) <= -self.places.depth]
+            self._entries[piece] = points if len(points) else self._edge(piece)
         return self._entries[piece]
 
     def _nearby(self, point: np.ndarray) -> np.ndarray:
         flat = nearest_on(self.floor, self.floor.flat(point))
         return point if flat is None else self._lifted(flat[None], point)[0]
 
-    def _inside(self, piece: Piece, points: np.ndarray) -> np.ndarray:
-        points = points[piece.safe.excess(points) <= self.places.problem.envelope.tolerance]
-        for clause in piece.clauses:
-            points = points[clause.excess(points) <= -self.places.depth]
-        return points
-
     def _edge(self, piece: Piece) -> np.ndarray:
         """A point of a piece that barely reaches the floor, as a start beside a wall does."""
         middle = self.places.samples(piece)[-1]
-        room = room_around(self.floor, middle, middle)
-        point = (piece.safe & room.eroded(self.places.problem.envelope.tolerance)).project(
-            middle[None]
-        )
+        room = room_around(self.floor, middle, middle).eroded(self._tolerance / 8)
+        point = (piece.safe & room).project(middle[None])
         return point[np.isfinite(point).all(axis=1)]
 
     @cached_property
