@@ -52,8 +52,11 @@ def network_of(floor: Floor) -> Network:
 def _network(terrain: Terrain, border: float) -> Network:
     centre, half = terrain.bounds.mean(axis=0), terrain.size / 2 + border
     perimeter = np.linalg.norm(terrain.edges[:, 1] - terrain.edges[:, 0], axis=1).sum()
-    gauge = _Gauge(terrain, max(perimeter / _MOST_MARKS, terrain.size / 800))
-    lattice = _lattice(gauge, centre, half, max(8 * perimeter / _MOST_LATTICE, half / 100))
+    extent = min(terrain.size, perimeter / 2)  # less than the size if polygons lie far apart
+    gauge = _Gauge(terrain, max(perimeter / _MOST_MARKS, extent / 800))
+    lattice = _lattice(
+        gauge, centre, half, max(8 * perimeter / _MOST_LATTICE, half / 100 * extent / terrain.size)
+    )
     ridge, along_ridge = _ridge(gauge, centre, half)
     nodes, links = np.vstack([lattice, ridge]), [along_ridge + len(lattice)]
     if len(lattice) > _NEIGHBOURS:

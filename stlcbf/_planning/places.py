@@ -143,7 +143,7 @@ class Places:
         if clause is None:
             return [component]
         rooms = (Piece(Truth(True), component.convex & room, self.depth) for room in clause.rooms)
-        return self._non_empty(list(rooms))
+        return self._non_empty(list(rooms)) + [component] * bool(clause.floors)
 
     def excludes(self, clause: Clause, piece: Piece) -> bool:
         """True only if no waypoint in the piece can meet the clause."""
@@ -151,6 +151,7 @@ class Places:
         if floor := clause.floor:
             if not shape or shape.size == np.inf:
                 return False
+            # Its middle is further off the floor than any of its points is from the middle.
             centre = (shape.low + shape.high) / 2 @ shape.axes
             return bool(floor.excess(centre) + self.depth > shape.distance_to(Gate.ball(centre)))
         parts = _parts(clause)
@@ -190,7 +191,11 @@ class Places:
         return self._tables[first, second]
 
     def _as_target(self, clause: Clause) -> Clause:
-        return self._in_rooms(clause) if clause.floor and clause.floor.is_polygon else clause
+        """A polygon as convex rooms, and as itself too if those may not cover it."""
+        if not (clause.floor and clause.floor.is_polygon):
+            return clause
+        rooms = self._in_rooms(clause).rooms
+        return Clause(rooms, None, clause.floors * (len(rooms) >= _POLYGON_ROOMS))
 
     def _in_rooms(self, clause: Clause) -> Clause:
         """The clause with rooms in place of its floors: inside them, or for a proof round them."""
@@ -203,7 +208,10 @@ class Places:
         if self.problem.is_proof:
             return [floor.hull]
         most = _POLYGON_ROOMS if floor.is_polygon else _FLOOR_ROOMS
-        rooms = covering_rooms(floor.eroded(self.depth), most)
+        deep, here = floor.eroded(self.depth), self.problem.anchor
+        rooms = covering_rooms(deep, most)
+        if deep.excess(here) < 0 and all(room.excess(here) > 0 for room in rooms):
+            rooms += covering_rooms(deep, 1, here)
         return [room.eroded(-self.depth) for room in rooms] or [ConvexSet.nothing(floor.dimension)]
 
     def _stops_for(self, goal: Visit | Hold | Patrol) -> tuple[Piece, ...]:
