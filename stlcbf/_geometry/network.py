@@ -6,11 +6,10 @@ runs through the middle of every door however narrow. The search alone relies on
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import Delaunay, KDTree
 
 from stlcbf._footprints.terrain import Terrain
 from stlcbf._geometry.floor import Floor
@@ -48,6 +47,13 @@ def network_of(floor: Floor) -> Network:
     return _network(floor.terrain, size / 4 * 2**doublings)
 
 
+def index_of(points: np.ndarray) -> Any:
+    """A tree to find the nearest of the points with."""
+    from scipy.spatial import KDTree  # few specs need it, and importing it adds a warning filter
+
+    return KDTree(points, balanced_tree=False)
+
+
 @lru_cache(maxsize=16)
 def _network(terrain: Terrain, border: float) -> Network:
     centre, half = terrain.bounds.mean(axis=0), terrain.size / 2 + border
@@ -65,7 +71,7 @@ def _network(terrain: Terrain, border: float) -> Network:
             _RAMPS: np.arange(len(lattice), len(nodes)),
         }
         for count, own in counts.items():
-            nearest = KDTree(lattice).query(nodes[own], count)[1]
+            nearest = index_of(lattice).query(nodes[own], count)[1]
             links.append(np.column_stack([own.repeat(count), nearest.ravel()]))
     ends = np.vstack(links).T
     linked = sparse.csr_matrix((ends[0] != ends[1], tuple(ends)), shape=(len(nodes), len(nodes)))
@@ -89,7 +95,7 @@ class _Gauge:
         index = np.arange(len(edge)) - (np.cumsum(parts + 1) - parts - 1)[edge]
         marks = starts[edge] + (index / parts[edge])[:, None] * spans[edge]
         self.marks = marks[_distinct(marks, terrain.slack)[0]]
-        self._tree = KDTree(self.marks)
+        self._tree = index_of(self.marks)
 
     def depths(self, points: np.ndarray) -> np.ndarray:
         """Signed distances to the edges, a little short of the true ones."""
@@ -112,6 +118,8 @@ def _lattice(gauge: _Gauge, centre: np.ndarray, half: float, finest: float) -> n
 
 def _ridge(gauge: _Gauge, centre: np.ndarray, half: float) -> tuple[np.ndarray, np.ndarray]:
     """The corners and sides of the marks' Voronoi diagram that lie in the terrain."""
+    from scipy.spatial import Delaunay
+
     marks = gauge.marks
     if len(marks) > 2 * _MOST_MARKS:
         marks = marks[_distinct(marks, gauge.spacing)[0]]

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import KDTree
 
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.floor import Floor, joined
 from stlcbf._geometry.growth import nearest_on, room_around
-from stlcbf._geometry.network import network_of
+from stlcbf._geometry.network import index_of, network_of
 from stlcbf._geometry.separation import is_clear
 from stlcbf._planning.places import Piece, Places
 
@@ -113,10 +113,10 @@ class Ways:
         return self.network.graph(is_open, lengths)
 
     @cached_property
-    def _linked(self) -> tuple[np.ndarray, KDTree]:
+    def _linked(self) -> tuple[np.ndarray, Any]:
         """The nodes that have a link, and an index of them."""
         numbers = np.flatnonzero(np.diff(self._graph.indptr))
-        return numbers, KDTree(self.network.nodes[numbers], balanced_tree=False)
+        return numbers, index_of(self.network.nodes[numbers])
 
     def _field(self, target: Piece) -> tuple[np.ndarray, np.ndarray]:
         """Each node's distance to a piece, and the next node. Its entries follow the nodes."""
@@ -151,7 +151,7 @@ class Ways:
         ends = self.floor.flat(self.entries(target))
         if not (len(starts) and len(ends)):
             return None
-        gaps, nearest = KDTree(ends).query(starts)
+        gaps, nearest = index_of(ends).query(starts)
         direct = np.stack([starts[gaps.argmin()], ends[nearest[gaps.argmin()]]])
         if self._is_free(direct[:1], direct[1:])[0]:
             return direct

@@ -13,6 +13,7 @@ from stlcbf._certificate.terms import Refused
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.cover import covering_rooms
 from stlcbf._geometry.growth import room_around
+from stlcbf._geometry.placing import trespass
 from stlcbf._geometry.recognise import region_of
 from stlcbf._passes.negation import push_negations
 
@@ -86,6 +87,23 @@ def test_the_checker_refuses_a_plan_whose_room_clips_a_wall(plane, flat):
     for given, bounds in ((clipping, terms), (certificate, replace(terms, margin=1e-3))):
         with pytest.raises(Refused, match="is not shown to lie inside"):
             check(given, bounds, certificate.start)
+
+
+@pytest.mark.parametrize(
+    ("start", "sentence"),
+    [
+        ([1, 1], None),
+        (
+            [3.02, 2],
+            "The start is on an occupied or unknown cell of the map walls, 0.02 from a free cell.",
+        ),
+        ([-1, 2], "The start is off the map walls, 1 from a free cell."),
+        ([2.5, 3], "The start is 0.5 outside cup."),
+    ],
+)
+def test_a_start_on_the_wrong_side_is_put_into_words(flat, cup, start, sentence):
+    place = push_negations(stlcbf.parse("!walls & cup", {"walls": flat, "cup": cup}))
+    assert trespass(place, ("x", "y"), np.array(start, float)) == sentence
 
 
 @pytest.mark.parametrize(("clearance", "is_through"), [(0.0, True), (0.35, True), (0.45, False)])
