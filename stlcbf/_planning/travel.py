@@ -122,9 +122,13 @@ class Travel:
         if way in self.detours:
             return self.detours[way]
         source, target, kept = way
-        ways = ways_within(self.places, kept) if self.places.gap(source, target) else None
-        detour = ways.detour(source, target) if ways else 0.0
-        return detour if detour < np.inf or self._lasting else 0.0  # the walls may go in time
+        if not self.places.gap(source, target):
+            return 0.0
+        ways = ways_within(self.places, kept)
+        if ways and (detour := ways.detour(source, target)) < np.inf:
+            return detour
+        # What bars every way at the end of a leg need not have been there all along.
+        return self._lasting.detour(source, target) if self._lasting else 0.0
 
     def _worst_case(self, source: Piece, target: Piece) -> float:
         if (source, target) not in self._worst:

@@ -86,6 +86,12 @@ def test_another_obstacle_may_block_a_door(plane, flat):
     assert run.satisfied and crossing(run.x) > 3
 
 
+@pytest.mark.parametrize("shut", ["[0,6]", "[3,12]"])
+def test_doors_may_open_and_shut(plane, flat, shut):
+    spec = f"{ACROSS} & G{shut} !(2.9 <= x <= 3.2)"
+    assert plane(spec, {"walls": flat}, x0=[1, 3]).simulate().satisfied
+
+
 def test_they_lie_on_the_first_two_positions(cup):
     given = {"define": {"cup": cup}, "u_max": 1, "dt": 0.1}
     controller = stlcbf.compile(
