@@ -47,6 +47,8 @@ class _Stage(IntEnum):
 def find_plan(problem: Problem, hurry: bool = False) -> Proposal:
     """The best proposal within the budget. In a `hurry`, the first one, and less is tried."""
     planner = _Planner(problem, first_will_do=hurry or problem.lazy, thorough=not hurry)
+    if planner.places.has_floors and planner.is_hopeless():
+        raise NoPlan(planner.setback)
     quick = [
         (Measure.WORST, Aim.SLACK, planner.width),
         (Measure.ESTIMATE, Aim.SLACK, planner.width),
@@ -99,9 +101,18 @@ class _Planner:
     def ceiling(self) -> float:
         return _TIE * self.effort
 
+    def is_hopeless(self) -> bool:
+        """Whether no sequence is in time even on straight lines, which spares a search of a map."""
+        travel = Travel(self.places, Measure.BOUND, {}, straight=True)
+        extender = Extender(self.expander, travel, self.starts)
+        harvest = search(extender, Aim.EFFORT, self.width, _EXTENSIONS, math.inf, give_up=True)
+        return harvest.exhaustive and not harvest.sequences
+
     def least_effort(self) -> Proposal | None:
         small = self.events <= _FEW_EVENTS
-        if small and not self.first_will_do and self._prove(width=64):
+        # Straight lines rank the sequences of a proof, and across a floor they mislead.
+        is_plain = small and not self.places.has_floors
+        if is_plain and not self.first_will_do and self._prove(width=64):
             return self._result()
         self.run(Measure.ESTIMATE, Aim.EFFORT, self.width // (3 if small else 1) + 1, _TO_IMPROVE)
         for _ in range(8 if self.thorough else 1):
