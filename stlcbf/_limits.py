@@ -26,6 +26,9 @@ MAX_EXPONENT = 1_000
 # Steps in a controller's mission. A run keeps every state in memory.
 MAX_MISSION_STEPS = 1_000_000
 
+# Steps in a delay.
+MAX_DELAY = 200
+
 # Entries of a position, of a linear model's state, or of its input.
 MAX_DIMENSION = 32
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -208,6 +208,7 @@ class Controller:
         settings, count = self._design.settings, len(self._design.proposals)
         steps = "endless" if settings.is_endless else self.steps
         plans = f"{count} plan{'s' * (count > 1)}"
+        plans += f", margin {settings.margin:g}" * settings.seeks_margin
         return f"<Controller, {settings.policy}: {steps} steps of {self.dt:g}, {plans}>"
 
 
@@ -222,7 +223,7 @@ def compile(
     policy: str = "efficient",
     alpha: float | None = None,
     beta: float = 10.0,
-    margin: float = 0.0,
+    margin: float | Literal["max"] = 0.0,
     disturbance: float = 0.0,
     order: Sequence[int | str] | None = None,
     relax: bool | float | None = False,
@@ -234,6 +235,7 @@ def compile(
     guide: Any = None,
     noise: float = 0.0,
     delay: float = 0.0,
+    radius: float = 0.0,
     horizon: float | None = None,
 ) -> Controller:
     """Compile an STL spec to a feedback controller.
@@ -252,7 +254,8 @@ def compile(
         policy: "efficient" follows the least-effort schedule; "lazy" is the paper's law.
         alpha: the barriers' gain, per unit of time. A smaller one makes them act earlier.
         beta: the sharpness of the smooth min and max in `Controller.barriers`.
-        margin: a clearance from every boundary, in the units of the state.
+        margin: a clearance from every boundary, in the units of the state; or "max", for
+            about the largest that has a plan. A start that is within it moves out.
         disturbance: the bound on the norm of an unknown velocity added to the position's; for
             equations, of a term added to the state's rate of change.
         order: subtasks in the order to serve them, by position from 0 or by region name.
@@ -267,6 +270,7 @@ def compile(
         guide: states (N+1, n) from anywhere, for the search to start from.
         noise: the bound on the norm of the error in the measured position; for equations, state.
         delay: the bound on how late an input acts: dead time, lag and late ticks, added up.
+        radius: that of the robot's body. Obstacles are grown by it; targets are not shrunk.
         horizon: how long the mission lasts, or `inf`. By default the spec's own horizon, or `inf`
             if all its top-level parts are a `G` without an end.
 

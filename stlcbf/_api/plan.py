@@ -42,13 +42,14 @@ class Plan:
 
     `effort` is that of a funnel's reference, or else the least that this sequence takes as a single
     integrator. `optimal` says that it is proved, to within 0.3%, that no other order or choice of
-    alternatives takes less.
+    alternatives takes less. In an endless mission, the last `lap` of time repeats for ever.
     """
 
     start: tuple[float, ...]
     legs: tuple[PlanLeg, ...]
     effort: float
     optimal: bool
+    lap: float = 0.0
 
     def __repr__(self) -> str:
         rows: list[tuple[str, ...]] = [
@@ -72,6 +73,7 @@ class Plan:
         order = "proved optimal" if self.optimal else "not proved optimal"
         effort = f"planned effort {self.effort:.5g}"
         title = f"Plan from {_point(self.start)}: {effort}, order {order}"
+        lines += [f"The last {self.lap:.6g} of this repeat for ever."] * (self.lap > 0)
         return "\n".join([title, *(lines if self.legs else ["Nothing to reach."])])
 
 
@@ -87,7 +89,8 @@ def readable(proposal: Proposal, start_time: float) -> Plan:
                 action, region, owners.get(goal) if goal else None, *times, tuple(point.tolist())
             )
         )
-    return Plan(tuple(problem.start.tolist()), tuple(lines), proposal.effort, proposal.optimal)
+    start, lap = tuple(problem.start.tolist()), proposal.certificate.lap * dt
+    return Plan(start, tuple(lines), proposal.effort, proposal.optimal, lap)
 
 
 def _alternative(place: Formula, names: tuple[str, ...], point: np.ndarray) -> Formula:

@@ -11,7 +11,7 @@ from stlcbf._barriers.tables import LegRow, Tables
 from stlcbf._barriers.walls import facing, replaced
 from stlcbf._geometry.arrays import GateArrays, Planes
 from stlcbf._numerics import Array
-from stlcbf._reductions import every, largest, norm, smallest, some, total
+from stlcbf._reductions import every, index_of_largest, largest, norm, smallest, some, total
 from stlcbf._status import Status
 
 
@@ -34,6 +34,7 @@ class Memory(NamedTuple):
     walls: Planes  # (O,)
     done_at: Array  # (T,): when each task was met, or -1
     streak: Array  # (R,): for how many samples in a row the position has been in each region
+    room: Array | None  # which of the last leg's rooms is its cell
     pursuit: Pursuit | None
 
 
@@ -42,7 +43,9 @@ def blank(shapes: Tables) -> Memory:
     never = np.full(shapes.tasks.leg.size, -1.0), np.zeros(len(shapes.regions.planes.offsets))
     point = np.zeros(shapes.entry.size)
     pursuit = shapes.tracking and Pursuit(point, point, point)
-    return Memory(scalar, scalar, scalar, scalar, point, walls, *never, pursuit)
+    return Memory(
+        scalar, scalar, scalar, scalar, point, walls, *never, shapes.rooms and scalar, pursuit
+    )
 
 
 def wind(kernel: Kernel, tables: Tables, memory: Memory, samples: Array) -> Memory:
@@ -169,6 +172,24 @@ def move_on(
         entered = (indices[option], Planes(*(part[option] for part in walls)))
         result = select(certified[option], entered, result)
     return result
+
+
+def leg_at(kernel: Kernel, tables: Tables, index: Array, room: Array | None) -> LegRow:
+    leg = kernel.leg(tables, index)
+    if tables.rooms is None or room is None:
+        return leg
+    cell = jax.tree.map(lambda rows: rows[room.astype(jnp.int32)], tables.rooms.cells)
+    return leg._replace(cell=select(index == tables.last_leg, cell, leg.cell))
+
+
+def roomiest(tables: Tables, room: Array, place: Place, aim: Array) -> Array:
+    """Of the rooms that the robot is certified in, the one that holds the aim deepest."""
+    assert tables.rooms
+    (cells, number), lengths = tables.rooms, tables.lengths
+    is_open = cells.excess(place.held) <= lengths.tolerance - lengths.cell_depth
+    is_open &= is_inside(cells.excess(place.position), tables) & (jnp.arange(len(is_open)) < number)
+    best = index_of_largest(jnp.where(is_open, -cells.excess(aim), -jnp.inf))
+    return jnp.where(is_open[best], best.astype(room.dtype), room)
 
 
 def is_sound(walls: Planes, tables: Tables, index: Array, leg: LegRow, place: Place) -> Array:

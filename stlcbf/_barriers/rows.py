@@ -15,11 +15,13 @@ from stlcbf._barriers.progress import (
     cell_excess,
     is_inside,
     is_sound,
+    leg_at,
     locate,
     move_on,
     observe,
     outlook,
     reach,
+    roomiest,
     time_to_spare,
 )
 from stlcbf._barriers.tables import LegRow, Tables
@@ -151,7 +153,7 @@ def situate(
 ) -> Situation:
     lengths, clock, model = tables.lengths, memory.clock, kernel.model(tables)
     place = locate(kernel, tables, memory, x)
-    current = kernel.leg(tables, memory.leg)
+    current = leg_at(kernel, tables, memory.leg, memory.room)
     in_cell = is_inside(cell_excess(current, memory.walls, place.position), tables)
     is_due = clock >= outlook(tables, memory.done_at, clock).spare + current.elapsed
 
@@ -173,6 +175,9 @@ def situate(
     if nominal is not None:
         u = jnp.where(has_nominal, saturated(model, nominal), u)
     aim = _next_anchor(model, tables, x, u)
+    if memory.room is not None:
+        room = jnp.where(has_end, memory.room, roomiest(tables, memory.room, place, aim))
+        after, leg = after._replace(room=room), leg_at(kernel, tables, index, room)
     if len(walls.offsets):
         walls = _pivot(tables, walls, index, leg, place, aim)
     limit = jnp.maximum(reach(tables, deadlines[1], clock + 1), 0)

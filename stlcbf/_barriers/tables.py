@@ -56,6 +56,13 @@ class Lap(NamedTuple):
     seam: Array  # the leg that ends where it begins
 
 
+class Rooms(NamedTuple):
+    """The cells that the last leg may use, beginning with its own."""
+
+    cells: Sets
+    number: Array
+
+
 class Tracking(NamedTuple):
     """The start and the dynamics of a twin, and the `Tracker` that follows it."""
 
@@ -82,6 +89,7 @@ class Tables(NamedTuple):
     regions: Sets
     obstacles: Sets
     lap: Lap | None
+    rooms: Rooms | None
     tracking: Tracking | None = None
 
 
@@ -97,7 +105,11 @@ def lower(certificate: Itinerary, tuning: Tuning) -> Tables:
     regions, slots = _regions(certificate, tasks)
     walls = (wall for leg in legs for claim in leg.claims for wall in claim.walls)
     obstacles = list(dict.fromkeys(wall.obstacle for wall in walls))
-    sets = [*regions, *obstacles, *(claim.convex for leg in legs for claim in leg.claims)]
+    rooms = [
+        intersection((claim.convex for claim in claims), len(origin))
+        for claims in (legs[-1].claims, *certificate.rooms)
+    ]
+    sets = [*regions, *obstacles, *rooms, *(claim.convex for leg in legs for claim in leg.claims)]
     magnitude = np.abs([origin, *(e.centre for convex in sets for e in convex.ellipsoids)]).max()
 
     def lower_leg(leg: Leg) -> LegRow:
@@ -131,6 +143,7 @@ def lower(certificate: Itinerary, tuning: Tuning) -> Tables:
         lower_sets(regions, origin, room),
         lower_sets(obstacles, origin, room),
         Lap(certificate.lap, certificate.seam) if certificate.lap else None,
+        Rooms(lower_sets(rooms, origin, room), len(rooms)) if certificate.rooms else None,
     )
 
 
@@ -142,7 +155,9 @@ def lower_sets(sets: list[ConvexSet], origin: np.ndarray, room: float) -> Sets:
 
 def rounded(shapes: Tables) -> Tables:
     """The nearest of a few common shapes that are large enough. Equal ones share compiled code."""
-    sets, n = (shapes.legs.cell, shapes.regions, shapes.obstacles), shapes.entry.size
+    rooms = shapes.rooms and shapes.rooms.cells
+    sets = [shapes.legs.cell, shapes.regions, shapes.obstacles, rooms or shapes.regions]
+    n = shapes.entry.size
     rows = round_up(
         max(shapes.legs.arrival.size, shapes.tasks.leg.size, len(shapes.regions.planes.offsets)), 16
     )
@@ -160,6 +175,7 @@ def rounded(shapes: Tables) -> Tables:
         tasks=repeated(Tasks(shaped(), shaped(), shaped(), targets, targets, targets), rows),
         regions=repeated(each, rows),
         obstacles=repeated(each, count),
+        rooms=rooms and Rooms(repeated(each, round_up(len(rooms.planes.offsets), 16)), shaped()),
     )
 
 

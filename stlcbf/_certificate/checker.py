@@ -60,6 +60,7 @@ def _check_itinerary(itinerary: Itinerary, terms: Terms) -> None:
     targets = [target for task in itinerary.tasks for target in task.targets]
     claims = [claim for leg in itinerary.legs for claim in leg.claims]
     claims += [claim for target in targets for claim in target.claims]
+    claims += [claim for room in itinerary.rooms for claim in room]
     for claim in dict.fromkeys([*itinerary.at_start, *claims]):
         check_claim(claim, terms)
     _check_legs(itinerary)
@@ -105,6 +106,8 @@ def _check_form(itinerary: Itinerary, terms: Terms) -> None:
         is_box = np.all((low <= high) & (low < np.inf) & (high > -np.inf))
         require(is_square and is_box and leg.gate.radius >= 0, f"gate {index} is not a rounded box")
     require(legs[-1].gate.is_everything, "the last leg has an end")
+    kept = {tuple((c.place, c.walls) for c in room) for room in (legs[-1].claims, *itinerary.rooms)}
+    require(len(kept) == 1, "a room does not keep what the last leg does")
 
 
 def _check_legs(itinerary: Itinerary) -> None:

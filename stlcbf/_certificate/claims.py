@@ -8,7 +8,7 @@ import numpy as np
 
 from stlcbf._certificate.terms import Terms, require
 from stlcbf._geometry.convex import Box, ConvexSet, intersection
-from stlcbf._geometry.recognise import region_of
+from stlcbf._geometry.recognise import has_inset, region_of
 from stlcbf._geometry.region import Clause, Wall
 from stlcbf._monitor.judge import at_points
 from stlcbf._syntax import nodes as n
@@ -61,7 +61,8 @@ def holds_at(place: n.Formula, point: np.ndarray, terms: Terms, focus: Box) -> b
     if not at_points(place, terms.variables, point)[1]:
         return False
     region = region_of(place, terms.variables, focus).eroded(terms.margin)
-    return not terms.margin or bool(region.excess(point) <= 1e-12 * terms.margin)
+    is_padded = terms.margin or has_inset(place)
+    return not is_padded or bool(region.excess(point) <= 1e-12 * terms.margin)
 
 
 def asserted(claims: Iterable[Claim]) -> frozenset[n.Formula]:
@@ -75,7 +76,7 @@ def asserted(claims: Iterable[Claim]) -> frozenset[n.Formula]:
 def entails(known: frozenset[n.Formula], place: n.Formula) -> bool:
     if place in known:
         return True
-    if isinstance(place, n.And | n.Or):
+    if isinstance(place, n.And | n.Or) and not isinstance(place, n.Inset):
         join = all if isinstance(place, n.And) else any
         return join(entails(known, operand) for operand in place.operands)
     return place == n.Truth(True)

@@ -112,6 +112,7 @@ class Itinerary:
         at_start: what is taken as met at time 0. Any other start must lie in these sets.
         effort: the sum of the squared steps along the waypoints, by which plans are compared.
         lap: the last steps, if any, that repeat for ever in place of the last leg.
+        rooms: other claims of the last leg's places and walls. The robot may roam among them.
     """
 
     model: Dynamics
@@ -124,6 +125,7 @@ class Itinerary:
     tasks: tuple[Task, ...]
     effort: float
     lap: int = 0
+    rooms: tuple[tuple[Claim, ...], ...] = ()
 
     @cached_property
     def seam(self) -> int:

@@ -1,22 +1,23 @@
 """`stlcbf explain`: what each stage of the compiler makes of a problem."""
 
 import argparse
+import inspect
 from textwrap import indent, wrap
 
 import numpy as np
 
-from stlcbf._api.controller import compile
-from stlcbf._arguments import number
+from stlcbf._api.controller import build, compile
 from stlcbf._certificate.funnel import Funnel
+from stlcbf._certificate.itinerary import Tracked
 from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf._cli.output import Exit, print_text
 from stlcbf._files.problem import definitions_of
-from stlcbf._mission.fragment import mission_of
 from stlcbf._passes.dnf import to_dnf
 from stlcbf._passes.negation import push_negations
-from stlcbf._syntax.nodes import And, Connective, Formula, Or, look_ahead
+from stlcbf._syntax.nodes import And, Connective, Formula, Or
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.printer import to_text
+from stlcbf._synthesis.settings import checked
 
 _LONGEST = 4_000  # characters of a formula that are worth reading
 
@@ -31,13 +32,24 @@ def execute(arguments: argparse.Namespace) -> Exit:
     _section("Negations pushed to the predicates", _written(pushed, labels=False))
     factors = "The same." if (dnf := to_dnf(pushed)) == pushed else _written(dnf, labels=False)
     _section("Regions as factors in disjunctive normal form", factors)
-    mission = mission_of(formula, number("dt", problem["dt"]))
-    horizon = f"{look_ahead(formula):.12g}, in {mission.steps:,} steps of {mission.dt:g}"
-    endless = "\nA window with no end lasts that long." * (formula.horizon == float("inf"))
-    _section("Horizon", horizon + endless)
+    usual = {name: one.default for name, one in inspect.signature(compile).parameters.items()}
+    settings = checked(**usual | problem)
+    mission = settings.missions[0]
+    steps = f"{mission.steps:,} steps of {mission.dt:g}"
+    cut = "\nA window with no end lasts that long." * (formula.horizon == float("inf"))
+    horizon = f"{settings.duration:.12g}, in {steps}{cut}"
+    _section("Horizon", f"No end. A run shows {steps}." if settings.is_endless else horizon)
     _section("Subtasks", "\n".join(f"{i}: {s.text}" for i, s in enumerate(mission.subtasks)))
-    controller = compile(**problem)
-    if isinstance(certificate := controller._design.proposals[0].certificate, Funnel):
+    controller = build(settings)
+    certificate = controller._design.proposals[0].certificate
+    if settings.seeks_margin:
+        _section("The largest margin", f"{controller._design.settings.margin:g}")
+    if isinstance(certificate, Tracked):
+        speed, clearance = certificate.tracker.speed, certificate.tracker.clearance
+        _section(
+            "Against noise and delay", f"Speed {speed:.3g}, with a clearance of {clearance:.3g}"
+        )
+    if isinstance(certificate, Funnel):
         _section(
             "The funnel's half-widths: least, median and greatest",
             _widths(certificate, problem["state"]),

@@ -23,7 +23,7 @@ def _problem(parser: ArgumentParser) -> None:
 def _run(parser: ArgumentParser) -> None:
     _problem(parser)
     add = parser.add_argument
-    add("--seed", type=int, help="push the robot with gusts, within the problem's disturbance")
+    add("--seed", type=int, help="draw gusts, noise and a delay within the problem's bounds")
     add("--json", action="store_true", help="print the result as JSON")
     add("--out", metavar="FILE.csv", help="write the states, inputs and barrier values")
     add("--plot", metavar="FILE", help="draw the run (.png, .pdf, .svg)")

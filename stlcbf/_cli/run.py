@@ -22,8 +22,13 @@ def execute(arguments: argparse.Namespace) -> Exit:
     settings = controller._design.settings
     if len(settings.x0) > 1:
         raise SpecError(f"x0 has {len(settings.x0)} starts. Keep one, or use 'stlcbf sweep'.")
-    if arguments.seed is not None and not settings.disturbance:
-        raise SpecError("--seed draws gusts within 'disturbance', which is 0. Set it in the file.")
+    if arguments.seed is not None and not (
+        settings.disturbance or settings.noise or settings.delay
+    ):
+        raise SpecError(
+            "--seed draws gusts within 'disturbance', which is 0, as are 'noise' and 'delay'. "
+            "Set one in the file."
+        )
     run = controller.simulate(seed=arguments.seed)
     if arguments.out is not None:
         write_columns(arguments.out, _columns(run, settings))

@@ -93,6 +93,7 @@ def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
     return {
         "spec": digest(formulas.encode()),
         **{name: getattr(settings, name) for name in _SETTINGS},
+        **({"margin": "max"} if settings.seeks_margin else {}),
         "dynamics": _model_name(batch),
         "starts": digest(batch.starts.astype("<f8").tobytes()),
         "seeds": 0 if seed is None else int(seed.max()) + 1,

@@ -38,7 +38,7 @@ def batch_of(arguments: argparse.Namespace) -> Batch:
 
     rows, seeds = starts, None
     if arguments.seeds:
-        if not settings.disturbance and "disturbance" not in grid:
+        if not any(getattr(settings, k) or k in grid for k in ("disturbance", "noise", "delay")):
             raise SpecError(
                 "--seeds draws gusts within 'disturbance', which is 0. Set it in the file, or add "
                 "--grid disturbance=0.1."

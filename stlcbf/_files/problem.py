@@ -13,7 +13,7 @@ from stlcbf._syntax.spellings import GREEK, NAMED_SYMBOLS, RELATIONS, SYMBOLS
 from stlcbf._text import STRAIGHT_QUOTES, FilePath, plain_typography, quoted, read_text
 
 REQUIRED_KEYS = ("spec", "state", "x0", "u_max", "dt")
-_LATER_KEYS = ("inputs", "u_min", "guide", "noise", "delay", "horizon")
+_LATER_KEYS = ("inputs", "u_min", "guide", "noise", "delay", "radius", "horizon")
 KEYS = (
     *REQUIRED_KEYS,
     *("define", "policy", "alpha", "beta", "margin", "disturbance"),

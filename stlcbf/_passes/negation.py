@@ -49,6 +49,8 @@ def push_negations(formula: n.Formula) -> n.Formula:
             case n.Not(operand):
                 inner = push(operand, not negate)
                 return replace(inner, span=place["span"], label=place["label"] or inner.label)
+            case n.Inset() if not negate:
+                return node
             case n.And(operands) | n.Or(operands):
                 return dual(type(node))(tuple([push(o, negate) for o in operands]), **place)
             case n.Implies(left, right):

@@ -29,6 +29,7 @@ class Problem:
     focus: Box | None = None  # where to approximate regions, if an earlier plan has chosen
     spread: float = 0.0  # a proof may cover every start within this distance
     lap: int = 0  # the plan must end where it was so many steps before
+    roams: bool = False  # the last leg lasts for ever, so it should not be kept to one room
 
     @property
     def position(self) -> np.ndarray:

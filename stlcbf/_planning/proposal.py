@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from stlcbf._certificate.checker import Certificate
 from stlcbf._certificate.claims import Claim
 from stlcbf._certificate.itinerary import Itinerary, Leg, Target, Task
 from stlcbf._geometry.convex import ConvexSet, intersection
+from stlcbf._geometry.cover import covering_rooms
 from stlcbf._geometry.gate import Gate
 from stlcbf._geometry.region import Clause, Part, Wall
 from stlcbf._geometry.separation import best_part
@@ -26,6 +27,7 @@ from stlcbf._planning.tasks import TaskWindow, windows_of
 from stlcbf._planning.time_bounds import Gap
 
 _MOST_ALTERNATIVES = 3
+_MOST_ROOMS = 256
 
 Claims = tuple[Claim, ...]
 
@@ -84,6 +86,7 @@ def propose(places: Places, sequence: Sequence, route: Route) -> Proposal:
         tuple(draft.tasks(times)),
         route.effort * problem.envelope.planned_pace**2,
         problem.lap,
+        draft.rooms() if problem.roams else (),
     )
     events = [stop.event for stop in route.stops if stop.event]
     goals: list[Goal] = [*sequence.start.facts, *(event.goal for event in events)]
@@ -145,6 +148,27 @@ class _Draft:
         """The piece on the way between two stops, with a room or a wall for each of its clauses."""
         points = self.route.points
         return self._claim_along(piece, parts, points[first], points[last])
+
+    def rooms(self) -> tuple[Claims, ...]:
+        """The last cell again, with each room of one clause that it has had to choose from."""
+        stop, own, point = self.route.stops[-1], self.cells[-1], self.route.points[-1]
+        choices = [clause for clause in stop.clauses if clause.rooms or clause.floor]
+        if not (clause := min(choices, key=lambda clause: not clause.floor, default=None)):
+            return ()
+        rooms = list(clause.rooms)
+        if clause.floor:
+            depth = self.places.problem.envelope.gate_depth
+            covering = covering_rooms(clause.floor.eroded(depth), _MOST_ROOMS - 1, point)
+            rooms = [room.eroded(-depth) for room in covering]
+        if isinstance(stop.parts[clause], Wall):
+            return ()
+        return tuple(
+            tuple(
+                replace(self.claim(piece, {**stop.parts, clause: room}, -1, -1), walls=claim.walls)
+                for piece, claim in zip(stop.kept, own, strict=True)
+            )
+            for room in rooms[: _MOST_ROOMS - 1]
+        )
 
     def gates(self) -> tuple[list[Gate], list[int]]:
         route, legs, heads = self.route, self.legs, self.heads

@@ -17,7 +17,7 @@ from stlcbf._syntax.parser import parse
 from stlcbf._synthesis.settings import Settings, checked
 
 _KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
-_LATER_KEYWORDS = ("noise", "delay")  # a definition of the same name comes first
+_LATER_KEYWORDS = ("noise", "delay", "radius")  # a definition of the same name comes first
 _UNCHANGED = (
     "state",
     "x0",
@@ -63,6 +63,7 @@ def settings_at(axes: Mapping[str, np.ndarray], settings: Settings) -> Iterator[
         given = {
             name: getattr(settings, name) for name in (*_KEYWORDS, *_LATER_KEYWORDS, *_UNCHANGED)
         }
+        given["margin"] = "max" if settings.seeks_margin else settings.margin
         define = dict(settings.define)
         for name, value in zip(axes, values, strict=True):
             (given if name in _keywords(settings) else define)[name.removeprefix(_DEFINED)] = value
@@ -71,7 +72,7 @@ def settings_at(axes: Mapping[str, np.ndarray], settings: Settings) -> Iterator[
         )
         is_as_long = point.terms.steps == settings.terms.steps
         point = replace(point, x0=settings.x0, guide=settings.guide if is_as_long else None)
-        replanned = ("start_time", "under_way", "rest")
+        replanned = ("start_time", "under_way", "rest", *["written"] * bool(settings.rest))
         yield replace(point, **{name: getattr(settings, name) for name in replanned})
 
 

@@ -170,6 +170,12 @@ class And(Formula):
     operands: tuple[Formula, ...]
 
 
+class Inset(And):
+    """One place, which a plan must keep `length` inside. It means no more than that place."""
+
+    length: float
+
+
 class Or(Formula):
     operands: tuple[Formula, ...]
 

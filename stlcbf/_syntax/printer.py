@@ -94,6 +94,8 @@ class _Printer:
         if self.labels and node.label:
             return node.label, _Binding.PREFIX
         match node.term:
+            case "Inset", (operand,), _:
+                return self._formula(operand)
             case "Truth", value:
                 return spell("true" if value else "false"), _Binding.ATOM
             case "Predicate", relation, left, _ if left.term[0] == "Depth":

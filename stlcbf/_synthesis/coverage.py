@@ -6,6 +6,7 @@ the size of the batch.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from stlcbf._limits import FUNNEL_COST, MAX_CONSTANT, MAX_PLANS, MAX_UNSOLVED_ST
 from stlcbf._planning.problem import NoPlan
 from stlcbf._planning.proposal import Proposal
 from stlcbf._synthesis.design import Design
+from stlcbf._synthesis.margins import widest_margin, with_grace
 from stlcbf._synthesis.synthesis import Synthesis
 
 _MISSED = 0.01  # the share of solvable starts that may be left without a plan
@@ -30,15 +32,22 @@ _NEIGHBOURHOOD = 4_096  # starts among which a hopeless one's radius is chosen, 
 
 def design_for(synthesis: Synthesis) -> Design:
     """The plans of a controller. Raises NoPlan if no start has one."""
-    settings = synthesis.settings
-    starts, first = settings.x0, first_start(settings.x0)
+    starts, first, found = synthesis.settings.x0, first_start(synthesis.settings.x0), None
+
+    def plans(synthesis: Synthesis) -> Design:
+        many = _cover_alike(synthesis, starts) if len(starts) > 1 else None
+        return Design(synthesis.settings, tuple(many or [found or synthesis.plan(first)]))
+
     try:
-        proposals = _cover_alike(synthesis, starts) if len(starts) > 1 else [synthesis.plan(first)]
+        if synthesis.settings.seeks_margin:
+            synthesis, found = widest_margin(synthesis.changed(margin=0.0), first)
+        return plans(synthesis)
     except NoPlan:
-        if not (settings.relax and settings.robot.anchored):
+        with suppress(NoPlan):
+            return plans(with_grace(synthesis, first))
+        if not (synthesis.settings.relax and synthesis.settings.robot.anchored):
             raise
-        proposals = [synthesis.plan_for_stronger_robot(first)]
-    return Design(settings, tuple(proposals))
+    return Design(synthesis.settings, (synthesis.plan_for_stronger_robot(first),))
 
 
 def _cover_alike(synthesis: Synthesis, starts: np.ndarray) -> list[Proposal]:

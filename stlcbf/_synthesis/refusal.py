@@ -11,7 +11,9 @@ from stlcbf._errors import Infeasible
 from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.goals import Hold, Visit, leaves
 from stlcbf._monitor.judge import at_points
+from stlcbf._robots.tracking import trackers
 from stlcbf._syntax.walk import describe
+from stlcbf._synthesis.hints import on_equalities, on_start
 from stlcbf._synthesis.synthesis import Synthesis
 
 _SUBSETS = 1_500  # that are put to the proof, smallest first
@@ -35,6 +37,8 @@ def refusal(synthesis: Synthesis, start: np.ndarray, setback: str) -> Infeasible
         lines = [f"Found no certified plan from ({where}), though a path may exist, for {which}:"]
     lines += [f"  {text}" for text in texts]
 
+    if cause := on_start(synthesis, start) or on_equalities(synthesis, start, conflict):
+        return Infeasible("\n".join([*lines, cause]), texts, proven, None)
     limits = _sufficient_limits(synthesis, start, conflict)
     said = (f"{name} = {_written(values)}" for name, values in limits.items())
     lines.append(
@@ -84,7 +88,9 @@ def _hints(
     anchored = settings.robot.anchored
     if (plant := settings.robot.plant) and plant.allowed.excess(start) > 0:
         return [*hints, "The start is outside the robot's limits: is it faster than v_max?"]
-    if Funnel in synthesis.kinds or not anchored:
+    if not settings.terms.limits.is_ideal:
+        hints += _on_tracking(synthesis, start)
+    if Funnel in synthesis.kinds or not anchored or not settings.terms.limits.is_ideal:
         return hints + _on_funnels(synthesis, start, conflict)
     models = list(anchored.designs(settings.terms.limits))
     if not any(model.speed > settings.disturbance for model in models):
@@ -99,6 +105,17 @@ def _hints(
     else:
         hints.append("Plans need regions with an interior, and a sliver of speed to spare.")
     return hints
+
+
+def _on_tracking(synthesis: Synthesis, start: np.ndarray) -> list[str]:
+    terms = synthesis.settings.terms
+    designs = list(trackers(terms.dynamics, terms.limits, start)) if terms.dynamics else []
+    designs.sort(key=lambda tracker: tracker.speed)
+    shown = dict.fromkeys(
+        designs[share * (len(designs) - 1) // 2] for share in (2, 1, 0) if designs
+    )
+    costs = ", ".join(f"{one.clearance:.2g} at speed {one.speed:.2g}" for one in shown)
+    return [f"Noise, delay and pushes take a clearance of {costs}."] * bool(costs)
 
 
 def _on_funnels(synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, ...]) -> list[str]:

@@ -14,12 +14,15 @@ from stlcbf._certificate.itinerary import Itinerary, Tracked
 from stlcbf._certificate.periods import START, Period
 from stlcbf._certificate.timeline import Timeline
 from stlcbf._geometry.recognise import region_of
-from stlcbf._mission.endless import after_lead
+from stlcbf._mission.endless import after_lead, is_lasting
+from stlcbf._mission.goals import Goal, Mission, leaves
 from stlcbf._mission.remainder import Past, remainder
 from stlcbf._passes.grouping import all_of
+from stlcbf._planning.proposal import Proposal
 from stlcbf._status import Status
 from stlcbf._syntax import nodes as n
 from stlcbf._synthesis.design import Design
+from stlcbf._synthesis.padding import bare
 from stlcbf._synthesis.settings import Settings
 
 
@@ -30,7 +33,10 @@ def settings_from(design: Design, memory: np.ndarray, history: object, x: np.nda
     first, stop = 0, min(now, mission.steps + 1)
     if settings.is_endless and now > stop:  # only the latest stretch is remembered
         first, stop = max(now - stop, settings.cadence.lead), now
-        mission, necessary = after_lead(mission, proposal.goals), after_lead(necessary, ())
+        mission, necessary = (
+            after_lead(mission, _taken(proposal, mission)),
+            after_lead(necessary, ()),
+        )
     sure, doubtful = _pasts(design, memory, history, first, stop)
     rest = remainder(mission, sure, False, settings.is_endless)
     loose = remainder(necessary, doubtful, True, settings.is_endless)
@@ -39,10 +45,13 @@ def settings_from(design: Design, memory: np.ndarray, history: object, x: np.nda
     whole = n.Always(n.Interval(0.0, rest.steps * settings.dt), n.Truth(True))
     formula = all_of([*(s.formula for s in rest.subtasks), *[whole] * (not settings.is_endless)])
     changes: dict[str, Any] = {"order": (), "guide": None, "focus": None, "earlier": None}
+    changes |= {"grace": 0.0, "seeks_margin": False}
     if isinstance(certificate, Funnel):
         changes |= {} if settings.is_endless else _from_funnel(certificate, stop, x)
     else:
         changes |= _from_itinerary(_itinerary_of(certificate), x)
+    if settings.grace:  # the rest of the funnel has no margin at first, and the new one must
+        changes["earlier"] = None
     if settings.delay:
         changes["under_way"] = tuple(map(tuple, design.engine.ticks(memory).under_way.tolist()))
     return replace(
@@ -55,6 +64,12 @@ def settings_from(design: Design, memory: np.ndarray, history: object, x: np.nda
         rest=(rest, loose),
         **changes,
     )
+
+
+def _taken(proposal: Proposal, mission: Mission) -> set[Goal]:
+    """The mission's goals that a plan has committed to, whose own may be padded."""
+    kept = {(type(goal), bare(goal.place)) for goal in leaves(proposal.goals) if is_lasting(goal)}
+    return {goal for goal in leaves(mission.goals) if (type(goal), goal.place) in kept}
 
 
 def _pasts(

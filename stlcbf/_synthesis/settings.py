@@ -17,11 +17,12 @@ from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.terms import Terms
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._geometry.convex import Box
-from stlcbf._limits import MAX_CONSTANT, MAX_DIMENSION
+from stlcbf._limits import MAX_CONSTANT, MAX_DELAY, MAX_DIMENSION
 from stlcbf._mission.endless import Cadence, cadence_of, never_ends
-from stlcbf._mission.fragment import mission_of
+from stlcbf._mission.fragment import mission_of, subtask_of
 from stlcbf._mission.goals import Mission
 from stlcbf._numerics import Array
+from stlcbf._passes.negation import push_negations
 from stlcbf._passes.sampling import SAMPLE_ROUNDING
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.equations import from_equations, from_matrices
@@ -32,8 +33,8 @@ from stlcbf._syntax.definitions import named_definitions, on_plane, plane_of
 from stlcbf._syntax.nodes import Formula, Variable, look_ahead
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.walk import nodes
+from stlcbf._synthesis.padding import Padding, negated_in
 
-MAX_DELAY = 200  # steps
 _LAZY_DECAYS = 10  # how many times the lazy policy's barriers may fall by e over the mission
 
 
@@ -66,6 +67,10 @@ class Settings:
     noise: float
     delay: float
     horizon: float | None  # as it was given
+    radius: float
+    seeks_margin: bool  # it was given as "max", so `margin` is 0 until a search has found it
+    written: Formula  # the user's own, also when `formula` is the rest of a mission
+    grace: float = 0.0  # the time that the start is given to get out of the margin
     start_time: float = 0.0
     under_way: tuple[tuple[float, ...], ...] = ()
     rest: tuple[Mission, Mission] | None = None
@@ -78,7 +83,8 @@ class Settings:
 
     @cached_property
     def cadence(self) -> Cadence:
-        return cadence_of(mission_of(self.formula, self.dt, horizon=self.dt))
+        cadence = cadence_of(mission_of(self.formula, self.dt, horizon=self.dt))
+        return cadence._replace(lead=max(cadence.lead, round(self.grace / self.dt)))
 
     @cached_property
     def duration(self) -> float:
@@ -98,10 +104,27 @@ class Settings:
         return replace(missions[0], steps=steps), replace(missions[1], steps=steps)
 
     @cached_property
+    def padding(self) -> Padding:
+        return Padding(
+            self.radius, self.positions, negated_in(self.written), self.margin, self.grace
+        )
+
+    @cached_property
+    def planned(self) -> Mission:
+        """The goals that imply the spec, with room for the body and time to leave the margin."""
+        mission = self.missions[0]
+        if not (self.radius or self.grace):
+            return mission
+        padded = (
+            subtask_of(self.padding(s.formula), s.text, self.dt, False) for s in mission.subtasks
+        )
+        return replace(mission, subtasks=tuple(padded))
+
+    @cached_property
     def robot(self) -> Robot:
         bounds = self.u_max, self.v_max, self.disturbance, self.dt, self.duration
         limits = Limits(*bounds, self.noise, self.delay, self.under_way)
-        is_filter = self.is_endless and self.cadence == (0, 0)
+        is_filter = self.is_endless and replace(self, grace=0.0).cadence == (0, 0)
         places = (self.formula, *(self.rest[1].places if self.rest else ()))
         read = np.isin(self.state, [name for place in places for name in place.variables])
         return Robot(
@@ -113,12 +136,13 @@ class Settings:
         """Those of an itinerary, if the robot can have one."""
         robot, steps = self.robot, self.missions[0].steps
         names = self.state, self.positions if robot.anchored else self.state, self.inputs
+        is_padded = self.radius or self.grace
         return Terms(
-            self.formula,
+            self.padding(push_negations(self.formula)) if is_padded else self.formula,
             steps,
             *names,
             robot.positions,
-            self.margin,
+            0.0 if self.grace else self.margin,
             robot.anchored,
             robot.limits,
             robot.plant,
@@ -154,7 +178,11 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
     formula = parse(spec, define)
     _check_variables(formula, state, state[:dimension] if is_own(model) else state, define or {})
     u_min = None if given["u_min"] is None else numbers("u_min", given["u_min"], signed=True)
-    relax = given["relax"]
+    relax, seeks_margin = given["relax"], isinstance(given["margin"], str)
+    if seeks_margin and given["margin"] != "max":
+        raise SpecError(
+            f'margin must be a number of at least 0, or "max"; got {short(given["margin"])}.'
+        )
     settings = Settings(
         spec=spec,
         define=dict(define or {}),
@@ -168,7 +196,7 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
         policy=one_of("policy", given["policy"], ("efficient", "lazy")),
         alpha=None if given["alpha"] is None else number("alpha", given["alpha"]),
         beta=number("beta", given["beta"]),
-        margin=number("margin", given["margin"], zero=True),
+        margin=0.0 if seeks_margin else number("margin", given["margin"], zero=True),
         disturbance=number("disturbance", given["disturbance"], zero=True),
         order=_order(given["order"]),
         relax=100.0 * bool(relax)
@@ -183,6 +211,9 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
         noise=number("noise", given["noise"], zero=True),
         delay=_delay(given["delay"], dt),
         horizon=_horizon(given["horizon"], formula, dt),
+        radius=number("radius", given["radius"], zero=True),
+        seeks_margin=seeks_margin,
+        written=formula,
     )
     _check_funnel(settings)
     return settings

@@ -51,7 +51,7 @@ class Synthesis:
 
     @cached_property
     def mission(self) -> Mission:
-        mission = self.settings.missions[0]
+        mission = self.settings.planned
         if (events := count_events(mission)) > MAX_EVENTS:
             raise SpecError(
                 f"The mission has about {events:,} visits, holds and patrol laps, and the limit is "
@@ -247,7 +247,11 @@ class Synthesis:
             mission = replace(mission, steps=prefix.steps)
         laws = settings.policy == "lazy", settings.relax > 0, ranks
         blank = Problem(mission, terms, None, start, start, Envelope(0, 0, 0, 0, 0), *laws)
-        return replace(blank, focus=settings.focus, lap=prefix.lap if prefix else 0)
+        lap, roams = (
+            prefix.lap if prefix else 0,
+            bool(prefix and not (prefix.lap or prefix.is_trial)),
+        )
+        return replace(blank, focus=settings.focus, lap=lap, roams=roams)
 
 
 def _retimed(trial: Proposal, prefix: Prefix) -> np.ndarray | None:

@@ -46,7 +46,7 @@ def test_obstacles_are_not_multiplied_out(explain):
 
 
 def test_a_refusal_comes_after_the_stages_that_worked(explain):
-    infeasible, outside = explain("F[0,1] x > 5"), explain("G[0,5] F[0,1] G[0,1] x > 0")
+    infeasible, outside = explain("F[0,1] x > 5"), explain("G[0,5] F[0,1] G[0,1] F[0,1] x > 0")
     assert (infeasible.status, outside.status) == (1, 2)
     assert "0: F[0,1] x > 5" in infeasible.out
     assert "F[0,1] x > 5" in infeasible.err

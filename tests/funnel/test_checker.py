@@ -50,7 +50,7 @@ DAMAGES = [
     ("out of range", lambda f: replace(f, radii=at(f.radii, 5, np.nan))),
     ("too nearly flat", lambda f: tube(f, norms=np.ones_like(f.tube.norms))),
     ("another size", lambda f: replace(f, radii=f.radii[:-1])),
-    ("another robot", lambda f: tube(f, plant=replace(f.tube.plant, disturbance=0))),
+    ("another robot", lambda f: tube(f, plant=replace(f.tube.plant))),
     ("do not imply", lambda f: replace(f, facts=f.facts[1:])),
     ("do not imply", lambda f: replace(f, facts=f.facts[:-1])),
     ("not cells of the mission", lambda f: facts(f, lambda a: a._replace(cells=a.cells + 2))),
@@ -84,7 +84,7 @@ def test_a_funnel_serves_no_other_start_margin_or_deadline(good, regions):
 
 def common(dt, push, n, m):
     bounds = InputBounds(-np.ones(m), np.ones(m), np.inf)
-    return dt, bounds, push, ConvexSet.everything(n), np.zeros(n)
+    return Limits((1.0,), None, push, dt, 1.0), bounds, n, ConvexSet.everything(n), np.zeros(n)
 
 
 def is_near_its_chord(path, bulge):
@@ -96,19 +96,25 @@ def is_near_its_chord(path, bulge):
 def test_a_linear_step_stays_within_its_bulge(seed, dt, push):
     rng, parts = np.random.default_rng(seed), 40
     a, b, c = 2 * rng.normal(size=(3, 3)), rng.normal(size=(3, 2)), rng.normal(size=3)
-    plant = LinearPlant(*common(dt, push, 3, 2), Affine(a, b, c, False), 3)
-    x, u, errors, changes = (rng.uniform(size=(1, size)) for size in (3, 2, 3, 2))
+    plant = LinearPlant(*common(dt, push, 3, 2), Affine(a, b, c, False))
+    x, u, errors, changes, wavering = (rng.uniform(size=(1, size)) for size in (3, 2, 3, 2, 2))
+    wavering *= seed % 2
     flow = expm(np.block([[a, np.eye(3)], [np.zeros((3, 6))]]) * dt / parts)[:3]
     path, held = [x[0] + errors[0] * rng.choice([-1, 1], 3)], u[0] - changes[0]
     gust, switch = push * np.eye(3)[rng.integers(3)], rng.integers(parts)
     for part in range(parts):
-        path.append(flow @ np.append(path[-1], b @ held + c + gust * (1 if part < switch else -1)))
-    assert is_near_its_chord(np.array(path), plant.bulge(x, u, errors, changes))
+        path.append(
+            flow
+            @ np.append(
+                path[-1], b @ held + c + (gust + b @ wavering[0]) * (1 if part < switch else -1)
+            )
+        )
+    assert is_near_its_chord(np.array(path), plant.bulge(x, u, errors, changes, wavering))
     middle, spread = plant.push_response
-    moved = (
-        path[-1] - plant.motion.advance(path[0], held) - middle @ gust * (2 * switch / parts - 1)
-    )
-    assert (abs(moved) <= spread @ gust + 1e-9 * (1 + abs(path[-1]))).all()
+    mean = (middle @ gust + plant.motion.b @ wavering[0]) * (2 * switch / parts - 1)
+    moved = path[-1] - plant.motion.advance(path[0], held) - mean
+    allowed = spread @ gust + plant.input_spread(u)[0] @ wavering[0]
+    assert (abs(moved) <= allowed + 1e-9 * (1 + abs(path[-1]))).all()
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0.05, 0.5, 2]), st.sampled_from([1e-3, 0.1, 2]))
@@ -118,7 +124,24 @@ def test_a_unicycle_stays_within_its_bulge_and_its_remainder(seed, dt, size):
     error, change = size * rng.normal(size=(1, 3)), size * rng.normal(size=(1, 2))
     motions = (plant.motion._replace(dt=time) for time in np.linspace(0, dt, 21))
     path = np.vstack([motion.advance(x + error, u + change) for motion in motions])
-    assert is_near_its_chord(path, plant.bulge(x, u, abs(error), abs(change)))
+    assert is_near_its_chord(path, plant.bulge(x, u, abs(error), abs(change), 0 * u))
     a, b = plant.linearised(x, u)
     left = path[-1] - plant.motion.advance(x, u)[0] - a[0] @ error[0] - b[0] @ change[0]
     assert np.linalg.norm(left) <= dt * plant.remainder(u, abs(error), abs(change)) + 1e-12
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.05, 0.5]), st.sampled_from([1e-3, 0.1, 1]))
+def test_a_unicycle_whose_input_wavers_stays_within_its_bounds(seed, dt, size):
+    rng, plant = np.random.default_rng(seed), RollingPlant(*common(dt, 0, 3, 2))
+    x, u, peak = rng.normal(size=(1, 3)), rng.normal(size=(1, 2)), size * rng.uniform(size=(1, 2))
+    offs = (
+        peak * np.sign(np.arange(20)[:, None] - rng.integers(20, size=2)) * rng.choice([-1, 1], 2)
+    )
+    path = [x]
+    for off in offs:
+        path.append(plant.motion._replace(dt=dt / 20).advance(path[-1], u + off))
+    assert is_near_its_chord(np.vstack(path), plant.bulge(x, u, 0 * x, 0 * u, peak))
+    mean, b = abs(offs).mean(axis=0)[None], plant.linearised(x, u)[1][0]
+    left = path[-1][0] - plant.motion.advance(x, u)[0] - b @ offs.mean(axis=0)
+    allowed = plant.input_spread(u)[0] @ mean[0] + dt * plant.remainder(u, 0 * x, mean)
+    assert (abs(left) <= allowed + 1e-12).all()

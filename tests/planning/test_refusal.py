@@ -81,7 +81,9 @@ def test_a_path_between_the_samples_is_not_denied(plane, spec, dt):
 
 
 def test_a_proof_does_not_count_on_the_mission_being_rounded_up(plane):
-    assert not refused(plane, "G F[0,2.5] x >= 0.1 & G F[0,2.5] x <= -2.1", dt=1).proven
+    assert not refused(
+        plane, "G F[0,2.5] x >= 0.1 & G F[0,2.5] x <= -2.1", dt=1, horizon=2.5
+    ).proven
 
 
 def test_a_search_that_gives_up_says_why(plane):

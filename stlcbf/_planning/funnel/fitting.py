@@ -63,7 +63,8 @@ def fitted(tube: Tube, leeway: np.ndarray | None = None, first: float = 0) -> Fu
             is_settled = len(sizes) > 1 and sizes[-1] < _ROUGHLY * sizes[-2]
         if is_settled:
             return Funnel(tube, np.ones(steps + 1), tube.changes, grains, (), strain)
-        strain = Strain(leeway, *(_AHEAD * bound for bound in least[1:-1]), shares)
+        command, mean, peak = (_AHEAD * bound for bound in (least.command, least.mean, least.peak))
+        strain = Strain(leeway, command, mean, peak, shares)
         parts = upsets(tube, _AHEAD * radii, _AHEAD * strain.mean)
     raise NoPlan("no gain keeps the errors that noise and delay cause from growing")
 

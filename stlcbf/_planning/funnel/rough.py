@@ -37,10 +37,12 @@ def simpler(problem: Problem) -> Places:
     furthest = max((abs(excess) for excess in excesses if np.isfinite(excess)), default=0.0)
     furthest = furthest or min(float(np.linalg.norm(plant.reach(terms.steps)[read])), 1e3) or 1.0
     stride = furthest * min(2, 100 / terms.steps)
-    envelope = Envelope(stride, 0.0, 0.0, 0, 1e-4 * furthest)
+    # A robot with a top speed should not be given an order of visits that needs more.
+    top = plant.top_speed(read, problem.start, 0, terms.steps) * plant.dt
+    envelope = Envelope(np.clip(1.01 * top, 0.01 * stride, stride), 0.0, 0.0, 0, 1e-4 * furthest)
     simple = replace(terms, state=names, variables=names)
     # Regions of no known shape are approximated only as far away as the robot may get.
-    travel = plant.top_speed(read, problem.start, 0, terms.steps) * plant.dt * terms.steps
+    travel = top * terms.steps
     half = 2.0 ** np.ceil(np.log2(np.clip(travel, furthest, stride * terms.steps)))
     focus = tuple(point - half), tuple(point + half)
     return Places(
