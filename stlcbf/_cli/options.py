@@ -35,6 +35,7 @@ def _sweep(parser: ArgumentParser) -> None:
     add = parser.add_argument
     about = (
         "LOW:HIGH:COUNT or A,B,C for an entry of the state, u_max, v_max, disturbance, margin, "
+        "noise, delay, radius, "
         "alpha or a number in define"
     )
     _repeated(parser, "--grid", "NAME=VALUES", _axis, about)

@@ -118,9 +118,11 @@ def _check_keys(
             raise SpecError(f"{path} has an unknown key {quoted(key)}.{fix}", _key_span(key, text))
     # An option may share its name with a definition, so only an unused one is taken for a slip.
     words = set(re.findall(r"\w+", " ".join(_formula_texts(problem))))
+    # A file that knows nothing of the later keys is free to use their names.
+    is_later = "=" in str(problem.get("dynamics")) or not problem.keys().isdisjoint(_LATER_KEYS)
+    is_later |= any(isinstance(value, dict) for value in _definitions(problem).values())
     for key in _definitions(problem):
-        # A file that knows nothing of the later keys is free to use their names.
-        is_option = key in KEYS and (key not in _LATER_KEYS or "=" in str(problem.get("dynamics")))
+        is_option = key in KEYS and (is_later or key not in _LATER_KEYS)
         if is_option and key not in problem and (key in required or key not in words):
             raise SpecError(
                 f"In {path}, '{key}' is under [define], which makes it a definition and not a "

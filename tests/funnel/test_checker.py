@@ -12,6 +12,7 @@ import stlcbf
 from stlcbf._certificate.checker import check
 from stlcbf._certificate.terms import Refused
 from stlcbf._geometry.convex import ConvexSet
+from stlcbf._robots.dynamics import Limits
 from stlcbf._robots.linear import Affine, LinearPlant
 from stlcbf._robots.plant import InputBounds
 from stlcbf._robots.rolling import RollingPlant
