@@ -36,3 +36,12 @@ def test_joystick(example):
     assert (names["satisfied"], names["replans"], names["state"].status) == (True, 1, Status.OK)
     # The filter lets the joystick drive right up to the pond, and no further.
     assert 1.5 < np.linalg.norm(np.array(names["path"]) - [4, 3], axis=1).min() < 1.6
+
+
+def test_a_robot_in_mujoco_keeps_its_patrol_on_measured_bounds(example, monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES / "office")
+    names = example("office/missions")
+    bounds = names["measured_bounds"]()
+    satisfied, status, spare = names["attempt"](*names["MISSIONS"][-1], bounds, seconds=330)
+    assert (satisfied, status) == (True, Status.OK)
+    assert spare > 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from stlcbf._certificate.terms import Terms, require
 from stlcbf._geometry.convex import Box, ConvexSet, intersection
-from stlcbf._geometry.recognise import has_inset, region_of
+from stlcbf._geometry.recognise import insets_of, region_of
 from stlcbf._geometry.region import Clause, Wall
 from stlcbf._monitor.judge import at_points
 from stlcbf._syntax import nodes as n
@@ -61,7 +61,7 @@ def holds_at(place: n.Formula, point: np.ndarray, terms: Terms, focus: Box) -> b
     if not at_points(place, terms.variables, point)[1]:
         return False
     region = region_of(place, terms.variables, focus).eroded(terms.margin)
-    is_padded = terms.margin or has_inset(place)
+    is_padded = terms.margin or insets_of(place)
     return not is_padded or bool(region.excess(point) <= 1e-12 * terms.margin)
 
 

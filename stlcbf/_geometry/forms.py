@@ -1,7 +1,7 @@
 """Sets in conjunctive normal form over convex pieces, with the strictness of each face kept."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
 
@@ -74,6 +74,26 @@ def all_of(forms: Iterable[Form]) -> Form:
 def any_of(forms: Iterable[Form], span: Span | None = None) -> Form:
     unions = multiplied(forms, span)
     return all_of((union,) for union in unions if tightened(obstacle_of(union)) is not None)
+
+
+@lru_cache(maxsize=4096)
+def eroded(form: Form, length: float) -> Form:
+    """A subset that keeps so far from the boundary. Equal forms give the same ellipsoids."""
+
+    def shrunk(room: Room, by: float) -> Room:
+        return tuple(
+            replace(atom, offset=atom.offset - by)
+            if isinstance(atom, Face)
+            else replace(atom, radius=atom.radius - by)
+            for atom in room
+        )
+
+    def option(one: Room | Outside | Floor) -> Room | Outside | Floor:
+        if isinstance(one, Outside):
+            return Outside(shrunk(one.room, -length))
+        return one.eroded(length) if isinstance(one, Floor) else shrunk(one, length)
+
+    return all_of((tuple(map(option, union)),) for union in form)
 
 
 def rooms_of(union: Union) -> list[Room]:

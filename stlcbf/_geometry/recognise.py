@@ -1,6 +1,6 @@
 """From a place to the region that it describes, by way of its disjunctive normal form."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -8,14 +8,12 @@ import numpy as np
 from stlcbf._geometry import forms
 from stlcbf._geometry.algebra import exact_form
 from stlcbf._geometry.bridges import bridges
-from stlcbf._geometry.convex import Box, ConvexSet, intersection
+from stlcbf._geometry.convex import Box, ConvexSet
 from stlcbf._geometry.floor import Floor, joined
 from stlcbf._geometry.forms import Form, Room, Union
 from stlcbf._geometry.region import Clause, Region
 from stlcbf._passes.dnf import Term, dnf_factors
-from stlcbf._passes.grouping import all_of
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import nodes
 
 
 @lru_cache(maxsize=4096)
@@ -26,32 +24,6 @@ def region_of(place: n.Formula, variables: tuple[str, ...], focus: Box | None) -
     its part within `focus` is kept. With no focus the approximation is from outside instead: every
     point that satisfies the formula has an excess of at most 0.
     """
-    if has_inset(place):
-        groups: dict[float, list[n.Formula]] = {}
-        for part, length in _by_inset(place, 0.0):
-            groups.setdefault(length, []).append(part)
-        each = [_plain(all_of(parts), variables, focus).eroded(by) for by, parts in groups.items()]
-        convex = intersection((region.convex for region in each), len(variables))
-        clauses = tuple(clause for region in each for clause in region.clauses)
-        return Region(convex, clauses, all(region.exact for region in each))
-    return _plain(place, variables, focus)
-
-
-def has_inset(place: n.Formula) -> bool:
-    return any(isinstance(node, n.Inset) for node in nodes(place))
-
-
-def _by_inset(place: n.Formula, length: float) -> Iterator[tuple[n.Formula, float]]:
-    """The conjuncts, each with how far inside it a plan must keep; a union, with the furthest."""
-    length += place.length if isinstance(place, n.Inset) else 0.0
-    if isinstance(place, n.And):
-        yield from (pair for operand in place.operands for pair in _by_inset(operand, length))
-    else:
-        options = place.operands if isinstance(place, n.Or) else ()
-        yield place, max((by for o in options for _, by in _by_inset(o, length)), default=length)
-
-
-def _plain(place: n.Formula, variables: tuple[str, ...], focus: Box | None) -> Region:
     form = recognised(place, variables)
     exact = form is not None
     if form is None:
@@ -89,14 +61,25 @@ def _form(
 
     def of_predicate(predicate: n.Predicate, term: Term) -> Form:
         form = exact_form(predicate, variables)
-        return stand_in(predicate, convex_part(shared + term)) if form is None else form
+        form = stand_in(predicate, convex_part(shared + term)) if form is None else form
+        return forms.eroded(form, insets[predicate]) if predicate in insets else form
 
+    insets = insets_of(place)
     factors = dnf_factors(place)
     shared = next((factor[0] for factor in factors if len(factor) == 1), ())
     return forms.all_of(
         forms.any_of((forms.all_of(of_predicate(p, t) for p in t) for t in factor), place.span)
         for factor in factors
     )
+
+
+def insets_of(place: n.Node, length: float = 0.0) -> dict[n.Node, float]:
+    """How far inside its predicates a plan must keep; of one that comes twice, the further."""
+    if isinstance(place, n.Predicate):
+        return {place: length} if length else {}
+    length += place.length if isinstance(place, n.Inset) else 0.0
+    found = (pair for child in place.children for pair in insets_of(child, length).items())
+    return dict(sorted(found, key=lambda pair: pair[1]))
 
 
 def _outer(place: n.Formula, variables: tuple[str, ...]) -> Form:

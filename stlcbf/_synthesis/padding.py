@@ -3,10 +3,15 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from stlcbf._geometry.recognise import region_of
+from stlcbf._monitor.judge import at_points
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import map_children, nodes
+from stlcbf._syntax.walk import map_children
+
+_FAR = 1e9
 
 
 @dataclass(frozen=True)
@@ -32,16 +37,19 @@ class Padding:
     def _with_body(self, place: n.Formula) -> n.Formula:
         if self._is_avoidance(place):
             return _inset(place, self.radius)
-        return map_children(place, self._with_body) if isinstance(place, n.And) else place
+        return place if isinstance(place, n.Predicate) else map_children(place, self._with_body)
 
     def _is_avoidance(self, place: n.Formula) -> bool:
         """Whether it negates a region, or has the shape of an obstacle's outside."""
         if isinstance(place, n.And) or not set(place.variables) <= set(self.positions):
             return False
-        if not self.negated.isdisjoint(nodes(place)):
+        if place in self.negated:
             return True
-        clauses = region_of(place, self.positions, None).clauses
-        return any(clause.obstacle and not clause.rooms for clause in clauses)
+        region = region_of(place, self.positions, None)
+        if not region.exact and isinstance(place, n.Predicate):  # an outside reaches everywhere
+            axes = _FAR * np.eye(len(place.variables))
+            return bool(at_points(place, place.variables, np.vstack([axes, -axes]))[1].all())
+        return bool(region.clauses) and not any(c.rooms or c.floors for c in region.clauses)
 
     def _graced(self, formula: n.Formula) -> n.Formula:
         kept = _each_place(formula, lambda place: _inset(place, self.margin))

@@ -165,3 +165,19 @@ def test_a_problem_file_finds_its_map_from_any_folder(flat, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path / "elsewhere")
     assert main(["check", "../flat.toml", "../run.csv", "--json"]) == 1
     assert json.loads(capsys.readouterr().out)["robustness"] == pytest.approx(-0.05)
+
+
+def test_walls_alone_let_a_nominal_roam_through_the_doors(flat):
+    controller = stlcbf.compile(
+        "G !walls", {"walls": flat}, state=["x", "y"], x0=[0.5, 0.5], u_max=1, dt=0.1, radius=0.2
+    )
+    goals = np.array([[2, 3.4], [4, 3.4], [5.5, 0.5], [1, 1.15]])
+    run = controller.simulate(nominal=lambda x, t: 3 * (goals[min(int(t / 4.5), 3)] - x))
+    assert (run.status, run.robustness >= 0.2) == (stlcbf.Status.OK, True)
+    assert np.linalg.norm(run.x - goals[2], axis=1).min() < 0.05
+    assert run.x[-1, 0] > 3  # the lower door is too narrow for the body
+
+
+def test_a_start_in_a_wall_is_put_into_words(flat):
+    with pytest.raises(stlcbf.Infeasible, match="on an occupied or unknown cell of the map walls"):
+        stlcbf.compile("G !walls", {"walls": flat}, state=["x", "y"], x0=[3.05, 2], u_max=1, dt=0.1)
