@@ -11,11 +11,11 @@ from stlcbf._status import Status as Status
 
 if TYPE_CHECKING:
     from stlcbf._api.controller import Controller as Controller
-    from stlcbf._api.controller import ControllerState as ControllerState
     from stlcbf._api.controller import compile as compile
     from stlcbf._api.plan import Plan as Plan
     from stlcbf._api.plan import PlanLeg as PlanLeg
     from stlcbf._api.run import Run as Run
+    from stlcbf._api.state import ControllerState as ControllerState
     from stlcbf._api.sweep import Sweep as Sweep
     from stlcbf._barriers.public import Barrier as Barrier
     from stlcbf._monitor.api import robustness as robustness
@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package does not import JAX or SymPy.
 _HOMES = {
-    "_api.controller": ("Controller", "ControllerState", "compile"),
+    "_api.controller": ("Controller", "compile"),
+    "_api.state": ("ControllerState",),
     "_api.plan": ("Plan", "PlanLeg"),
     "_api.run": ("Run",),
     "_api.sweep": ("Sweep",),

@@ -1,4 +1,4 @@
-"""A funnel as arrays, and one step on it: the barrier, its QP rows and the backup."""
+"""One step on a funnel: the barrier, its QP rows and the backup."""
 
 from typing import NamedTuple
 
@@ -6,140 +6,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stlcbf._barriers.kernel import Kernel, Readings, Tuning, select
-from stlcbf._barriers.packing import round_up, shaped
-from stlcbf._certificate.funnel import Funnel
+from stlcbf._barriers.funnel_tables import UNBOUNDED, FunnelRow, FunnelTables, Section
+from stlcbf._barriers.kernel import Kernel, Readings, select
 from stlcbf._geometry.arrays import GateArrays, Planes, Program, Quadrics, Sets
 from stlcbf._numerics import Array, safe_root
 from stlcbf._reductions import dot, every, index_of_largest, largest, norm, total
-from stlcbf._robots.plant import InputBounds, Motion, clipped
+from stlcbf._robots.plant import clipped
 from stlcbf._status import Status
 
-_UNBOUNDED = 1e15  # a radius whose square float32 still holds
 # How far toward the QP's answer to go from the backup. Its rows are only linear in a unicycle.
 _SHARES = (1.0, 0.999, 0.98, 0.9, 0.5)
-
-
-class Section(NamedTuple):
-    """The states within `radius` of `centre`, by the norm `|matrix @ error|`."""
-
-    centre: Array
-    matrix: Array
-    radius: Array
-
-
-class Blur(NamedTuple):
-    """What a step needs under noise and delay, where no state can be checked.
-
-    Attributes:
-        leeway: how far an input may be from the backup's.
-        noise, slip: the norm that a measurement may add; and more, if it is off its sample.
-    """
-
-    leeway: Array
-    noise: Array
-    slip: Array
-
-
-class FunnelRow(NamedTuple):
-    """One step. `landing` is where it must send the state, for pushes to leave it in the next set.
-
-    Attributes:
-        reference, gain: the backup.
-        low, high: bounds on any input.
-        effect, inverse: (n, m), how an input moves the next error in its norm, and back.
-        size, root, roundness: the effect as an ellipsoid's matrix, and its largest stretch.
-        grain: the norm allowed for rounding.
-    """
-
-    section: Section
-    landing: Section
-    reference: Array
-    gain: Array
-    low: Array
-    high: Array
-    effect: Array
-    inverse: Array
-    size: Array
-    root: Array
-    roundness: Array
-    grain: Array
-    blur: Blur | None
-
-
-class FunnelTables(NamedTuple):
-    start: Array
-    effort: Array
-    steps: Array
-    lap: Array
-    periods: Array
-    motion: Motion
-    bounds: InputBounds
-    tuning: Tuning
-    legs: Array  # a `FunnelRow` of (N + 1, ...); the last serves from the mission's end on
 
 
 class FunnelMemory(NamedTuple):
     status: Array
     clock: Array
     plan: Array
-
-
-def lower(funnel: Funnel, tuning: Tuning) -> FunnelTables:
-    tube, plant, steps = funnel.tube, funnel.tube.plant, funnel.steps
-
-    def each(rows: np.ndarray, first: int = 0) -> np.ndarray:
-        return rows.take(np.arange(steps + 1) + first, axis=0, mode="clip")
-
-    radii = np.minimum(np.append(funnel.radii, np.inf), _UNBOUNDED)
-    landings = radii[1:] - each(tube.push_gain * plant.disturbance + funnel.grains)
-    freedom = np.where(radii[1:, None] < _UNBOUNDED, each(funnel.freedom), np.inf)
-    blur = None
-    if not plant.limits.is_ideal:
-        blur, landings[:], freedom[:] = _blur_of(funnel), _UNBOUNDED, np.inf
-    inputs = each(tube.inputs)
-    effects = each(tube.norms, 1) @ each(plant.linearised(tube.states[:-1], tube.inputs)[1])
-    _, stretches, turns = np.linalg.svd(
-        np.pad(effects, ((0, 0), (0, inputs.shape[1]), (0, 0))), False
-    )
-    size = np.maximum(stretches[:, 0], 1e-15)
-    rows = FunnelRow(
-        Section(tube.states, each(tube.norms), radii[:-1]),
-        Section(each(tube.states, 1), each(tube.norms, 1), landings),
-        inputs,
-        each(tube.gains),
-        np.maximum(inputs - freedom, plant.bounds.low),
-        np.minimum(inputs + freedom, plant.bounds.high),
-        effects,
-        np.linalg.pinv(effects),
-        size,
-        (stretches / size[:, None])[..., None] * turns,
-        (stretches[:, -1] / size) ** 2,
-        np.where(radii[1:] < _UNBOUNDED, each(funnel.grains), _UNBOUNDED),
-        blur,
-    )
-    bounds = plant.bounds._replace(radius=min(plant.bounds.radius, _UNBOUNDED))
-    effort = (tube.inputs**2).sum()
-    return FunnelTables(
-        funnel.start, effort, steps, funnel.lap, plant.periods, plant.motion, bounds, tuning, rows
-    )
-
-
-def _blur_of(funnel: Funnel) -> Blur:
-    tube, samples = funnel.tube, np.arange(funnel.steps + 1)
-    norms = tube.norms.take(samples, axis=0, mode="clip")
-    axes, radii = np.linalg.inv(norms), funnel.radii
-    ahead = np.linalg.norm(norms[:-1] @ axes[1:], 2, (1, 2)) * radii[1:]
-    behind = tube.preceding(np.linalg.norm(norms[1:] @ axes[:-1], 2, (1, 2)) * radii[:-1], 0)
-    off_chord = (np.abs(norms[:-1]) * tube.misread(funnel.bulges)[:, None]).sum(axis=2)
-    slip = np.maximum(np.maximum(ahead, behind) - radii[:-1], 0) + np.linalg.norm(off_chord, axis=1)
-    leeway = np.pad(funnel.strain.leeway, ((0, 1), (0, 0)), constant_values=_UNBOUNDED)
-    return Blur(leeway, tube.noise.take(samples, mode="clip"), np.append(slip, _UNBOUNDED))
-
-
-def rounded(shapes: FunnelTables) -> FunnelTables:
-    rows = round_up(shapes.legs.grain.size, 128)
-    return shapes._replace(legs=jax.tree.map(lambda a: shaped(rows, *a.shape[1:]), shapes.legs))
 
 
 def blank(shapes: FunnelTables) -> FunnelMemory:
@@ -267,7 +149,7 @@ def situate(
     phase: Array | None,
 ) -> FunnelSituation:
     row = kernel.leg(tables, jnp.minimum(memory.clock, tables.steps))
-    radius = jnp.where(memory.clock > tables.steps, _UNBOUNDED, row.section.radius)
+    radius = jnp.where(memory.clock > tables.steps, UNBOUNDED, row.section.radius)
     row, sizes = row._replace(section=row.section._replace(radius=radius)), jnp.abs(x)
     if row.blur:
         radius += row.blur.noise
@@ -287,7 +169,7 @@ def situate(
     value = barrier(row.section, error)
     kept = (1 - tables.tuning.decay) * jnp.maximum(value, 0)
     wanted = (row.landing.radius - row.grain / 2) * (1 - kept)
-    wanted = jnp.where(row.landing.radius < _UNBOUNDED / 2, wanted, _UNBOUNDED)
+    wanted = jnp.where(row.landing.radius < UNBOUNDED / 2, wanted, UNBOUNDED)
     wanted = jnp.maximum(wanted, norm(_landed(tables, row, x, fallback)))
     on_course = _is_within(distance, radius)
     return FunnelSituation(
@@ -297,7 +179,7 @@ def situate(
 
 def _is_within(length: Array, radius: Array) -> Array:
     """An unstable robot that has been let go outgrows any number."""
-    return (length <= radius) | (radius > _UNBOUNDED / 4)
+    return (length <= radius) | (radius > UNBOUNDED / 4)
 
 
 def _landed(tables: FunnelTables, row: FunnelRow, x: Array, u: Array) -> Array:

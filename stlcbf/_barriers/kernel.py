@@ -79,6 +79,11 @@ class Kernel:
     slots: int  # of a simulated actuator; 0 for an ideal robot
     batch_axis: str | None = None
 
+    @property
+    def form(self) -> object:
+        """Equal for kernels whose tables can be padded to the same shapes."""
+        return jax.tree.structure(self.shapes)
+
     def model(self, tables: Any) -> Dynamics:
         assert self.dynamics
         return self.dynamics(*tables.parameters)

@@ -17,7 +17,7 @@ from stlcbf._passes.negation import push_negations
 from stlcbf._syntax.nodes import And, Connective, Formula, Or
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.printer import to_text
-from stlcbf._synthesis.settings import checked
+from stlcbf._synthesis.validation import checked
 
 _LONGEST = 4_000  # characters of a formula that are worth reading
 

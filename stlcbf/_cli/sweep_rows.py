@@ -15,7 +15,8 @@ from stlcbf._files.table import read_columns
 from stlcbf._limits import MAX_CONSTANT
 from stlcbf._robots.models import Unicycle
 from stlcbf._sweep.batch import Batch, check_size, prepare
-from stlcbf._synthesis.settings import Settings, checked
+from stlcbf._synthesis.settings import Settings
+from stlcbf._synthesis.validation import checked
 
 
 def batch_of(arguments: argparse.Namespace) -> Batch:

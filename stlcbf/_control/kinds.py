@@ -1,6 +1,6 @@
 """The functions that run each kind of certificate."""
 
-from stlcbf._barriers import funnel, progress, rows, tables
+from stlcbf._barriers import funnel, funnel_tables, progress, rows, tables
 from stlcbf._barriers.kernel import BarrierKind
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.itinerary import Itinerary, Tracked
@@ -22,8 +22,8 @@ KINDS = {
     Itinerary: _ITINERARY,
     Tracked: _ITINERARY._replace(lower=twin.lower, begin=twin.begin, step=twin.follow),
     Funnel: BarrierKind(
-        funnel.lower,
-        funnel.rounded,
+        funnel_tables.lower,
+        funnel_tables.rounded,
         funnel.blank,
         funnel.begin,
         funnel.wind,

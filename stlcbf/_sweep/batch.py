@@ -104,7 +104,7 @@ class Batch:
         designs = {p: design for p in range(len(self.points)) if (design := self.design_at(p))}
         alike: dict[object, list[Any]] = defaultdict(list)
         for design in designs.values():
-            alike[jax.tree.structure(design.engine.kernel.shapes)] += design.engine.tables
+            alike[design.engine.kernel.form] += design.engine.tables
         shapes = {form: covering(tables) for form, tables in alike.items()}
         samples = 1 + max(design.engine.steps for design in designs.values())
         with_windows = len({_windows(design.settings) for design in designs.values()}) > 1
@@ -119,7 +119,7 @@ class Batch:
                 [own.disturbance, own.noise, own.delay / own.dt], self.dtype
             )
             rest = np.int32(steps), push, noise, delay, blanks
-            kernel = replace(engine.kernel, shapes=shapes[jax.tree.structure(engine.kernel.shapes)])
+            kernel = replace(engine.kernel, shapes=shapes[engine.kernel.form])
             plans = [Shared(kernel.packed(one).astype(self.dtype), *rest) for one in engine.tables]
             lowered[point] = Shape(kernel, template, samples, self.trajectories), plans
         return lowered

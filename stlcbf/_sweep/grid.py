@@ -14,7 +14,8 @@ from stlcbf._limits import MAX_GRID_POINTS
 from stlcbf._robots.equations import from_equations
 from stlcbf._robots.linear import Affine
 from stlcbf._syntax.parser import parse
-from stlcbf._synthesis.settings import Settings, checked
+from stlcbf._synthesis.settings import Settings
+from stlcbf._synthesis.validation import checked
 
 _KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
 _LATER_KEYWORDS = ("noise", "delay", "radius")  # a definition of the same name comes first

@@ -127,12 +127,14 @@ class _Coverage:
                 continue
             try:
                 proposal = self.synthesis.plan(start.copy())
+                engine = Design(self.synthesis.settings, (proposal,)).engine
+                if self.plans and engine.kernel.form != self.plans[0].kernel.form:
+                    raise NoPlan("one step cannot run plans both with and without a lap")
             except NoPlan:
                 self.failures += 1
                 self.tries_left -= _FAILURE_COST
                 waiting = waiting[(starts[waiting] != start[None]).any(axis=1)]
                 continue
-            engine = Design(self.synthesis.settings, (proposal,)).engine
             plan = _Lowered(proposal, engine.kernel, engine.kernel.packed(*engine.tables))
             self.plans.append(plan)
             is_covered[index], is_covered[waiting] = True, plan.covers(starts[waiting])

@@ -247,11 +247,9 @@ class Synthesis:
             mission = replace(mission, steps=prefix.steps)
         laws = settings.policy == "lazy", settings.relax > 0, ranks
         blank = Problem(mission, terms, None, start, start, Envelope(0, 0, 0, 0, 0), *laws)
-        lap, roams = (
-            prefix.lap if prefix else 0,
-            bool(prefix and not (prefix.lap or prefix.is_trial)),
-        )
-        return replace(blank, focus=settings.focus, lap=lap, roams=roams)
+        if prefix and not prefix.is_trial:
+            blank = replace(blank, lap=prefix.lap, roams=not prefix.lap)
+        return replace(blank, focus=settings.focus)
 
 
 def _retimed(trial: Proposal, prefix: Prefix) -> np.ndarray | None:
