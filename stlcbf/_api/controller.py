@@ -12,6 +12,7 @@ from stlcbf._api.plan import Plan, readable
 from stlcbf._api.run import Run, judged_run
 from stlcbf._api.state import ControllerState
 from stlcbf._api.sweep import Sweep, sweep_of
+from stlcbf._arguments import number
 from stlcbf._barriers.public import Barrier
 from stlcbf._control.simulation import simulate
 from stlcbf._errors import SpecError
@@ -144,11 +145,12 @@ class Controller:
         batch = replace(batch, trajectories=trajectories, design=self._design)
         return sweep_of(batch, run_all(batch, chunk))
 
-    def replan(self, state: ControllerState, x: Any) -> "Controller":
+    def replan(self, state: ControllerState, x: Any, t: float | None = None) -> "Controller":
         """A controller for the rest of the mission from x, the state that `step` would get next.
 
         The past is judged by the spec's own predicates: what was achieved stays achieved, and what
-        was broken stays broken. Begin with its `init(x)`.
+        was broken stays broken. Begin with its `init(x)`. On a real clock, stop the robot and give
+        a time `t` by which planning will be over: the rest begins at the first sample from then on.
         Raises `Infeasible` if the rest cannot be certified.
         """
         design, memory = self._design, _memory_of(state)
@@ -158,12 +160,14 @@ class Controller:
         if not np.isfinite(start).all():
             raise SpecError(f"replan needs a finite state; got {start}.")
         memory = np.asarray(memory, float)
-        return build(settings_from(design, memory, state._history, start))
+        t = None if t is None else number("t", t, zero=True)
+        return build(settings_from(design, memory, state._history, start, t))
 
     def __repr__(self) -> str:
         settings, count = self._design.settings, len(self._design.proposals)
         steps = "endless" if settings.is_endless else self.steps
         plans = f"{count} plan{'s' * (count > 1)}"
+        plans += f", out of the margin by {settings.grace:g}" * (settings.grace > 0)
         plans += f", margin {settings.margin:g}" * settings.seeks_margin
         return f"<Controller, {settings.policy}: {steps} steps of {self.dt:g}, {plans}>"
 

@@ -90,7 +90,7 @@ def readable(proposal: Proposal, start_time: float) -> Plan:
             )
         )
     start, lap = tuple(problem.start.tolist()), proposal.certificate.lap * dt
-    return Plan(start, tuple(lines), proposal.effort, proposal.optimal, lap)
+    return Plan(start, tuple(dict.fromkeys(lines)), proposal.effort, proposal.optimal, lap)
 
 
 def _alternative(place: Formula, names: tuple[str, ...], point: np.ndarray) -> Formula:

@@ -119,7 +119,7 @@ def _blur_of(funnel: Funnel) -> Blur:
     axes, radii = np.linalg.inv(norms), funnel.radii
     ahead = np.linalg.norm(norms[:-1] @ axes[1:], 2, (1, 2)) * radii[1:]
     behind = tube.preceding(np.linalg.norm(norms[1:] @ axes[:-1], 2, (1, 2)) * radii[:-1], 0)
-    off_chord = (np.abs(norms[:-1]) * tube.misread(funnel.bulges)[:, None]).sum(axis=2)
+    off_chord = (np.abs(norms[:-1]) * tube.misread(funnel.swerves)[:, None]).sum(axis=2)
     slip = np.maximum(np.maximum(ahead, behind) - radii[:-1], 0) + np.linalg.norm(off_chord, axis=1)
     leeway = np.pad(funnel.strain.leeway, ((0, 1), (0, 0)), constant_values=UNBOUNDED)
     return Blur(leeway, tube.noise.take(samples, mode="clip"), np.append(slip, UNBOUNDED))

@@ -27,6 +27,7 @@ class Tuning(NamedTuple):
         softness: 0, or the share of the secondary barrier's demand that a step may leave unmet.
         approach: the share of its distance from a wall that a nominal may use up in one step.
         lateness, earliness: by how many samples a tick may miss its own.
+        elapsed: the samples before the start, of a mission that was replanned.
     """
 
     decay: Array
@@ -35,6 +36,7 @@ class Tuning(NamedTuple):
     approach: Array
     lateness: Array
     earliness: Array
+    elapsed: Array
     is_endless: Array
 
 

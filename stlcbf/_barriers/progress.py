@@ -59,10 +59,10 @@ def wind(kernel: Kernel, tables: Tables, memory: Memory, samples: Array) -> Memo
     is_there &= memory.leg >= tables.last_leg - 1
     begins_anew = (clock >= tables.steps) & (is_there | (memory.status == Status.OK.value))
     anew = memory._replace(
-        clock=tables.steps - lap,
+        clock=tables.steps - lap + (clock - tables.steps) % lap,
         leg=seam,
         walls=leg.walls,
-        done_at=jnp.where(tables.tasks.leg > seam, -1, jnp.maximum(memory.done_at, 0)),
+        done_at=jnp.where(tables.tasks.leg > seam, -1, memory.done_at),
     )
     waiting = memory._replace(clock=jnp.minimum(clock, tables.steps - 1))
     return select(begins_anew, anew, waiting)
@@ -151,7 +151,7 @@ def move_on(
     """The leg and walls after taking the next leg, or skipping to the frontier, if certified."""
 
     def enter(index: Array) -> tuple[Array, Planes]:
-        leg = kernel.leg(tables, index)
+        leg = leg_at(kernel, tables, index, memory.room)
         walls = leg.walls
         if len(walls.offsets):
             fresh = facing(tables.obstacles, place.anchor)
@@ -208,6 +208,8 @@ def begin(kernel: Kernel, tables: Tables, x: Array) -> tuple[Memory, Array]:
     memory = jax.tree.map(lambda part: jnp.asarray(part, x.dtype), blank(kernel.shapes))
     memory = memory._replace(sent=tables.entry, walls=kernel.leg(tables, memory.leg).walls)
     place = locate(kernel, tables, memory, x)
+    if memory.room is not None:
+        memory = memory._replace(room=roomiest(tables, memory.room, place, place.held))
     observed, missed = observe(tables, memory, place)
     ahead = outlook(tables, observed.done_at, memory.clock + 1)
     # The step marks what the start meets, so no leg with a task may be skipped here.

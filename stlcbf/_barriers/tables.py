@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from stlcbf._barriers.kernel import Tuning
-from stlcbf._barriers.packing import round_up, shaped, stacked
+from stlcbf._barriers.packing import covering, round_up, shaped, stacked
 from stlcbf._certificate.itinerary import Itinerary, Leg, Target, Task
 from stlcbf._geometry.arrays import GateArrays, Planes, Sets, lower_gate, lower_set, set_shapes
 from stlcbf._geometry.convex import ConvexSet, intersection
@@ -128,6 +128,9 @@ def lower(certificate: Itinerary, tuning: Tuning) -> Tables:
         return Tasks(task.leg, task.deadline, spare, *targets)
 
     leg_rows, task_rows = list(map(lower_leg, legs)), list(map(lower_task, tasks))
+    # A room stands in for a leg's cell, so both have one shape.
+    cells = [lower_set(convex, origin) for convex in rooms]
+    like = covering([*cells, *(row.cell for row in leg_rows)])
     return Tables(
         certificate.start,
         certificate.entry - origin,
@@ -138,12 +141,12 @@ def lower(certificate: Itinerary, tuning: Tuning) -> Tables:
         np.array(astuple(certificate.model)),
         tuning,
         Lengths._make([*(getattr(envelope, n) for n in Lengths._fields[:-2]), magnitude, room]),
-        stacked(leg_rows, leg_rows[0], room),
+        stacked(leg_rows, leg_rows[0]._replace(cell=like), room),
         stacked(task_rows, task_rows[0], room),
         lower_sets(regions, origin, room),
         lower_sets(obstacles, origin, room),
         Lap(certificate.lap, certificate.seam) if certificate.lap else None,
-        Rooms(lower_sets(rooms, origin, room), len(rooms)) if certificate.rooms else None,
+        Rooms(stacked(cells, like, room), len(rooms)) if certificate.rooms else None,
     )
 
 

@@ -20,6 +20,13 @@ class Fact(NamedTuple):
     cells: np.ndarray
 
 
+class Swerves(NamedTuple):
+    """(N, n) each: at the share s of a step, a path is `4 s (1-s) bulge + jolt` off its chord."""
+
+    bulge: np.ndarray
+    jolt: np.ndarray
+
+
 class Clearances(NamedTuple):
     """One row (R,) for each constraint on each cell, and a column for either end of the cell.
 
@@ -34,13 +41,18 @@ class Clearances(NamedTuple):
     slope: np.ndarray
     weights: np.ndarray
 
-    def hold(self, radii: np.ndarray, bulges: np.ndarray) -> np.ndarray:
-        """Whether each row holds, given its cell's radii (R, 2) and the steps' bulges (N, n)."""
-        left = self.depth - self.slope * radii
-        bulge = (self.weights * bulges.take(self.cells // 2, axis=0, mode="clip")).sum(axis=1)
+    def used_by(self, swerves: Swerves) -> list[np.ndarray]:
+        """How much of each row's depth the bulge and the jolt of its step may use."""
+        rows = (part.take(self.cells // 2, axis=0, mode="clip") for part in swerves)
+        return [(self.weights * part).sum(axis=1) * (self.cells % 2) for part in rows]
+
+    def hold(self, radii: np.ndarray, swerves: Swerves) -> np.ndarray:
+        """Whether each row holds, given its cell's radii (R, 2)."""
+        bulge, jolt = self.used_by(swerves)
+        left = self.depth - self.slope * radii - jolt[:, None]
         # A chord's depth is linear in the share s, and the path is within 4 s (1 - s) bulge of it.
         roots = np.sqrt(np.maximum(left, 0)).sum(axis=1)
-        return (left >= 0).all(axis=1) & (roots**2 >= 4 * bulge * (self.cells % 2))
+        return (left >= 0).all(axis=1) & (roots**2 >= 4 * bulge)
 
 
 class Strain(NamedTuple):
@@ -49,20 +61,19 @@ class Strain(NamedTuple):
     Attributes:
         leeway: what a nominal may add to a command.
         command: all that is added to it, by the nominal and by what is misread.
-        mean, peak: the same of the input that really acts: over a step, and at any instant.
+        mean: the same of the input that really acts, over a step.
         shares: (N, m + 3), by which the parts of a step's error are weighed when they are added.
     """
 
     leeway: np.ndarray
     command: np.ndarray
     mean: np.ndarray
-    peak: np.ndarray
     shares: np.ndarray
 
     @staticmethod
     def none(inputs: np.ndarray) -> "Strain":
         zeros = np.zeros_like(inputs)
-        return Strain(zeros, zeros, zeros, zeros, np.ones((len(inputs), inputs.shape[1] + 3)))
+        return Strain(zeros, zeros, zeros, np.ones((len(inputs), inputs.shape[1] + 3)))
 
     def covers(self, other: "Strain") -> bool:
         return all((theirs <= own).all() for own, theirs in zip(self, other, strict=True))
@@ -161,17 +172,18 @@ class Tube:
         lost = (np.abs(self.norms_after) * sizes[:, None]).sum(axis=2)
         return np.finfo(dtype).eps * np.linalg.norm(lost, axis=1)
 
-    def bulges(self, radii: np.ndarray, freedom: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    def swerves(self, radii: np.ndarray, freedom: np.ndarray, strain: Strain) -> Swerves:
         """Of the steps that begin within the radii (N,), with inputs within `freedom` (N, m)."""
-        errors = self.errors * radii[:, None]
-        return self.plant.bulge(self.states[:-1], self.inputs, errors, freedom, peak)
+        plant, errors, (_, command, mean, _) = self.plant, self.errors * radii[:, None], strain
+        bulge = plant.bulge(self.states[:-1], self.inputs, errors, freedom, command)
+        return Swerves(bulge, plant.jolt(self.inputs, freedom + command, np.abs(mean - command)))
 
-    def misread(self, bulges: np.ndarray) -> np.ndarray:
+    def misread(self, swerves: Swerves) -> np.ndarray:
         """(N, n): how far a state is from the step's chord, at a tick that is off its sample."""
         limits, moves = self.plant.limits, np.diff(self.states, axis=0)
         kinks = self.preceding(np.abs(self.following(moves) - moves), 0)
-        bulges = np.maximum(bulges, self.preceding(bulges, 0))
-        return min(4 * limits.delay / limits.dt, 1) * bulges + limits.early / limits.dt * kinks
+        off = min(4 * limits.delay / limits.dt, 1) * swerves.bulge + swerves.jolt
+        return np.maximum(off, self.preceding(off, 0)) + limits.early / limits.dt * kinks
 
     def spent(self, radii: np.ndarray, strain: Strain) -> tuple[np.ndarray, np.ndarray]:
         """The input that the backup may take: by entry (N, m), and in norm (N,)."""
@@ -228,9 +240,9 @@ class Funnel:
         return self.tube.lap
 
     @cached_property
-    def bulges(self) -> np.ndarray:
+    def swerves(self) -> Swerves:
         radii = np.nan_to_num(self.radii[:-1], posinf=0)
-        return self.tube.bulges(radii, self.freedom, self.strain.peak)
+        return self.tube.swerves(radii, self.freedom, self.strain)
 
     @property
     def start(self) -> np.ndarray:

@@ -57,7 +57,7 @@ def _check_form(funnel: Funnel, terms: Terms) -> None:
     arrays += funnel.strain  # type: ignore[assignment]
     rows = (1, 1) if len(tube.norms) == 1 and terms.limits.is_ideal else (steps + 1, steps)
     shapes = [(steps + 1, n), (steps, m), (steps, m), (steps,), (rows[0], n, n), (rows[1], m, n)]
-    shapes += [(steps, m)] * 4 + [(steps, m + 3)]
+    shapes += [(steps, m)] * 3 + [(steps, m + 3)]
     require(
         [array.shape for array in arrays] == shapes and funnel.radii.shape == (steps + 1,),
         "it is for a mission of another size",
@@ -130,7 +130,7 @@ def _check_fact(funnel: Funnel, fact: Fact, terms: Terms) -> None:
     ends = ends_of(rows.cells)
     radii = funnel.radii[ends]
     require(
-        (radii < np.inf).all() and rows.hold(radii, funnel.bulges).all(),
+        (radii < np.inf).all() and rows.hold(radii, funnel.swerves).all(),
         f"it does not stay inside {describe(claim.place)}",
     )
     if ((ends == 0) & (rows.depth - rows.slope * radii <= 0)).any():

@@ -142,15 +142,16 @@ class Itinerary:
         if not self.lap:
             return self
         legs, tasks, lap = list(self.legs[:-1]), list(self.tasks), self.legs[self.seam + 1 : -1]
-        travel, count = lap[-1].elapsed - legs[self.seam].elapsed, (steps - self.steps) // self.lap
-        for turn in range(1, count + 2):
+        travel = lap[-1].elapsed - legs[self.seam].elapsed
+        count = max(math.ceil((steps - self.steps) / self.lap), 0)
+        for turn in range(1, count + 1):
             later = turn * self.lap
             legs += [replace(leg, elapsed=leg.elapsed + turn * travel) for leg in lap]
             for leg, deadline, targets in (task for task in self.tasks if task.leg > self.seam):
                 moved = tuple(target._replace(opens=target.opens + later) for target in targets)
                 tasks.append(Task(leg + turn * len(lap), deadline + later, moved))
         legs.append(replace(self.legs[-1], elapsed=legs[-1].elapsed))
-        steps = self.steps + (count + 1) * self.lap
+        steps = self.steps + count * self.lap
         return replace(self, steps=steps, legs=tuple(legs), tasks=tuple(tasks), lap=0)
 
     @cached_property

@@ -57,27 +57,26 @@ def needed(tube: Tube, radii: np.ndarray, strain: Strain, grains: np.ndarray) ->
 
     # A tick that is off its sample reads an error from elsewhere on a step, and off the chord.
     ratio, early = limits.delay / limits.dt, limits.early / limits.dt
-    bulges = tube.bulges(radii, tube.changes * radii[:, None], strain.peak)
+    swerves = tube.swerves(radii, tube.changes * radii[:, None], strain)
     command = strain.leeway + limits.noise * np.linalg.norm(gains[..., : tube.plant.sensed], axis=2)
     if not limits.delay:
-        return strain._replace(command=command, mean=command, peak=command)
+        return strain._replace(command=command, mean=command)
     command += min(ratio, 1) * swing(gains, gains)
     command += early * tube.preceding(swing(next_gains, next_gains), 0)
-    command += (np.abs(gains) * tube.misread(bulges)[:, None]).sum(axis=2)
+    command += (np.abs(gains) * tube.misread(swerves)[:, None]).sum(axis=2)
 
     # An older or a newer command differs by the jumps between it and this one.
     jumps = np.abs(tube.following(tube.inputs) - tube.inputs) + swing(gains, next_gains)
     jumps += np.abs(tube.following(command) - command)
     before = np.array(limits.under_way or [0 * command[0]])
     first = np.abs(tube.inputs[0] - before).max(axis=0) + tube.changes[0] * radii[0] + command[0]
-    mean, peak, older = command + early * jumps, command + jumps, tube.preceding(jumps, first)
+    stale, older = early * jumps, tube.preceding(jumps, first)
     largest, count = older.max(axis=0), math.ceil(_MEMORY * ratio)
     for age in range(count):
-        mean += min(_tail_beyond(age, ratio) - _tail_beyond(age + 1, ratio), ratio) * older
-        peak += (1 if age < ratio else math.exp(-age / ratio)) * older
+        stale += min(_tail_beyond(age, ratio) - _tail_beyond(age + 1, ratio), ratio) * older
         older = tube.preceding(older, 0)
-    rest = math.exp(-count / ratio) * (1 + ratio) * largest
-    return strain._replace(command=command, mean=mean + rest, peak=peak + rest)
+    stale += _tail_beyond(count, ratio) * largest
+    return strain._replace(command=command, mean=np.maximum(command, strain.command) + stale)
 
 
 def _tail_beyond(age: float, delay: float) -> float:

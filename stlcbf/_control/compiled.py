@@ -36,7 +36,7 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
         return pack(loop.init(kernel, plans, x))
 
     def packed_step(plans: Array, arguments: Array, is_timed: bool = False) -> Array:
-        blank = Ticks.at_start(kernel.inputs, False)
+        blank = Ticks.at_start(kernel.inputs)
         like = kernel.kind.blank(kernel.shapes), blank, kernel.shapes.start, blank.held
         memory, ticks, x, nominal = unpack(arguments, like)
         tables, now = loop.tables_for(kernel, plans, memory), arguments[-1] if is_timed else None

@@ -16,10 +16,10 @@ from stlcbf._syntax.nodes import Formula
 
 
 class Sightings(NamedTuple):
-    """By place and sample, whether it held whatever the noise was, and whether it may have."""
+    """By place and sample, whether it held at the measured state, and at all probes round it."""
 
-    surely: np.ndarray
-    possibly: np.ndarray
+    held: np.ndarray
+    all_round: np.ndarray
     readable: np.ndarray  # by sample: the state was finite
     given: np.ndarray  # by sample: it had a tick
 
@@ -63,20 +63,23 @@ class Recorder:
     def truths(self, states: Array) -> Array:
         xp = namespace(states)
         readable = xp.isfinite(states).all(axis=-1)
-        if len(self.probes):
-            probes = self.probes.reshape(-1, *[1] * (states.ndim - 1), states.shape[-1])
-            states = states[None] + probes.astype(states.dtype)
         held = [at_points(place, self.variables, states)[1] for place in self.places]
         if len(self.probes):
-            held = [rows.all(axis=0) for rows in held] + [rows.any(axis=0) for rows in held]
+            probes = self.probes.reshape(-1, *[1] * (states.ndim - 1), states.shape[-1])
+            around = states[None] + probes.astype(states.dtype)
+            held += [at_points(p, self.variables, around)[1].all(axis=0) for p in self.places]
         return xp.stack([*held, readable, xp.ones_like(readable)])
 
     def bits(self, history: Any) -> np.ndarray:
         packed = np.asarray(judged(history), np.uint8)
         return np.unpackbits(packed, 1, self.samples, bitorder="little").astype(bool)
 
-    def read(self, history: Any, first: int, stop: int) -> Sightings:
-        bits, count = self.bits(history)[:, np.arange(first, stop) % self.samples], len(self.places)
+    def read(self, history: Any, samples: np.ndarray, due: int) -> Sightings:
+        """Samples from `due` on have had no tick."""
+        bits, count = (
+            self.bits(history)[:, samples % self.samples] & (samples < due),
+            len(self.places),
+        )
         return Sightings(bits[:count], bits[len(bits) - 2 - count : -2], bits[-2], bits[-1])
 
 

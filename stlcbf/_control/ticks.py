@@ -33,10 +33,9 @@ class Ticks(NamedTuple):
         return np.array([np.minimum(low, 0), np.maximum(high, 0)])
 
     @staticmethod
-    def at_start(inputs: int, is_done: bool) -> "Ticks":
-        return Ticks(
-            np.zeros(inputs), np.zeros((2, inputs)), *np.array([0, 0, -1, 0, is_done], float)
-        )
+    def at_start(inputs: int, is_done: bool = False, under_way: Any = ()) -> "Ticks":
+        recent = np.array(under_way or np.zeros((2, inputs))) / _UNFADED
+        return Ticks(np.zeros(inputs), recent, *np.array([0, 0, -1, 0, is_done], float))
 
 
 def timed_step(
@@ -48,9 +47,10 @@ def timed_step(
         return u, memory, _after(tables, memory, ticks, u, ticks.sample, ticks.sample), readings
 
     tuning, is_over = tables.tuning, ticks.done > 0
-    is_bad = ~jnp.isfinite(now) | (now < ticks.seen - _ON_TIME)
+    rounding = _ON_TIME + 4 * jnp.finfo(now.dtype).eps * (ticks.sample + tuning.elapsed)
+    now = jnp.where((now < 0) & (now >= -tuning.earliness - rounding), 0, now)  # a first tick
+    is_bad = ~jnp.isfinite(now) | (now < ticks.seen - rounding)
     now = jnp.where(is_bad, jnp.maximum(ticks.sample, ticks.issued), now)
-    rounding = _ON_TIME + 4 * jnp.finfo(now.dtype).eps * now
     late = now - ticks.sample
     # The input after a mission is free, so it must not begin before the end.
     is_soon = late < -rounding - jnp.where(is_over, 0, tuning.earliness)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stlcbf._errors import SpecError
+from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.goals import Goal, Hold, Mission, Patrol, Visit, leaves
 from stlcbf._passes.grouping import conjuncts
 from stlcbf._passes.negation import push_negations
@@ -59,7 +60,12 @@ def cadence_of(mission: Mission) -> Cadence:
         if len(firsts) < len(subtask.goals):
             firsts.append(steps_needed(subtask.formula, mission.dt))
         lead = max([lead, *firsts])
-    return Cadence(lead, gap)
+    if (cadence := Cadence(lead, gap)).stretch > MAX_MISSION_STEPS:
+        raise SpecError(
+            f"An endless mission is planned and shown over six of its longest gaps. Here that is "
+            f"{cadence.stretch:,} steps, and the limit is {MAX_MISSION_STEPS:,}. Use a larger dt."
+        )
+    return cadence
 
 
 def is_lasting(goal: Goal) -> bool:

@@ -4,7 +4,8 @@ Each is an ordinary formula, whose visits have set times, and whose last one rep
 """
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
@@ -45,11 +46,12 @@ class _Arrival(NamedTuple):
     travel: float
 
 
-def resting_prefixes(mission: Mission, cadence: Cadence, needs_lap: bool) -> Iterator[Prefix]:
+def resting_prefixes(
+    mission: Mission, cadence: Cadence, taken: Container[Goal], needs_lap: bool
+) -> Iterator[Prefix]:
     """Those that stay in the regions of all patrols, if there are any."""
-    patrols = [goal for goal in lasting(mission.goals, ()) if isinstance(goal, Patrol)]
     parts = _without_patrols(mission)
-    parts += [n.Always(n.Interval(one.due * mission.dt), one.place) for one in patrols]
+    parts += [_parked(one, mission, cadence) for one in _patrols(mission, taken)]
     if not needs_lap:
         yield Prefix(all_of(parts), cadence.stretch)
         return
@@ -60,9 +62,18 @@ def resting_prefixes(mission: Mission, cadence: Cadence, needs_lap: bool) -> Ite
         yield Prefix(all_of(parts + seams), begins + lap, lap)
 
 
-def lap_prefixes(mission: Mission, cadence: Cadence, trial: Proposal) -> list[Prefix]:
+def lap_prefixes(cadence: Cadence, trial: Proposal) -> list[Prefix]:
     """The cycles among the trial's visits, timed anew; those with most time to spare first."""
-    arrivals, timed = _arrivals_of(trial), []
+    mission = trial.problem.mission
+    arrivals, timed, parts = _arrivals_of(trial), [], _without_patrols(mission)
+    for patrol in _patrols(mission, trial.goals):
+        samples = [arrival.sample for arrival in arrivals if arrival.patrol is patrol]
+        if max(np.diff([0, *samples, cadence.trial])[1:], default=math.inf) > 3 * patrol.gap:
+            # It has stayed in the region, instead of coming back.
+            parts.append(_parked(patrol, mission, cadence))
+            arrivals = [arrival for arrival in arrivals if arrival.patrol is not patrol]
+        elif patrol in mission.goals and samples[0] > patrol.due:  # the start was its first visit
+            arrivals.insert(0, _Arrival(patrol, 0, 0))
     for first, last in islice(_cycles(arrivals, cadence), _TIMINGS):
         if timing := _timing(arrivals[: last + 1], first, cadence):
             timed.append((-round(timing[0], 2), last, first, timing[1]))
@@ -72,7 +83,7 @@ def lap_prefixes(mission: Mission, cadence: Cadence, trial: Proposal) -> list[Pr
         places.append(arrivals[last].patrol.place)
         visits = [_at(time, place, mission.dt) for time, place in zip(times, places, strict=True)]
         knots = np.array([[0, *times], [0, *(arrival.sample for arrival in arrivals[: last + 1])]])
-        formula, lap = all_of(_without_patrols(mission) + visits), times[last] - times[first]
+        formula, lap = all_of(parts + visits), times[last] - times[first]
         prefixes.append(Prefix(formula, times[last], lap, knots, envelope=trial.problem.envelope))
     return prefixes
 
@@ -106,6 +117,15 @@ def _without_patrols(mission: Mission) -> list[n.Formula]:
     return parts
 
 
+def _patrols(mission: Mission, taken: Container[Goal]) -> list[Patrol]:
+    return [goal for goal in lasting(mission.goals, taken) if isinstance(goal, Patrol)]
+
+
+def _parked(patrol: Patrol, mission: Mission, cadence: Cadence) -> n.Formula:
+    since = patrol.due if patrol in mission.goals else cadence.lead
+    return n.Always(n.Interval(since * mission.dt), patrol.place)
+
+
 def _at(sample: int, formula: n.Formula, dt: float) -> n.Formula:
     return n.Eventually(n.Interval(sample * dt, sample * dt), formula)
 
@@ -130,7 +150,9 @@ def _arrivals_of(trial: Proposal) -> list[_Arrival]:
 def _cycles(arrivals: list[_Arrival], cadence: Cadence) -> Iterator[tuple[int, int]]:
     """Pairs of visits of one patrol, with every patrol between them. Each order comes twice."""
     patrols, seen = {arrival.patrol for arrival in arrivals}, []
-    for first in (i for i, arrival in enumerate(arrivals) if arrival.sample > cadence.lead):
+    counts = Counter(arrival.patrol for arrival in arrivals)
+    late = (i for i, arrival in enumerate(arrivals) if arrival.sample > cadence.lead)
+    for first in sorted(late, key=lambda i: counts[arrivals[i].patrol]):  # the rarest first
         ends = (
             last
             for last in range(first + 1, len(arrivals))

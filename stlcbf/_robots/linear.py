@@ -118,6 +118,13 @@ class LinearPlant(Plant):
         pushed = self.disturbance * ((middle + spread) / 2 + drift)
         return rates @ self._flow.sag.T + pushed + wavered
 
+    def jolt(self, inputs: Array, changes: Array, mean: Array) -> np.ndarray:
+        if self.model.is_discrete:
+            return np.zeros((len(inputs), len(self.model.a)))
+        return (
+            mean @ ((self.dt * self._flow.largest + 4 * self._push_drift) @ np.abs(self.model.b)).T
+        )
+
     def reach(self, steps: int) -> np.ndarray:
         moved, total = self.motion.b * self.bounds.span, np.zeros(len(self.model.a))
         # Growth by itself is no reach: it is the input that must undo it.
@@ -126,6 +133,13 @@ class LinearPlant(Plant):
             total += np.abs(moved).sum(axis=1)
             moved = np.clip(step @ moved, -1e50, 1e50)
         return total
+
+    def authority(self, steps: int) -> np.ndarray:
+        """A model that settles by itself has no more reach later, but a delay needs low gains."""
+        if not self.limits.delay:
+            return self.bounds.span
+        share = self.reach(steps).max() / (steps * self.reach(1).max() + 1e-300)
+        return self.bounds.span * min(max(share, 1e-6), 1)
 
     def flow(self, share: float) -> np.ndarray:
         """The matrix that takes the state, the input and 1 to the state after a share of a step."""

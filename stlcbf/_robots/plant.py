@@ -120,6 +120,10 @@ class Plant(ABC):
         """
 
     @abstractmethod
+    def jolt(self, inputs: Array, changes: Array, mean: Array) -> np.ndarray:
+        """(N, n): how much further from its chord an entry gets by a further input of this mean."""
+
+    @abstractmethod
     def reach(self, steps: int) -> np.ndarray:
         """Roughly how far the input can move each entry of the state in so many steps."""
 

@@ -63,6 +63,11 @@ class RollingPlant(Plant):
         sideways += self.dt / 2 * (self.disturbance + wavering[:, 0])
         return np.column_stack([sideways, sideways, self.dt / 2 * wavering[:, 1]])
 
+    def jolt(self, inputs: Array, changes: Array, mean: Array) -> np.ndarray:
+        turned = self.dt * mean[:, 1]
+        sideways = self.dt * (mean[:, 0] + (np.abs(inputs) + changes)[:, 0] * turned)
+        return np.column_stack([sideways, sideways, turned])
+
     def reach(self, steps: int) -> np.ndarray:
         speed, turn = self.bounds.span * self.dt * steps
         angle = min(turn, 1.0)  # the way sideways is by turning, and only small angles are linear

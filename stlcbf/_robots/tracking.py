@@ -44,10 +44,8 @@ def trackers(dynamics: type[Dynamics], limits: Limits, start: np.ndarray) -> Ite
             limits.disturbance + drift,
             model.speed - drift * isinstance(model, DoubleIntegrator),
         )
-        # Earlier inputs count as this design's own, or else as one more displacement.
-        before = _speed_under_way(model, limits, start)
-        speed = min(max(model.speed, before), model.speed + before / 2)
-        blur = speed * (2 * limits.delay + 3 * limits.early) + 2 * limits.noise
+        blur = model.speed * (2 * limits.delay + 3 * limits.early) + 2 * limits.noise
+        blur += _coasting(model, limits, start)
         blur += _ROUNDING * model.speed * limits.dt
         # A higher gain takes speed, and a lower one clearance. This is their best ratio.
         seen, spare, fixed = blur + limits.noise, usable - push, blur + model.clearance
@@ -61,13 +59,20 @@ def trackers(dynamics: type[Dynamics], limits: Limits, start: np.ndarray) -> Ite
             yield Tracker(model, gain, correction, speed, alarm, clearance, limits.noise)
 
 
-def _speed_under_way(model: Dynamics, limits: Limits, start: np.ndarray) -> float:
-    """At which earlier inputs may move the anchor; infinite if the model's drift rules them out."""
-    if not limits.under_way or isinstance(model, SingleIntegrator):
-        return float(np.linalg.norm(np.abs(limits.under_way or [[0]]).max(axis=0)))
-    corners = np.array(list(product(*zip(*limits.under_way, strict=True))))
+def _coasting(model: Dynamics, limits: Limits, start: np.ndarray) -> float:
+    """How far the inputs from before the start may move the anchor; infinite if past its design."""
+    if not limits.delay:
+        return 0.0
+    if isinstance(model, SingleIntegrator):
+        return limits.delay * float(np.linalg.norm(np.abs(limits.under_way or [[0]]).max(axis=0)))
+    speeds = []
     with precision():
-        if not all(model.admits(start, u) for u in corners):
-            return math.inf
-        moves = [model.anchor(model.advance(start, u)) - model.anchor(start) for u in corners]
-    return float(np.linalg.norm(moves, axis=1).max()) / limits.dt
+        idle = 0 * np.asarray(model.steer(start, 0 * model.anchor(start)))
+        for u in map(np.array, product(*zip(*limits.under_way or [idle], strict=True))):
+            x = start
+            for _ in range(math.ceil(limits.delay / limits.dt)):
+                if not model.admits(x, u):
+                    return math.inf
+                x, anchor = model.advance(x, u), model.anchor(x)
+                speeds.append(float(np.linalg.norm(model.anchor(x) - anchor)) / limits.dt)
+    return limits.delay * max(speeds)

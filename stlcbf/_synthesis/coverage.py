@@ -40,7 +40,10 @@ def design_for(synthesis: Synthesis) -> Design:
 
     try:
         if synthesis.settings.seeks_margin:
-            synthesis, found = widest_margin(synthesis.changed(margin=0.0), first)
+            bare = synthesis.changed(margin=0.0)
+            usable = starts[_is_usable(starts)][:_EXTRA_TRIES]
+            start = next(filter(bare.has_plan, usable), first) if len(starts) > 1 else first
+            synthesis, found = widest_margin(bare, start)
         return plans(synthesis)
     except NoPlan:
         with suppress(NoPlan):

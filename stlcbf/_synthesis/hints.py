@@ -7,9 +7,9 @@ import numpy as np
 
 from stlcbf._certificate.claims import holds_at
 from stlcbf._geometry.placing import trespass
+from stlcbf._mission.goals import Hold, Visit
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import describe, map_children, nodes
-from stlcbf._synthesis.margins import kept_from_start
 from stlcbf._synthesis.padding import bare
 from stlcbf._synthesis.synthesis import Synthesis
 
@@ -21,7 +21,7 @@ def on_start(synthesis: Synthesis, start: np.ndarray) -> str | None:
     settings = synthesis.settings
     terms = replace(settings.terms, variables=settings.state, margin=0.0)
     focus = tuple(start - 4 * settings.radius), tuple(start + 4 * settings.radius)
-    for place in kept_from_start(synthesis):
+    for place in _kept_from_start(synthesis):
         if sentence := trespass(bare(place), settings.state, start):
             return sentence
         overlaps = settings.radius and not holds_at(place, start, terms, focus)
@@ -48,6 +48,12 @@ def on_equalities(synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, 
     written = " & ".join(str(_within(one, works or tolerances[2])) for one in equalities)
     lead = "No controller can be sure to meet == exactly."
     return f"{lead} {'There is a plan with' if works else 'Give it a tolerance, as in'} {written}."
+
+
+def _kept_from_start(synthesis: Synthesis) -> list[n.Formula]:
+    goals = synthesis.mission.goals
+    held = [goal.place for goal in goals if isinstance(goal, Hold) and not goal.first]
+    return held + [goal.guard for goal in goals if isinstance(goal, Visit) and goal.guard]
 
 
 def _is_equality(node: n.Node) -> bool:

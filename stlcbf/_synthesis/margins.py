@@ -5,12 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from stlcbf._certificate.claims import holds_at
-from stlcbf._geometry.recognise import region_of
-from stlcbf._mission.goals import Hold, Visit
 from stlcbf._planning.problem import NoPlan
 from stlcbf._planning.proposal import Proposal
-from stlcbf._syntax.nodes import Formula
 from stlcbf._synthesis.synthesis import Synthesis
 
 _CLOSE = 1.02
@@ -41,25 +37,11 @@ def widest_margin(synthesis: Synthesis, start: np.ndarray) -> tuple[Synthesis, P
 
 
 def with_grace(synthesis: Synthesis, start: np.ndarray) -> Synthesis:
-    """If the start is inside the margin of a place that it must keep, with time to move out."""
-    settings = synthesis.settings
-    terms, position = settings.terms, start[: len(settings.terms.variables)]
-    focus = tuple(position - 4 * settings.margin), tuple(position + 4 * settings.margin)
-
-    def is_near(place: Formula) -> bool:
-        """Within the margin, or so little past it that the robot's own clearance may not fit."""
-        depth = -float(region_of(place, terms.variables, focus).excess(position))
-        return depth < 2 * settings.margin and holds_at(place, position, bare, focus)
-
-    bare = synthesis.changed(margin=0.0).settings.terms
-    if settings.margin and any(map(is_near, kept_from_start(synthesis))):
+    """If the only start is inside the margin of a place, with time to move out. Raises NoPlan."""
+    settings, terms = synthesis.settings, synthesis.settings.terms
+    is_alone = settings.margin and len(settings.x0) == 1
+    if is_alone and any(map(settings.padding.is_within_margin, synthesis.mission.places)):
         for steps in sorted({min(steps, -(-terms.steps // 2)) for steps in _GRACES}):
             if (eased := synthesis.changed(grace=steps * settings.dt)).has_plan(start):
                 return eased
     raise NoPlan
-
-
-def kept_from_start(synthesis: Synthesis) -> list[Formula]:
-    goals = synthesis.mission.goals
-    held = [goal.place for goal in goals if isinstance(goal, Hold) and not goal.first]
-    return held + [goal.guard for goal in goals if isinstance(goal, Visit) and goal.guard]

@@ -1,7 +1,8 @@
 """The spec as it is planned: with room for the robot's body, and time to get out of a margin."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +13,17 @@ from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import map_children
 
 _FAR = 1e9
+_KEPT = 0.9  # of the start's own depth, which leaves a robot room to get going
 
 
 @dataclass(frozen=True)
 class Padding:
     """Attributes:
+    positions: the variables that the body extends in.
     negated: the predicates that the user's own spec has under a negation, after it.
-    grace: if not 0, `margin` is written into the formula, but not before this time where a place
-        must be kept from the start.
+    grace: if not 0, `margin` is written into the formula. Until this time, a place that must be
+        kept from the start has only as much of it as the start has.
+    start: the state at time 0, by name.
     """
 
     radius: float
@@ -27,6 +31,7 @@ class Padding:
     negated: frozenset[n.Formula]
     margin: float
     grace: float
+    start: Mapping[str, float]
 
     def __call__(self, formula: n.Formula) -> n.Formula:
         """For a formula in NNF, one that implies it."""
@@ -51,43 +56,65 @@ class Padding:
             return bool(at_points(place, place.variables, np.vstack([axes, -axes]))[1].all())
         return bool(region.clauses) and not any(c.rooms or c.floors for c in region.clauses)
 
+    def eased(self, place: n.Formula) -> n.Formula:
+        """Each conjunct with the margin; or if the start is within that, with nearly its depth."""
+        if type(place) is n.And:
+            return map_children(place, self.eased)
+        names = place.variables or tuple(self.start)
+        point = np.array([self.start[name] for name in names])
+        focus = tuple(point - 4 * self.margin), tuple(point + 4 * self.margin)
+        depth = -float(region_of(place, names, focus).excess(point))
+        return _inset(place, _KEPT * depth if 0 <= depth < self.margin else self.margin)
+
+    def _whole(self, place: n.Formula) -> n.Formula:
+        is_split = type(place) is n.And
+        return map_children(place, self._whole) if is_split else _inset(place, self.margin)
+
+    def is_within_margin(self, place: n.Formula) -> bool:
+        return not place.is_temporal and self.eased(place) != self._whole(place)
+
     def _graced(self, formula: n.Formula) -> n.Formula:
-        kept = _each_place(formula, lambda place: _inset(place, self.margin))
+        """For a formula that is asked at time 0."""
+        if not formula.is_temporal:
+            return self.eased(formula)
+        kept: Any = _each_place(formula, self._whole)
         match formula:
-            case n.And() if formula.is_temporal:
+            case n.And() | n.Or():
                 return map_children(formula, self._graced)
-            case n.Always(window, operand) if window.start == 0:
-                if isinstance(operand, n.And) and operand.is_temporal:
-                    parts = (replace(formula, operand=part) for part in operand.operands)
-                    return n.And((*map(self._graced, parts),))
-                if operand.is_temporal:
-                    return kept
-                if window.end <= self.grace:
-                    return formula
-                later = replace(kept, interval=replace(window, start=self.grace))  # type: ignore[call-arg]
-                return n.And((replace(formula, interval=replace(window, end=self.grace)), later))
-            case n.Until(window, left) if window.end >= self.grace:
-                assert isinstance(kept, n.Until)
+            case n.Always(window, n.And(parts) as both) if window.start == 0 and both.is_temporal:
+                return n.And(tuple(self._graced(replace(formula, operand=part)) for part in parts))
+            case n.Always(window, n.Always(inner, operand)) if window.start == inner.start == 0:
+                return self._graced(n.Always(n.Interval(0, window.end + inner.end), operand))
+            case n.Always(window, place) if window.start == 0 and self.is_within_margin(place):
+                first = n.Always(n.Interval(0, min(self.grace, window.end)), self.eased(place))
+                later = replace(kept, interval=n.Interval(self.grace, window.end))
+                return first if window.end <= self.grace else n.And((first, later))
+            case n.Until(window, left) if window.end >= self.grace and self.is_within_margin(left):
                 rest = n.Interval(max(window.start - self.grace, 0), window.end - self.grace)
                 then = n.Eventually(
                     n.Interval(self.grace, self.grace), replace(kept, interval=rest)
                 )
-                return n.And((n.Always(n.Interval(0, self.grace), left), then))
-        return kept if formula.is_temporal else formula
+                return n.And((n.Always(n.Interval(0, self.grace), self.eased(left)), then))
+        return kept
 
 
 def negated_in(formula: n.Formula) -> frozenset[n.Formula]:
-    def under_negation(node: n.Node, is_negated: bool) -> Iterator[n.Formula]:
+    """Within a place two negations do not cancel: `!outside` keeps the body inside a fence."""
+
+    def search(node: n.Node, is_flipped: bool, is_avoided: bool) -> Iterator[n.Formula]:
         if isinstance(node, n.Predicate):
-            yield from [push_negations(n.Not(node))] * is_negated
+            yield from [push_negations(n.Not(node)) if is_flipped else node] * (
+                is_flipped or is_avoided
+            )
             return
+        is_avoided |= isinstance(node, n.Not) and not (node.is_temporal or is_flipped)
         for index, child in enumerate(node.children):
             flips = isinstance(node, n.Not) or (isinstance(node, n.Implies) and index == 0)
-            signs = (False, True) if isinstance(node, n.Iff | n.Xor) else (is_negated != flips,)
+            signs = (False, True) if isinstance(node, n.Iff | n.Xor) else (is_flipped != flips,)
             for sign in signs:
-                yield from under_negation(child, sign)
+                yield from search(child, sign, is_avoided)
 
-    return frozenset(under_negation(formula, False))
+    return frozenset(search(formula, False, False))
 
 
 def bare(place: n.Formula) -> n.Formula:

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from stlcbf._certificate.checker import Certificate
-from stlcbf._certificate.claims import asserted, entails
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.funnel_checker import periods_of
 from stlcbf._certificate.itinerary import Itinerary, Tracked
-from stlcbf._certificate.periods import START, Period
+from stlcbf._certificate.periods import START, Period, fixed
 from stlcbf._certificate.timeline import Timeline
 from stlcbf._geometry.recognise import region_of
 from stlcbf._mission.endless import after_lead, is_lasting
 from stlcbf._mission.goals import Goal, Mission, leaves
 from stlcbf._mission.remainder import Past, remainder
 from stlcbf._passes.grouping import all_of
+from stlcbf._passes.sampling import sample_after
 from stlcbf._planning.proposal import Proposal
 from stlcbf._status import Status
 from stlcbf._syntax import nodes as n
@@ -26,9 +26,15 @@ from stlcbf._synthesis.padding import bare
 from stlcbf._synthesis.settings import Settings
 
 
-def settings_from(design: Design, memory: np.ndarray, history: object, x: np.ndarray) -> Settings:
+def settings_from(
+    design: Design, memory: np.ndarray, history: object, x: np.ndarray, t: float | None
+) -> Settings:
+    """The rest begins at the next sample, or at the first one from `t` on."""
     settings, progress = design.settings, design.engine.kernel.memory(memory)
     proposal, now = design.proposals[int(progress.plan)], int(design.engine.ticks(memory).sample)
+    due = now
+    if t is not None:
+        now = max(now, sample_after((t - settings.start_time) / settings.dt))
     (mission, necessary), certificate = settings.missions, proposal.certificate
     first, stop = 0, min(now, mission.steps + 1)
     if settings.is_endless and now > stop:  # only the latest stretch is remembered
@@ -47,7 +53,7 @@ def settings_from(design: Design, memory: np.ndarray, history: object, x: np.nda
     changes: dict[str, Any] = {"order": (), "guide": None, "focus": None, "earlier": None}
     changes |= {"grace": 0.0, "seeks_margin": False}
     if isinstance(certificate, Funnel):
-        changes |= {} if settings.is_endless else _from_funnel(certificate, stop, x)
+        changes |= _from_funnel(certificate, int(progress.clock) + now - due, x, 2 * mission.steps)
     else:
         changes |= _from_itinerary(_itinerary_of(certificate), x)
     if settings.grace:  # the rest of the funnel has no margin at first, and the new one must
@@ -78,14 +84,16 @@ def _pasts(
     """The samples from `first` on, as they surely were; and with the benefit of every doubt.
 
     The samples are judged by the spec's predicates, and the steps between by the certificate. That
-    also speaks for samples which had no tick, or which noise leaves in doubt.
+    also speaks for samples which noise leaves in doubt, for as long as the status was OK.
     """
     settings, progress = design.settings, design.engine.kernel.memory(memory)
     proposal, count = design.proposals[int(progress.plan)], stop - first
-    certificate, seen = proposal.certificate, design.recorder.read(history, first, stop)
-    was_ok = np.arange(first, stop) <= design.engine.ticks(memory).sure
+    certificate, ticks = proposal.certificate, design.engine.ticks(memory)
+    seen = design.recorder.read(history, np.arange(first, stop), int(ticks.sample))
+    was_ok = np.arange(first, stop) <= ticks.sure
+    latest = np.maximum.accumulate(np.where(seen.given, np.arange(count), 0))
     if certificate.lap:  # the same stretch, in as early a lap as holds it
-        clock = int(progress.clock)
+        clock = int(progress.clock) + stop - int(ticks.sample)
         laps = -(-max(count + certificate.steps - clock, 0) // certificate.lap)
         first = clock + laps * certificate.lap - count if first else 0
     surely, possibly, kept = {}, {}, {}
@@ -93,11 +101,15 @@ def _pasts(
         periods = _sure_periods(certificate, progress, place, first + count)
         stays = [period for period in periods if period.first < period.last]
         kept[place] = _covered(stays, first, count, 0) | _is_straight(certificate, place, settings)
-        trusted = _covered(stays, first, count, 1) & (seen.possibly[index] | ~seen.given)
-        surely[place] = seen.surely[index] & seen.readable | trusted & (seen.readable | ~seen.given)
+        held, in_stay = seen.held[index] & seen.readable, _covered(stays, first, count, 1)
+        surely[place] = (in_stay & held)[latest] & in_stay  # a stay goes on while no tick comes
+        if not settings.noise or region_of(place, settings.state, None).is_convex:
+            surely[place] |= held & seen.all_round[index]
         if not settings.robot.limits.is_ideal:
             surely[place] |= _covered(periods, first, count, 1) & was_ok
-        possibly[place] = seen.possibly[index] | ~seen.readable | surely[place]
+        possibly[place] = (
+            held | ~seen.readable | surely[place] | (not settings.robot.limits.is_ideal)
+        )
     planned = [entry.sample for entry in proposal.entries]
     if not isinstance(certificate, Funnel):
         planned = progress.done_at[: len(_itinerary_of(certificate).tasks)]
@@ -114,12 +126,15 @@ def _sure_periods(
         return periods_of(certificate, place, now)
     itinerary = _itinerary_of(certificate).unrolled(now)
     timeline = Timeline(itinerary)
-    if certificate.lap:
-        return [period.fixed() for period in timeline.facts(place, START)]
-    tasks = list(zip(itinerary.tasks, progress.done_at.astype(int).tolist(), strict=False))
+    # Only the lead-in's tasks are remembered. A lap's have set times.
+    own = _itinerary_of(certificate)
+    count = sum(task.leg <= own.seam or not own.lap for task in own.tasks)
+    done_at = [*progress.done_at[:count].astype(int).tolist(), *[-1] * len(itinerary.tasks)]
+    tasks = list(zip(itinerary.tasks, done_at, strict=False))
     met = [done if done >= 0 else min(now, task.deadline) for task, done in tasks]
     periods = timeline.stays(place, met)
-    periods += [Period(0, 0)] * entails(asserted(itinerary.at_start), place)
+    if progress.status == Status.OK.value or not isinstance(certificate, Itinerary):
+        periods += fixed(timeline.facts(place, START))
     for task, done in tasks:
         is_open = [target for target in task.targets if target.opens <= done]
         if is_open and all(timeline.shows(target, place) for target in is_open):
@@ -156,11 +171,15 @@ def _from_itinerary(certificate: Itinerary, x: np.ndarray) -> dict[str, Any]:
     return {}
 
 
-def _from_funnel(funnel: Funnel, now: int, x: np.ndarray) -> dict[str, Any]:
+def _from_funnel(funnel: Funnel, now: int, x: np.ndarray, ahead: int) -> dict[str, Any]:
     """The rest of the reference guides the search, and the rest of the funnel may still hold."""
-    tube = funnel.tube
-    if now >= len(tube.inputs):
+    tube, states = funnel.tube, funnel.tube.states
+    if funnel.lap:
+        moves = np.diff(states[-1 - funnel.lap :], axis=0)
+        laps = states[-1] + np.cumsum(np.resize(moves, (now + ahead, len(x))), axis=0)
+        states = np.vstack([states, laps])
+    if now >= len(states) - 1:
         return {}
-    guide = tube.states[now:] + tube.plant.turns(x - tube.states[now])
-    holds = tube.plant.limits.is_ideal and funnel.contains(now, x)
+    guide = states[now:] + tube.plant.turns(x - states[now])
+    holds = tube.plant.limits.is_ideal and not funnel.lap and funnel.contains(now, x)
     return {"guide": guide, "earlier": (funnel, now) if holds else None}

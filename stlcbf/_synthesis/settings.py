@@ -93,9 +93,11 @@ class Settings:
 
     @cached_property
     def padding(self) -> Padding:
-        return Padding(
-            self.radius, self.positions, negated_in(self.written), self.margin, self.grace
-        )
+        body = self.positions
+        if isinstance(self.model, Affine) and {"x", "y"} <= set(body):
+            body = tuple(name for name in body if name in ("x", "y", "z"))
+        start = dict(zip(self.state, self.x0[0].tolist(), strict=True))
+        return Padding(self.radius, body, negated_in(self.written), self.margin, self.grace, start)
 
     @cached_property
     def planned(self) -> Mission:
@@ -148,7 +150,7 @@ class Settings:
         approach = 1.0 if self.alpha is None else self.decay(self.alpha)
         allowances = self.delay / self.dt, self.robot.limits.early / self.dt
         law = self.decay(self.alpha), self.policy == "efficient", softness, approach
-        return Tuning(*law, *allowances, self.is_endless)
+        return Tuning(*law, *allowances, self.start_time / self.dt, self.is_endless)
 
     def decay(self, alpha: Array | None) -> Array:
         """The share of a barrier's value that one step may use up, at the gain `alpha`."""

@@ -96,18 +96,21 @@ class Synthesis:
     def _endless(self, kind: type[Certificate], start: np.ndarray, hurry: bool) -> Proposal:
         """A plan for the first stretch suggests laps, which are then planned to close."""
         mission, cadence = self._narrowed(self.mission), self.settings.cadence
-        attempts = [(self, prefix) for prefix in resting_prefixes(mission, cadence, kind is Funnel)]
-        setbacks = []
+        found, prefixes, setbacks = None, [], []
         if cadence.gap:
-            first = Prefix(self._terms.formula, cadence.trial, is_trial=True)
-            trial = replace(self, prefix=first).changed(policy="efficient")
+            guide, first = (
+                self.settings.guide,
+                Prefix(self._terms.formula, cadence.trial, is_trial=True),
+            )
+            guide = guide if guide is None else resampled(guide, np.arange(cadence.trial + 1))
+            trial = replace(self, prefix=first).changed(policy="efficient", guide=guide)
             found = trial._finite(kind, start, hurry=hurry or kind is Funnel)
-            prefixes = lap_prefixes(mission, cadence, found)[: _LAPS // (1 + hurry)]
-            attempts[:0] = [
-                (self.changed(guide=_retimed(found, prefix)), prefix) for prefix in prefixes
-            ]
+            prefixes = lap_prefixes(cadence, found)[: _LAPS // (1 + hurry)]
             setbacks.append(NoPlan("it found a plan for a while, but no lap to repeat"))
-        for synthesis, prefix in attempts:
+        own, taken = (found.problem.mission, found.goals) if found else (mission, frozenset())
+        prefixes += resting_prefixes(own, cadence, taken, kind is Funnel)
+        for prefix in prefixes:
+            synthesis = self.changed(guide=found and _retimed(found, prefix))
             try:
                 proposal = replace(synthesis, prefix=prefix)._finite(kind, start, hurry)
                 return as_part_of(mission, proposal)
@@ -243,7 +246,9 @@ class Synthesis:
         if prefix:
             terms = replace(terms, formula=prefix.formula, steps=prefix.steps, is_endless=False)
             if not prefix.is_trial:
-                mission, ranks = mission_of(prefix.formula, settings.dt, horizon=settings.dt), {}
+                given = {goal.source: rank for goal, rank in ranks.items()}
+                mission = mission_of(prefix.formula, settings.dt, horizon=settings.dt)
+                ranks = {goal: given[goal.source] for goal in mission.goals if goal.source in given}
             mission = replace(mission, steps=prefix.steps)
         laws = settings.policy == "lazy", settings.relax > 0, ranks
         blank = Problem(mission, terms, None, start, start, Envelope(0, 0, 0, 0, 0), *laws)

@@ -146,3 +146,20 @@ def test_a_unicycle_whose_input_wavers_stays_within_its_bounds(seed, dt, size):
     left = path[-1][0] - plant.motion.advance(x, u)[0] - b @ offs.mean(axis=0)
     allowed = plant.input_spread(u)[0] @ mean[0] + dt * plant.remainder(u, 0 * x, mean)
     assert (abs(left) <= allowed + 1e-12).all()
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.05, 0.5]), st.booleans())
+def test_a_short_jolt_stays_within_its_bound(seed, dt, rolls):
+    rng = np.random.default_rng(seed)
+    model = Affine(2 * rng.normal(size=(3, 3)), rng.normal(size=(3, 2)), np.zeros(3), False)
+    kind, rest = (RollingPlant, ()) if rolls else (LinearPlant, (model,))
+    plant, part = (kind(*common(time, 0, 3, 2), *rest) for time in (dt, dt / 20))
+    x, u, offs = rng.normal(size=(1, 3)), rng.normal(size=(1, 2)), np.zeros((20, 2))
+    offs[rng.integers(20, size=2), [0, 1]] = 5 * rng.normal(size=2)
+    path = [x]
+    for off in offs:
+        path.append(part.motion.advance(path[-1], u + off))
+    path, s = np.vstack(path), np.linspace(0, 1, 21)[:, None]
+    allowed = 4 * s * (1 - s) * plant.bulge(x, u, 0 * x, 0 * u, 0 * u)
+    allowed += plant.jolt(u, 0 * u, abs(offs).mean(axis=0)[None])
+    assert (abs(path - (1 - s) * path[0] - s * path[-1]) <= allowed + 1e-9).all()

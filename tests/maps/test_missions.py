@@ -176,6 +176,8 @@ def test_walls_alone_let_a_nominal_roam_through_the_doors(flat):
     assert (run.status, run.robustness >= 0.2) == (stlcbf.Status.OK, True)
     assert np.linalg.norm(run.x - goals[2], axis=1).min() < 0.05
     assert run.x[-1, 0] > 3  # the lower door is too narrow for the body
+    assert controller.init([5.5, 0.5]).status is stlcbf.Status.OK
+    assert controller.sweep(grid={"margin": [0, 0.1]}).satisfied.all()
 
 
 def test_a_start_in_a_wall_is_put_into_words(flat):

@@ -150,3 +150,30 @@ def test_a_patrol_with_stays_is_replanned_during_one(robot, drive):
     after = drive(controller.replan(before.state, before.x[-1]), nominal=flee)
     x, y = np.vstack([before.x[:-1], after.x]).T
     assert stlcbf.satisfied(controller.formula, {"x": x, "y": y}, dt=0.025)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "G F[0,12] B | G F[0,12] C",
+        "F[0,10] (B & G F[0,12] B)",
+        "G F[0,12] A & G F[0,12] x <= 0.2",
+        "G F[0,0.5] x <= 0.1 & G F[0,20] y >= 1 & G F[0,20] y <= 0",
+    ],
+)
+def test_patrols_that_are_chosen_nested_met_at_once_or_never_left_have_a_plan(robot, spec):
+    assert robot("point", spec, dt=0.25, horizon=np.inf).plan.effort > 0
+
+
+def test_an_order_holds_in_the_lead_in(robot):
+    plan = robot("point", "F[0,20] B & F[0,20] C", horizon=np.inf, order=["C", "B"]).plan
+    assert [leg.region for leg in plan.legs] == ["C", "B"]
+
+
+def test_a_stay_of_the_lead_in_stays_achieved(robot, drive):
+    spec = "F[0,10] G[0,2] C & G F[0,20] A & G F[0,20] B"
+    controller = robot("point", spec, dt=0.25, horizon=np.inf, disturbance=0.05)
+    before = drive(controller, steps=60)
+    assert "C" not in {
+        leg.region for leg in controller.replan(before.state, before.x[-1]).plan.legs
+    }

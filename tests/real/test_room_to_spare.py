@@ -94,3 +94,22 @@ def test_a_grid_over_a_definition_named_like_a_later_keyword_keeps_its_meaning(r
     controller = robot("point", "F[0,9] (x - 4)^2 + y^2 <= radius^2", {"radius": 1})
     effort = controller.sweep(grid={"radius": [1, 2]}).effort[:, 0]
     assert effort == pytest.approx([1, 4 / 9], rel=0.01)
+
+
+def test_a_start_inside_one_margin_is_excused_no_other_and_may_go_no_deeper(robot, drive):
+    define = {"up": "3 <= x <= 3.5 & y >= 0.05", "down": "3 <= x <= 3.5 & y <= -0.05"}
+    with pytest.raises(stlcbf.Infeasible):
+        robot("point", "F[0,20] x >= 5 & G !(up | down | rock)", define, x0=[1.45, 0], margin=0.3)
+    controller = robot("point", "G[0,9] !rock", x0=[1.4, 0], margin=0.3)
+    assert from_rock(drive(controller, nominal=into_rock)).min() >= 0.09
+    assert "out of the margin by" in repr(controller)
+
+
+@pytest.mark.parametrize("spec", ["!rock W[0,9] B", "G[0,3] G[0,2] !rock", "!rock & F[0,9] B"])
+def test_any_place_at_the_start_may_begin_within_the_margin(robot, spec):
+    assert robot("point", spec, x0=[1.45, 0], margin=0.3).simulate().satisfied
+
+
+def test_a_radius_keeps_the_body_inside_a_fence_that_is_written_as_an_outside(robot, drive):
+    controller = robot("point", "G[0,5] !outside", {"outside": "!home"}, radius=0.5)
+    assert 0.49 < drive(controller, nominal=into_rock).x[:, 0].max() <= 0.5

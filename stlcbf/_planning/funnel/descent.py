@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stlcbf._certificate.funnel import Fact, Funnel, Strain, Tube
+from stlcbf._certificate.funnel import Fact, Funnel, Strain, Swerves, Tube
 from stlcbf._certificate.funnel_checker import limit_facts
 from stlcbf._planning.funnel.feedback import responses, tube_of
 from stlcbf._planning.funnel.fitting import Sketch
@@ -137,7 +137,9 @@ class Descent:
                     funnels.append(widest(tube, self.reasons.facts, limits))
             if funnels:
                 return max(funnels, key=_freedom)
-            polished = self._polished(polished.path, self.reasons, 5 * 5**attempt, ease)
+            # Under a delay the margins change with the path, so they are set ever further ahead.
+            ahead = 0.1 * 2**attempt * (self.setting.plant.limits.delay > 0)
+            polished = self._polished(polished.path, self.reasons, 5 * 5**attempt, ease + ahead)
         raise NoPlan("the path leaves too little room for pushes, noise, delay and rounding")
 
     def _attempt(self, path: Reference, blind: bool = False) -> tuple[Polished, Justification]:
@@ -174,10 +176,9 @@ class Descent:
             first = np.clip(min(room, default=np.inf) / 2, 0, ease)
             radii += first + (ease - first) * np.minimum(np.arange(len(radii)) / response, 1) ** 2
         changes = tube.changes * radii[:-1, None]
-        bulges = tube.bulges(radii[:-1], changes, least.strain.peak)
-        # The next path may swerve at other times.
-        usual = tube.bulges(radii[:-1], changes, 0 * changes).max(axis=0)
-        return Margins(tube, radii, np.maximum(bulges, 0.7 * usual), least.strain)
+        bulge, jolt = tube.swerves(radii[:-1], changes, least.strain)
+        usual = 0.7 * bulge.max(axis=0)  # the next path may swerve at other times
+        return Margins(tube, radii, Swerves(np.maximum(bulge, usual), jolt), least.strain)
 
     def _burden(self, response: int, ease: float = 0) -> tuple[float, float]:
         """The shares of input and of room that a gain needs: against pushes, or for `ease`."""

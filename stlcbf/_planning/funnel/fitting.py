@@ -40,7 +40,7 @@ def fitted(tube: Tube, leeway: np.ndarray | None = None, first: float = 0) -> Fu
     )
     tube, costs, radii = replace(tube, norms=norms, gains=gains), norms.mT @ norms, np.ones(steps)
     leeway = np.zeros((steps, count)) if leeway is None else leeway
-    strain = Strain(leeway, leeway, leeway, leeway, np.ones((steps, count + 3)))
+    strain = Strain(leeway, leeway, leeway, np.ones((steps, count + 3)))
     grains = np.full(steps, _GRAINS[0])
     strain = needed(tube, 0 * radii, strain, 0 * grains)
     parts, at_seam, sizes = upsets(tube, 0 * radii, strain.mean), None, []
@@ -63,8 +63,9 @@ def fitted(tube: Tube, leeway: np.ndarray | None = None, first: float = 0) -> Fu
             is_settled = len(sizes) > 1 and sizes[-1] < _ROUGHLY * sizes[-2]
         if is_settled:
             return Funnel(tube, np.ones(steps + 1), tube.changes, grains, (), strain)
-        command, mean, peak = (_AHEAD * bound for bound in (least.command, least.mean, least.peak))
-        strain = Strain(leeway, command, mean, peak, shares)
+        command = _AHEAD * least.command
+        stale = least.mean - np.maximum(least.command, strain.command)
+        strain = Strain(leeway, command, command + _AHEAD * stale, shares)
         parts = upsets(tube, _AHEAD * radii, _AHEAD * strain.mean)
     raise NoPlan("no gain keeps the errors that noise and delay cause from growing")
 

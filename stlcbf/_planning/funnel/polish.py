@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stlcbf._certificate.funnel import Fact, Strain, Tube, depths_of, ends_of, planes_of
+from stlcbf._certificate.funnel import Fact, Strain, Swerves, Tube, depths_of, ends_of, planes_of
 from stlcbf._geometry.cones import ConeProgram
 from stlcbf._planning.funnel.feedback import unclosed
 from stlcbf._planning.problem import NoPlan
@@ -65,25 +65,27 @@ class _Need(NamedTuple):
 
 @dataclass(frozen=True)
 class Margins:
-    """The room that a tube needs round its reference: radii (N + 1,) and bulges (N, n)."""
+    """The room that a tube needs round its reference, for its radii (N + 1,) and its swerves."""
 
     tube: Tube
     radii: np.ndarray
-    bulges: np.ndarray
+    swerves: Swerves
     strain: Strain
 
     def of(self, fact: Fact, units: np.ndarray) -> _Need:
         rows = self.tube.clearances(fact)
         ends = ends_of(rows.cells)
-        bulge = (rows.weights * self.bulges.take(ends[:, 0], axis=0, mode="clip")).sum(axis=1)
-        bulge *= rows.cells % 2
+        bulge, jolt = rows.used_by(self.swerves)
         needed = np.column_stack([bulge, bulge])
         # The start is where it is, so the end of the first step makes up for it.
         root = 2 * np.sqrt(_SPARE * bulge) - np.sqrt(np.maximum(rows.depth[:, 0], 0))
         needed[:, 1] = np.where(ends[:, 0] == 0, np.maximum(root, 0) ** 2, bulge)
         scales = np.linalg.norm(rows.weights * units, axis=1)
         scales = np.where(scales > 0, scales, 1)
-        needed = _SPARE * (needed + rows.slope * self.radii[ends]) + _SLIVER * scales[:, None]
+        needed = (
+            _SPARE * (needed + jolt[:, None] + rows.slope * self.radii[ends])
+            + _SLIVER * scales[:, None]
+        )
         depths = np.where(ends == 0, 0, needed).reshape(len(fact.cells), -1, 2)
         return _Need(depths, scales.reshape(len(fact.cells), -1))
 

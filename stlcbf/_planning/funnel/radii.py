@@ -51,8 +51,8 @@ def widest(rough: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
 
     def fits(gain: np.ndarray, radii: np.ndarray, freedom: np.ndarray) -> np.ndarray:
         """For each sample, with its own gain in radius at both ends of the step after it."""
-        bulges = tube.bulges((radii + gain)[:-1], freedom, strain.peak)
-        holds = rows.hold(radii[ends] + gain[ends[:, :1]], bulges)
+        swerves = tube.swerves((radii + gain)[:-1], freedom, strain)
+        holds = rows.hold(radii[ends] + gain[ends[:, :1]], swerves)
         return np.bincount(ends[~holds, 0], minlength=steps + 1) == 0
 
     def has_room(gain: np.ndarray) -> np.ndarray:
@@ -116,7 +116,7 @@ def _with_leeway(rough: Tube, narrow: Funnel, gain: np.ndarray, facts: list[Fact
         with suppress(NoPlan):
             funnel = fitted(rough, share * most, share * room[0])
             tube, rows = funnel.tube, _clearances(funnel.tube, facts)
-            fits = rows.hold(funnel.radii[ends_of(rows.cells)], funnel.bulges).all()
+            fits = rows.hold(funnel.radii[ends_of(rows.cells)], funnel.swerves).all()
             if fits and tube.affords(funnel.radii[:-1], funnel.strain).all():
                 return funnel
     return narrow
