@@ -45,9 +45,12 @@ def simpler(problem: Problem) -> Places:
     travel = top * terms.steps
     half = 2.0 ** np.ceil(np.log2(np.clip(travel, furthest, stride * terms.steps)))
     focus = tuple(point - half), tuple(point + half)
-    return Places(
+    places = Places(
         replace(problem, terms=simple, start=point, anchor=point, envelope=envelope, focus=focus)
     )
+    if not places.targets:  # its lengths are then those of the room that it has, however slow it is
+        places.scale = stride * (terms.steps + 1) / 100
+    return places
 
 
 def rough_routes(places: Places, setbacks: list[NoPlan]) -> Iterator[Route]:
