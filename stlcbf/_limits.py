@@ -26,6 +26,12 @@ MAX_EXPONENT = 1_000
 # Steps in a controller's mission. A run keeps every state in memory.
 MAX_MISSION_STEPS = 1_000_000
 
+# Entries of a table in `define`.
+MAX_KNOTS = 100_000
+
+# Robots in a team.
+MAX_ROBOTS = 24
+
 # Steps in a delay.
 MAX_DELAY = 200
 

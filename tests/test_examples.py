@@ -45,3 +45,10 @@ def test_a_robot_in_mujoco_keeps_its_patrol_on_measured_bounds(example, monkeypa
     satisfied, status, spare = names["attempt"](*names["MISSIONS"][-1], bounds, seconds=330)
     assert (satisfied, status) == (True, Status.OK)
     assert spare > 0
+
+
+def test_two_drones(example):
+    names = example("two_drones")
+    assert (names["run"].satisfied, names["run"].status) == (True, Status.OK)
+    deliveries = [leg for leg in names["controller"].plan.legs if leg.subtask < 3]
+    assert {leg.robot for leg in deliveries} == {"a", "b"}

@@ -18,6 +18,7 @@ from stlcbf._control.simulation import simulate
 from stlcbf._errors import SpecError
 from stlcbf._numerics import Array, is_traced
 from stlcbf._planning.problem import NoPlan
+from stlcbf._progress import progress
 from stlcbf._sweep.batch import CHUNK, prepare, run_all
 from stlcbf._syntax.nodes import Formula
 from stlcbf._synthesis.coverage import design_for, first_start
@@ -115,7 +116,7 @@ class Controller:
         design = self._design
         x0 = design.proposals[0].problem.start if x0 is None else x0
         path = simulate(design.engine, x0, nominal, seed, pushes, design.settings.start_time)
-        return judged_run(*path, design.engine.terms, self)
+        return judged_run(*path, design.settings, self)
 
     def sweep(
         self,
@@ -176,9 +177,9 @@ def compile(
     spec: str | Formula,
     define: Mapping[str, object] | None = None,
     *,
-    state: Sequence[str],
-    x0: Any,
-    u_max: float | Sequence[float],
+    state: Sequence[str] | None = None,
+    x0: Any = None,
+    u_max: float | Sequence[float] | None = None,
     dt: float,
     policy: str = "efficient",
     alpha: float | None = None,
@@ -197,6 +198,8 @@ def compile(
     delay: float = 0.0,
     radius: float = 0.0,
     horizon: float | None = None,
+    robots: Mapping[str, Mapping[str, Any]] | None = None,
+    separation: float = 0.0,
 ) -> Controller:
     """Compile an STL spec to a feedback controller.
 
@@ -233,14 +236,18 @@ def compile(
         radius: that of the robot's body. Obstacles are grown by it; targets are not shrunk.
         horizon: how long the mission lasts, or `inf`. By default the spec's own horizon, or `inf`
             if all its top-level parts are a `G` without an end.
+        robots: a team, by name. Each may set its own `state`, `x0`, `dynamics`, `inputs`, limits
+            and `radius`. `a.x` is robot a's `x`, and `a.dock` the definition applied to it.
+        separation: the least distance between any two robots.
 
     Raises:
-        SpecError: the input is faulty, or the spec is outside the controller's fragment.
+        SpecError: the input is faulty.
         Infeasible: no certified plan was found.
     """
     return build(checked(**locals()))
 
 
+@progress("Planning")
 def build(settings: Settings) -> Controller:
     synthesis = Synthesis(settings)
     try:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stlcbf._certificate.terms import Terms
+from stlcbf._geometry.moving import frozen
 from stlcbf._mission.goals import leaves
 from stlcbf._monitor.judge import at_points
 from stlcbf._planning.proposal import Proposal
@@ -25,6 +27,7 @@ class PlanLeg:
         deadline: the latest time that still leaves time for the rest.
         slack: the time to spare on the way here at full speed. A funnel's times are fixed.
         waypoint: a point at which it can happen.
+        robot: in a team, whose waypoint it is.
     """
 
     action: str
@@ -34,6 +37,7 @@ class PlanLeg:
     deadline: float
     slack: float
     waypoint: tuple[float, ...]
+    robot: str = ""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,8 @@ class Plan:
             subtask = "" if leg.subtask is None else str(leg.subtask)
             region = leg.region
             region = region if len(region) <= _WIDEST_CELL else region[: _WIDEST_CELL - 3] + "..."
-            cells = (f"{leg.slack:.2f}", subtask, leg.action, region, _point(leg.waypoint))
+            waypoint = f"{leg.robot} at " * bool(leg.robot) + _point(leg.waypoint)
+            cells = (f"{leg.slack:.2f}", subtask, leg.action, region, waypoint)
             rows.append((*times, *cells))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
@@ -82,22 +87,35 @@ def readable(proposal: Proposal, start_time: float) -> Plan:
     dt, subtasks = problem.mission.dt, problem.mission.subtasks
     owners = {goal: i for i, subtask in enumerate(subtasks) for goal in leaves(subtask.goals)}
     for action, goal, sample, deadline, slack, point in proposal.entries:
-        region = describe(_alternative(goal.place, problem.terms.variables, point)) if goal else ""
+        names = problem.terms.variables[: len(point)]
+        place = _alternative(goal.place, names, point, sample * dt) if goal else None
+        region = describe(place) if place else ""
         times = (start_time + sample * dt, start_time + deadline * dt, slack * dt)
-        lines.append(
-            PlanLeg(
-                action, region, owners.get(goal) if goal else None, *times, tuple(point.tolist())
-            )
-        )
+        subtask = owners.get(goal) if goal else None
+        for robot, waypoint in _visitors(problem.terms, place, point):
+            lines.append(PlanLeg(action, region, subtask, *times, waypoint, robot))
     start, lap = tuple(problem.start.tolist()), proposal.certificate.lap * dt
     return Plan(start, tuple(dict.fromkeys(lines)), proposal.effort, proposal.optimal, lap)
 
 
-def _alternative(place: Formula, names: tuple[str, ...], point: np.ndarray) -> Formula:
+def _visitors(
+    terms: Terms, place: Formula | None, point: np.ndarray
+) -> list[tuple[str, tuple[float, ...]]]:
+    """The robots that a place speaks of, each with its own part of a point."""
+    if len(terms.crew) < 2:
+        return [("", tuple(point.tolist()))]
+    read = set(place.variables if place else ())
+    crew = (one for one in terms.crew if read & set(terms.state[one.states]))
+    return [(one.name, tuple(point[one.states].tolist())) for one in crew]
+
+
+def _alternative(place: Formula, names: tuple[str, ...], point: np.ndarray, time: float) -> Formula:
     """The disjunct that holds at a point, unless the disjunction has a name of its own."""
     if isinstance(place, Or) and not place.label:
-        met = (option for option in place.operands if at_points(option, names, point)[1])
-        return _alternative(chosen, names, point) if (chosen := next(met, None)) else place
+        met = (
+            option for option in place.operands if at_points(frozen(option, time), names, point)[1]
+        )
+        return _alternative(chosen, names, point, time) if (chosen := next(met, None)) else place
     return place
 
 

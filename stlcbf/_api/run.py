@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from stlcbf._certificate.terms import Terms
 from stlcbf._control.loop import Trajectory
 from stlcbf._errors import SpecError
 from stlcbf._monitor.judge import evaluate
 from stlcbf._numerics import Array, is_traced
 from stlcbf._status import Status
+from stlcbf._synthesis.settings import Settings
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -78,11 +78,13 @@ _ARRAYS = [one.name for one in fields(Run) if one.name != "controller"]
 jax.tree_util.register_dataclass(Run, data_fields=_ARRAYS, meta_fields=["controller"])
 
 
-def judged_run(t: Array, path: Trajectory, pushes: Array, terms: Terms, controller: Any) -> Run:
+def judged_run(
+    t: Array, path: Trajectory, pushes: Array, settings: Settings, controller: Any
+) -> Run:
     x, u, status = path.x, path.u[:-1], path.status[-1]
-    signals = {name: x[:, column] for column, name in enumerate(terms.variables)}
-    robustness, satisfied = evaluate(terms.formula, signals, terms.limits.dt)
-    effort, status = (u * u).sum() * terms.limits.dt, status.astype(np.int32)
+    signals = {name: x[:, column] for column, name in enumerate(settings.state)}
+    robustness, satisfied = evaluate(settings.formula, signals, settings.dt)
+    effort, status = (u * u).sum() * settings.dt, status.astype(np.int32)
     if not is_traced(x):
         satisfied, robustness, effort = bool(satisfied), float(robustness), float(effort)
         status = Status(status)

@@ -21,6 +21,7 @@ from stlcbf._geometry.recognise import recognised, region_of
 from stlcbf._mission.goals import Hold, Subtask, Visit, leaves
 from stlcbf._numerics import Array, is_traced, precision, smooth_min
 from stlcbf._planning.proposal import Proposal
+from stlcbf._robots.plant import Member
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +64,15 @@ class _Demands(NamedTuple):
     beta: Array
 
 
-def funnel_barrier(kernel: Kernel, plan: np.ndarray, dt: float, start_time: float) -> Barrier:
-    return Barrier(
-        "the funnel", "funnel", partial(_at, _funnel_value, kernel, (plan, dt)), start_time
-    )
+def funnel_barrier(
+    kernel: Kernel, plan: np.ndarray, dt: float, start_time: float, member: Member | None
+) -> Barrier:
+    """That of the only robot, or of a `member` of a team, as a function of the team's state."""
+    function = partial(_at, _funnel_value, kernel, (plan, dt))
+    if member is None:
+        return Barrier("the funnel", "funnel", function, start_time)
+    name, own = f"the funnel of {member.name}", member.states
+    return Barrier(name, "funnel", lambda x, t: function(x[..., own], t), start_time)
 
 
 def itinerary_barriers(

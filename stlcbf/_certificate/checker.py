@@ -10,8 +10,9 @@ import numpy as np
 
 from stlcbf._certificate.claims import Claim, check_claim, holds_at
 from stlcbf._certificate.funnel import Funnel
-from stlcbf._certificate.funnel_checker import check_funnel
+from stlcbf._certificate.funnel_checker import check_funnels
 from stlcbf._certificate.itinerary import Itinerary, Tracked
+from stlcbf._certificate.party import Team
 from stlcbf._certificate.periods import check_spec
 from stlcbf._certificate.terms import Terms, require
 from stlcbf._certificate.timeline import Timeline
@@ -21,14 +22,13 @@ from stlcbf._robots.dynamics import Dynamics
 from stlcbf._robots.tracking import trackers
 from stlcbf._syntax.walk import describe
 
-Certificate = Itinerary | Tracked | Funnel
+Certificate = Itinerary | Tracked | Funnel | Team
 
 
 def check(certificate: Certificate, terms: Terms, start: np.ndarray) -> None:
     """Raises `Refused`, with the reason, unless the control step keeps the promise on this."""
-    if isinstance(certificate, Funnel):
-        check_funnel(certificate, terms)
-        require(certificate.contains(0, start), "it is for another start")
+    if isinstance(certificate, Funnel | Team):
+        check_funnels(certificate, terms, start)
         return
     require(np.array_equal(certificate.start, start), "it is for another start")
     if isinstance(certificate, Tracked):

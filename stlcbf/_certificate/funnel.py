@@ -13,11 +13,47 @@ from stlcbf._certificate.claims import Claim
 from stlcbf._robots.plant import Plant
 
 
-class Fact(NamedTuple):
-    """The funnel lies in a claim on these cells (T,). Each of its walls has a side for each."""
+@dataclass(frozen=True, eq=False)
+class Fact:
+    """The funnel lies in a claim on these cells (T,). Each of its walls has a side for each.
+
+    It has a row (R,) for each constraint on each cell: the faces, the walls and the ellipsoids.
+    """
 
     claim: Claim
     cells: np.ndarray
+
+    @cached_property
+    def planes(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each cell, the normals (T, K, n) and offsets (T, K) of the faces and the walls."""
+        convex, count = self.claim.convex, len(self.cells)
+        sides = [wall.side for wall in self.claim.walls]
+        normals = [
+            np.tile(convex.normals, (count, 1, 1)),
+            *(side.normals[:, None] for side in sides),
+        ]
+        offsets = [np.tile(convex.offsets, (count, 1)), *(side.offsets[:, None] for side in sides)]
+        return np.hstack(normals), np.hstack(offsets)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """(R, n): how much of a row's depth a move of 1 in each coordinate may use."""
+        curved = (np.linalg.norm(e.matrix, axis=0) for e in self.claim.convex.ellipsoids)
+        rows = [np.abs(self.planes[0]), *(np.tile(row, (len(self.cells), 1, 1)) for row in curved)]
+        return np.hstack(rows).reshape(-1, self.claim.convex.dimension)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The cell of each."""
+        return np.repeat(self.cells, len(self.weights) // len(self.cells))
+
+    def depths(self, points: np.ndarray) -> np.ndarray:
+        """Of each cell's points (T, P, n), in each of its constraints."""
+        normals, offsets = self.planes
+        curved = (
+            -ellipsoid.excess(points)[..., None] for ellipsoid in self.claim.convex.ellipsoids
+        )
+        return np.concatenate([offsets[:, None] - points @ normals.mT, *curved], axis=2)
 
 
 class Swerves(NamedTuple):
@@ -46,13 +82,22 @@ class Clearances(NamedTuple):
         rows = (part.take(self.cells // 2, axis=0, mode="clip") for part in swerves)
         return [(self.weights * part).sum(axis=1) * (self.cells % 2) for part in rows]
 
+    def spread(self, radii: np.ndarray) -> np.ndarray:
+        """How much of it the sets use, given each row's radii (R, 2), which may be infinite."""
+        return self.slope * np.minimum(radii, 1e100)
+
     def hold(self, radii: np.ndarray, swerves: Swerves) -> np.ndarray:
-        """Whether each row holds, given its cell's radii (R, 2)."""
         bulge, jolt = self.used_by(swerves)
-        left = self.depth - self.slope * radii - jolt[:, None]
-        # A chord's depth is linear in the share s, and the path is within 4 s (1 - s) bulge of it.
-        roots = np.sqrt(np.maximum(left, 0)).sum(axis=1)
-        return (left >= 0).all(axis=1) & (roots**2 >= 4 * bulge)
+        return keeps(self.depth - self.spread(radii) - jolt[:, None], bulge)
+
+
+def keeps(depths: np.ndarray, bulge: np.ndarray) -> np.ndarray:
+    """Whether a path stays inside, given how deep its two ends are (R, 2).
+
+    A chord's depth is linear in the share s, and the path is within `4 s (1 - s) bulge` of it.
+    """
+    roots = np.sqrt(np.maximum(depths, 0)).sum(axis=1)
+    return (depths >= 0).all(axis=1) & (roots**2 >= 4 * bulge)
 
 
 class Strain(NamedTuple):
@@ -196,22 +241,14 @@ class Tube:
         in_box = ((low <= self.inputs - each) & (self.inputs + each <= high)).all(axis=1)
         return in_box & (np.linalg.norm(self.inputs, axis=1) + together <= radius)
 
-    def clearances(self, fact: Fact) -> Clearances:
-        (claim, cells), n = fact, self.states.shape[1]
-        ends = ends_of(cells)
-        axes, normals = self.axes.take(ends, axis=0, mode="clip"), planes_of(fact)[0]
-        slopes = [np.linalg.norm(normals[:, None] @ axes, axis=-1)]
-        weights = [np.abs(normals)]
-        for ellipsoid in claim.convex.ellipsoids:
-            slopes.append(
-                _largest_gain(ellipsoid.matrix @ self.axes).take(ends, mode="clip")[..., None]
-            )
-            weights.append(np.tile(np.linalg.norm(ellipsoid.matrix, axis=0), (len(cells), 1, 1)))
-        depth, slope = depths_of(fact, self.states[ends]).mT, np.concatenate(slopes, axis=2).mT
-        rows = np.repeat(cells, depth.shape[1])
-        return Clearances(
-            rows, depth.reshape(-1, 2), slope.reshape(-1, 2), np.hstack(weights).reshape(-1, n)
-        )
+    def slopes(self, fact: Fact, own: slice) -> np.ndarray:
+        """(R, 2): how much of each row's depth a radius of 1 uses. `own` are its columns."""
+        ends, normals = ends_of(fact.cells), fact.planes[0][..., own]
+        slopes = [np.linalg.norm(normals[:, None] @ self.axes.take(ends, 0, mode="clip"), axis=-1)]
+        for ellipsoid in fact.claim.convex.ellipsoids:
+            gains = _largest_gain(ellipsoid.matrix[:, own] @ self.axes)
+            slopes.append(gains.take(ends, mode="clip")[..., None])
+        return np.concatenate(slopes, axis=2).mT.reshape(-1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,6 +285,11 @@ class Funnel:
     def start(self) -> np.ndarray:
         return self.tube.states[0]
 
+    @property
+    def funnels(self) -> tuple["Funnel", ...]:
+        """Like a team's."""
+        return (self,)
+
     def contains(self, sample: int, x: np.ndarray) -> bool:
         """Whether a set holds every state that may have been measured as x."""
         tube, error = self.tube, x - self.tube.states[sample]
@@ -263,22 +305,6 @@ class Funnel:
 def ends_of(cells: np.ndarray) -> np.ndarray:
     """The samples (T, 2) at which each cell begins and ends."""
     return np.column_stack([cells // 2, (cells + 1) // 2])
-
-
-def planes_of(fact: Fact) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell, the normals (T, K, n) and offsets (T, K) of the faces and then the walls."""
-    convex, count = fact.claim.convex, len(fact.cells)
-    sides = [wall.side for wall in fact.claim.walls]
-    normals = [np.tile(convex.normals, (count, 1, 1)), *(side.normals[:, None] for side in sides)]
-    offsets = [np.tile(convex.offsets, (count, 1)), *(side.offsets[:, None] for side in sides)]
-    return np.hstack(normals), np.hstack(offsets)
-
-
-def depths_of(fact: Fact, points: np.ndarray) -> np.ndarray:
-    """Of each cell's points (T, P, n), in its faces, its walls and then its ellipsoids."""
-    normals, offsets = planes_of(fact)
-    curved = (-ellipsoid.excess(points)[..., None] for ellipsoid in fact.claim.convex.ellipsoids)
-    return np.concatenate([offsets[:, None] - points @ normals.mT, *curved], axis=2)
 
 
 def _before(rows: np.ndarray) -> np.ndarray:

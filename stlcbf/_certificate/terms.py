@@ -3,11 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
+
+from stlcbf._geometry.moving import Scenery, scenery_of, signals_of
 from stlcbf._passes.sampling import steps_needed
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.models import SingleIntegrator
-from stlcbf._robots.plant import Plant
+from stlcbf._robots.plant import Member
 from stlcbf._robots.tracking import Tracker
 from stlcbf._syntax.nodes import Formula, Node, Temporal
 
@@ -28,8 +32,23 @@ class Terms:
     margin: float
     dynamics: type[Dynamics] | None  # the robot as an itinerary needs it
     limits: Limits
-    plant: Plant | None  # and as a funnel does
+    crew: tuple[Member, ...]  # and it or the team, as a funnel does
     is_endless: bool = False
+
+    @cached_property
+    def for_funnel(self) -> "Terms":
+        """With the coordinates of its facts as variables."""
+        return replace(self, variables=(*self.state, *signals_of(self.formula)), dynamics=None)
+
+    def scenery(self, steps: int) -> Scenery:
+        return scenery_of(list(signals_of(self.formula).values()), self.limits.dt, steps)
+
+    @cached_property
+    def exposed(self) -> np.ndarray:
+        """Which entries of a push, and of an error of measurement, count."""
+        if len(self.crew) < 2:
+            return np.ones(self.pushed, bool)
+        return np.concatenate([np.arange(len(m.plant.periods)) < m.plant.sensed for m in self.crew])
 
     def require_length(self, steps: int, lap: int) -> None:
         fits = 0 <= lap <= steps and lap % 1 == 0 if self.is_endless else steps == self.steps
@@ -52,7 +71,7 @@ class Terms:
             margin=self.margin + tracker.clearance,
             dynamics=SingleIntegrator,
             limits=limits,
-            plant=None,
+            crew=(),
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from stlcbf._api.controller import build, compile
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.itinerary import Tracked
+from stlcbf._certificate.party import Team
 from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf._cli.output import Exit, print_text
 from stlcbf._files.problem import definitions_of
@@ -49,10 +50,10 @@ def execute(arguments: argparse.Namespace) -> Exit:
         _section(
             "Against noise and delay", f"Speed {speed:.3g}, with a clearance of {clearance:.3g}"
         )
-    if isinstance(certificate, Funnel):
+    if isinstance(certificate, Funnel | Team):
         _section(
             "The funnel's half-widths: least, median and greatest",
-            _widths(certificate, problem["state"]),
+            _widths(certificate.funnels, settings.state),
         )
     print_text(repr(controller.plan))
     if more := len(controller.plans) - 1:
@@ -64,9 +65,11 @@ def _section(title: str, body: str) -> None:
     print_text(f"{title}\n{indent(body, '  ')}\n")
 
 
-def _widths(funnel: Funnel, names: list[str]) -> str:
-    widths = funnel.radii[:, None] * np.linalg.norm(funnel.tube.axes, axis=2)
-    quantiles = np.quantile(widths[funnel.radii < np.inf], [0, 0.5, 1], axis=0).T
+def _widths(funnels: tuple[Funnel, ...], names: tuple[str, ...]) -> str:
+    quantiles = []
+    for funnel in funnels:
+        widths = funnel.radii[:, None] * np.linalg.norm(funnel.tube.axes, axis=2)
+        quantiles += list(np.quantile(widths[funnel.radii < np.inf], [0, 0.5, 1], axis=0).T)
     return "\n".join(
         f"{name}: {', '.join(f'{width:.3g}' for width in row)}"
         for name, row in zip(names, quantiles, strict=True)

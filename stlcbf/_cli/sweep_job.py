@@ -18,7 +18,7 @@ from stlcbf._cli.sweep_store import MANIFEST, VERSION, Store, digest, open_store
 from stlcbf._errors import SpecError
 from stlcbf._sweep.batch import Batch, section
 from stlcbf._sweep.cluster import join
-from stlcbf._syntax.nodes import Depth, Formula
+from stlcbf._syntax.nodes import Depth, Formula, Table
 from stlcbf._syntax.walk import nodes
 
 _POLL = 0.2  # seconds between looks for the chunks of other processes
@@ -92,9 +92,12 @@ def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
     usual = inspect.signature(compile).parameters
     return {
         "spec": digest(formulas.encode()),
-        **{name: getattr(settings, name) for name in _SETTINGS},
+        **{
+            name: getattr(settings if hasattr(settings, name) else settings.team[0], name)
+            for name in _SETTINGS
+        },
         **({"margin": "max"} if settings.seeks_margin else {}),
-        "dynamics": _model_name(batch),
+        "dynamics": " ".join(_model_name(batch, robot) for robot in range(len(settings.team))),
         "starts": digest(batch.starts.astype("<f8").tobytes()),
         "seeds": 0 if seed is None else int(seed.max()) + 1,
         "grid": [(name, values.tolist()) for name, values in batch.axes.items()],
@@ -104,16 +107,17 @@ def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
 
 
 def _content(formula: Formula) -> str:
-    """Its text, which gives only the names of polygons and maps, and then what those hold."""
-    depths = (node for node in nodes(formula) if isinstance(node, Depth))
-    return " ".join([str(formula), *(depth.footprint.digest for depth in depths)])
+    """Its text, which gives only the names of polygons, maps and tables, and what those hold."""
+    depths = (node.footprint.digest for node in nodes(formula) if isinstance(node, Depth))
+    tables = (repr(node.knots) for node in nodes(formula) if isinstance(node, Table))
+    return " ".join([str(formula), *depths, *tables])
 
 
-def _model_name(batch: Batch) -> str:
+def _model_name(batch: Batch, robot: int) -> str:
     """A class by its name, and equations by their numbers, which definitions may set."""
-    if isinstance(model := batch.settings.model, type):
+    if isinstance(model := batch.settings.team[robot].model, type):
         return model.__name__
-    matrices = (np.column_stack(point.model[:3]) for point in batch.points)  # type: ignore[index]
+    matrices = (np.column_stack(point.team[robot].model[:3]) for point in batch.points)  # type: ignore[index]
     return digest(
         bytes([model.is_discrete]) + b"".join(m.astype("<f8").tobytes() for m in matrices)
     )

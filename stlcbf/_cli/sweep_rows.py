@@ -29,10 +29,10 @@ def batch_of(arguments: argparse.Namespace) -> Batch:
     starts = _starts(settings, lattice, arguments)
     if not (np.abs(starts) <= MAX_CONSTANT).all(axis=1).any():
         raise SpecError(f"{arguments.starts} has no row in which every entry is a finite number.")
-    if "u_max" in grid and len(settings.u_max) > 1:
+    if "u_max" in grid and np.size(settings.given["u_max"]) > 1:
         # A unicycle's speed varies and its turn rate stays. Other limits keep their proportions.
-        first, *rest = settings.u_max
-        is_fixed = settings.model is Unicycle or not first
+        first, *rest = settings.given["u_max"]
+        is_fixed = settings.team[0].model is Unicycle or not first
         grid["u_max"] = [
             [v, *(r if is_fixed else r * v / first for r in rest)] for v in grid["u_max"]
         ]

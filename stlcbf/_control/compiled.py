@@ -14,6 +14,7 @@ from stlcbf._barriers.kernel import Kernel
 from stlcbf._barriers.packing import pack, unpack
 from stlcbf._control import loop
 from stlcbf._control.latency import as_one_kernel, hints_apply
+from stlcbf._control.team import TeamTables
 from stlcbf._control.ticks import Ticks, timed_step
 from stlcbf._numerics import Array
 from stlcbf._robots.models import BUILT_IN
@@ -61,7 +62,6 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
 
 
 def _is_plain_arithmetic(kernel: Kernel) -> bool:
-    """Whether the hints apply. A user's model, or jaxopt, may need operations that they exclude."""
-    return (
-        hints_apply() and kernel.dynamics in (None, *BUILT_IN.values()) and kernel.solver == "exact"
-    )
+    """Whether the hints apply. A user's model, jaxopt or a team needs more than they allow."""
+    is_simple = kernel.solver == "exact" and not isinstance(kernel.shapes, TeamTables)
+    return hints_apply() and is_simple and kernel.dynamics in (None, *BUILT_IN.values())

@@ -12,7 +12,7 @@ import numpy as np
 
 from stlcbf._monitor.judge import at_points
 from stlcbf._numerics import Array, constant, namespace
-from stlcbf._syntax.nodes import Formula
+from stlcbf._syntax.nodes import CLOCK, Formula
 
 
 class Sightings(NamedTuple):
@@ -36,6 +36,7 @@ class Recorder:
     samples: int
     is_ring: bool
     probes: np.ndarray
+    dt: float
 
     def blank(self) -> np.ndarray:
         rows = len(self.places) * (1 + bool(len(self.probes))) + 2
@@ -52,7 +53,7 @@ class Recorder:
     def traced(self, history: Any, due: Array, sample: Array, x: Array) -> Array:
         history = jnp.asarray(judged(history))
         due, sample = due.astype(jnp.int32), sample.astype(jnp.int32)
-        truths = self.truths(constant(x)) & (sample >= due)
+        truths = self.truths(constant(jnp.asarray(x)), sample) & (sample >= due)
         if self.is_ring:
             is_kept = (jnp.arange(self.samples) - due) % self.samples > sample - due
             history &= jnp.packbits(is_kept, bitorder="little")[None].astype(history.dtype)
@@ -60,14 +61,17 @@ class Recorder:
         bits = truths.astype(jnp.int32) << sample % 8
         return history.at[:, sample // 8].add(bits.astype(history.dtype), mode="drop")
 
-    def truths(self, states: Array) -> Array:
-        xp = namespace(states)
+    def truths(self, states: Array, samples: Array) -> Array:
+        xp, names = namespace(states), (*self.variables, CLOCK)
+        times = (self.dt * samples[..., None]).astype(states.dtype)
+        states = xp.concatenate([states, times], axis=-1)
         readable = xp.isfinite(states).all(axis=-1)
-        held = [at_points(place, self.variables, states)[1] for place in self.places]
+        held = [at_points(place, names, states)[1] for place in self.places]
         if len(self.probes):
-            probes = self.probes.reshape(-1, *[1] * (states.ndim - 1), states.shape[-1])
+            probes = np.pad(self.probes, ((0, 0), (0, 1)))
+            probes = probes.reshape(-1, *[1] * (states.ndim - 1), states.shape[-1])
             around = states[None] + probes.astype(states.dtype)
-            held += [at_points(p, self.variables, around)[1].all(axis=0) for p in self.places]
+            held += [at_points(p, names, around)[1].all(axis=0) for p in self.places]
         return xp.stack([*held, readable, xp.ones_like(readable)])
 
     def bits(self, history: Any) -> np.ndarray:
@@ -97,5 +101,5 @@ def judged(history: Any) -> Array:
         bits[:, np.arange(max(due, sample - size), sample) % size] = False
     samples: np.ndarray = np.array(ticks)[:, 1]
     is_kept = samples > samples[0] - size
-    bits[:, samples[is_kept] % size] = recorder.truths(np.array(states)[is_kept])
+    bits[:, samples[is_kept] % size] = recorder.truths(np.array(states)[is_kept], samples[is_kept])
     return np.packbits(bits, axis=1, bitorder="little")

@@ -1,10 +1,11 @@
 """The functions that run each kind of certificate."""
 
-from stlcbf._barriers import funnel, funnel_tables, progress, rows, tables
+from stlcbf._barriers import progress, rows, tables
 from stlcbf._barriers.kernel import BarrierKind
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.itinerary import Itinerary, Tracked
-from stlcbf._control import twin
+from stlcbf._certificate.party import Team
+from stlcbf._control import team, twin
 from stlcbf._control.step import step
 
 _ITINERARY = BarrierKind(
@@ -21,14 +22,12 @@ _ITINERARY = BarrierKind(
 KINDS = {
     Itinerary: _ITINERARY,
     Tracked: _ITINERARY._replace(lower=twin.lower, begin=twin.begin, step=twin.follow),
-    Funnel: BarrierKind(
-        funnel_tables.lower,
-        funnel_tables.rounded,
-        funnel.blank,
-        funnel.begin,
-        funnel.wind,
-        funnel.situate,
-        step,
-        funnel.advance,
+    Funnel: team.FUNNEL,
+    Team: team.FUNNEL._replace(
+        lower=team.lower,
+        rounded=team.rounded,
+        begin=team.begin,
+        step=team.team_step,
+        advance=team.advance,
     ),
 }

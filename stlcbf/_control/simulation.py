@@ -84,7 +84,10 @@ def _pushes(engine: Engine, seed: Any, pushes: Array | None) -> Array:
     if seed is not None:
         if not is_traced(seed) and not (isinstance(seed, int | np.integer) and 0 <= seed < 2**32):
             raise SpecError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
-        return _drawn(gusts, engine, seed)[: shape[0]] * engine.terms.limits.disturbance
+        return (
+            _drawn(gusts, engine, seed)[: shape[0]]
+            * (engine.terms.exposed * engine.terms.limits.disturbance)[None]
+        )
     if pushes is None:
         return np.zeros(shape)
     pushes = pushes if is_traced(pushes) else floats("pushes", pushes)
@@ -99,7 +102,11 @@ def _flaws(engine: Engine, seed: Any) -> Flaws | None:
         return None
     if seed is None:
         return Flaws(np.zeros((_scan_length(engine.steps), engine.terms.pushed)), *np.zeros(2))
-    return scaled(_drawn(flaws, engine, seed), limits.noise, limits.delay / limits.dt)
+    return scaled(
+        _drawn(flaws, engine, seed),
+        (limits.noise * engine.terms.exposed)[None],
+        limits.delay / limits.dt,
+    )
 
 
 def _drawn(draw: Any, engine: Engine, seed: Any) -> Any:

@@ -8,12 +8,22 @@ from importlib.resources import files
 from typing import Any
 
 from stlcbf._errors import Span, SpecError, did_you_mean
-from stlcbf._syntax.definitions import named_definitions, on_plane, plane_of
+from stlcbf._syntax.definitions import for_robots, named_definitions, on_plane, plane_of
 from stlcbf._syntax.spellings import GREEK, NAMED_SYMBOLS, RELATIONS, SYMBOLS
 from stlcbf._text import STRAIGHT_QUOTES, FilePath, plain_typography, quoted, read_text
 
 REQUIRED_KEYS = ("spec", "state", "x0", "u_max", "dt")
-_LATER_KEYS = ("inputs", "u_min", "guide", "noise", "delay", "radius", "horizon")
+_LATER_KEYS = (
+    "inputs",
+    "u_min",
+    "guide",
+    "noise",
+    "delay",
+    "radius",
+    "horizon",
+    "robots",
+    "separation",
+)
 KEYS = (
     *REQUIRED_KEYS,
     *("define", "policy", "alpha", "beta", "margin", "disturbance"),
@@ -61,10 +71,21 @@ def read_problem(path: FilePath, required: Sequence[str] = REQUIRED_KEYS) -> dic
 
 def definitions_of(problem: dict[str, Any]) -> dict[str, object]:
     """A problem's definitions, with its polygons and maps on its own state if it names one."""
-    state, define = problem.get("state"), problem.get("define")
-    if isinstance(define, dict) and isinstance(state, list) and all(type(s) is str for s in state):
-        define = on_plane(define, plane_of(state, "=" in str(problem.get("dynamics"))))
-    return named_definitions(define)
+    robots, define = problem.get("robots"), problem.get("define")
+    is_team = isinstance(robots, dict) and all(isinstance(own, dict) for own in robots.values())
+    each = (
+        {name: problem | own for name, own in robots.items()}
+        if is_team and robots
+        else {"": problem}
+    )
+    states = {
+        name: tuple(own["state"])
+        for name, own in each.items()
+        if isinstance(own.get("state"), list) and all(type(s) is str for s in own["state"])
+    }
+    for name, state in list(states.items())[: isinstance(define, dict)]:
+        define = on_plane(define, plane_of(state, "=" in str(each[name].get("dynamics"))))
+    return for_robots(named_definitions(define), {name: s for name, s in states.items() if name})
 
 
 def example_names() -> tuple[str, ...]:
@@ -129,7 +150,8 @@ def _check_keys(
                 "setting. Move it above the [define] line.",
                 _key_span(key, text),
             )
-    if missing := [key for key in required if key not in problem]:
+    own = ("state", "x0", "u_max") * ("robots" in problem)  # each robot may have its own
+    if missing := [key for key in required if key not in (*problem, *own)]:
         lacks = f"lacks {', '.join(missing)}" if problem else "is empty"
         raise SpecError(f"{path} {lacks}. A problem file needs: {', '.join(required)}.")
 

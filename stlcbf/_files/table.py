@@ -23,7 +23,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
     """Some columns of a file as text, by their index. `lines` says where each row starts.
 
     `mark` is the decimal mark of a column that does not show its own, if that is known.
@@ -65,7 +65,7 @@ def write_columns(path: FilePath, columns: Mapping[str, Any]) -> None:
             writer.writerows(row if any(row) else ("nan", *row[1:]) for row in rows)
 
 
-def read_cells(header: Header, columns: Collection[int]) -> Table:
+def read_cells(header: Header, columns: Collection[int]) -> Sheet:
     """The text of these columns in every row of data."""
     cells: dict[int, list[str]] = {column: [] for column in columns}
     lines = array("q")
@@ -79,10 +79,10 @@ def read_cells(header: Header, columns: Collection[int]) -> Table:
     if not lines:
         raise SpecError(f"{header.path} has no rows under its header on line {header.line}.")
     marks.discard(None)
-    return Table(header, cells, lines, marks.pop() if len(marks) == 1 else None)
+    return Sheet(header, cells, lines, marks.pop() if len(marks) == 1 else None)
 
 
-def numbers(table: Table, column: int) -> np.ndarray:
+def numbers(table: Sheet, column: int) -> np.ndarray:
     """A column as float64, in which a missing value is NaN."""
     cells = table.cells[column]
     mark = next(filter(None, map(decimal_mark, cells)), None) or _assumed_mark(table, column)
@@ -104,7 +104,7 @@ def numbers(table: Table, column: int) -> np.ndarray:
     raise table.fault(row, column, problem)
 
 
-def _assumed_mark(table: Table, column: int) -> str:
+def _assumed_mark(table: Sheet, column: int) -> str:
     """The mark of a column that does not prove its own, unless it could be 1,000 times off."""
     # Semicolons come from the countries where 1.234 is a thousand and more.
     usual = {",": ".", ";": ","}.get(table.header.separator)

@@ -10,7 +10,7 @@ import numpy as np
 from stlcbf._errors import SpecError
 from stlcbf._files.header import Header, bare_name, find_column, listed, read_header, unit_of
 from stlcbf._files.numerals import is_number
-from stlcbf._files.table import Table, numbers, read_cells
+from stlcbf._files.table import Sheet, numbers, read_cells
 from stlcbf._syntax.spellings import SECONDS_PER_UNIT
 from stlcbf._text import FilePath, quoted
 
@@ -106,7 +106,7 @@ def _time_column(header: Header, signals: dict[str, int]) -> int | None:
     return found[0] if found else None
 
 
-def _read_times(table: Table, column: int) -> tuple[np.ndarray, list[str] | None]:
+def _read_times(table: Sheet, column: int) -> tuple[np.ndarray, list[str] | None]:
     cells = table.cells[column]
     timestamps = None
     if not is_number(cells[0]) and any(map(str.isdigit, cells[0])):
@@ -143,7 +143,7 @@ def _are_spreadsheet_dates(times: np.ndarray) -> bool:
     return bool(np.max(np.abs(seconds - whole)) < 1e-3 and 1 <= np.min(np.diff(whole)) <= 60)
 
 
-def _seconds(table: Table, column: int, timestamps: list[str]) -> np.ndarray:
+def _seconds(table: Sheet, column: int, timestamps: list[str]) -> np.ndarray:
     """Seconds since the first timestamp. Those with no zone are on a clock that never shifts."""
     date = "2000-01-01T" if _TIME_OF_DAY.match(timestamps[0]) else ""
     seconds = np.empty(len(timestamps))

@@ -9,6 +9,8 @@ import numpy as np
 from stlcbf._footprints.shapes import Footprint
 
 _CHUNK = 2**16  # points that are turned into geometries at a time
+_MANY_EDGES = 20_000
+_PROBES = np.linspace(0, 1, 128).reshape(-1, 4).T
 _FAR = 1e150  # squares of coordinates up to this are finite
 
 
@@ -64,6 +66,10 @@ class Terrain:
         import shapely
 
         clear = self.contains(starts)
+        for shares in _PROBES[: 4 * (len(starts) > 64 and len(self.edges) > _MANY_EDGES)]:
+            # Among many edges a long segment is slow to test, and a few of its points settle most.
+            points = starts[clear] + shares[:, None, None] * (ends - starts)[clear]
+            clear[clear] = self.contains(points.reshape(-1, 2)).reshape(len(shares), -1).all(axis=0)
         lines = shapely.linestrings(np.stack([starts, ends], axis=1))
         is_point = (starts == ends).all(axis=1)
         lines[is_point] = shapely.points(starts[is_point])

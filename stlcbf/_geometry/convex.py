@@ -98,6 +98,12 @@ class ConvexSet:
         low = np.where(along < -0.5, -self.offsets, -np.inf).max(axis=1, initial=-np.inf)
         return axes, low, high
 
+    @cached_property
+    def thickness(self) -> float:
+        """Half its least width, as far as is plain from its constraints."""
+        widths = (self.offsets[:, None] + self.offsets)[self.normals @ self.normals.T < -0.99]
+        return min([np.inf, *widths / 2, *(e.radius for e in self.ellipsoids)])
+
     def __and__(self, other: "ConvexSet") -> "ConvexSet":
         return intersection([self, other], self.dimension)
 
@@ -105,6 +111,13 @@ class ConvexSet:
         """A subset that keeps `clearance` from the boundary. A negative one gives a superset."""
         shrunk = (Ellipsoid(e.matrix, e.centre, e.radius - clearance) for e in self.ellipsoids)
         return ConvexSet(self.normals, self.offsets - clearance, tuple(shrunk))
+
+    def embedded(self, axes: np.ndarray) -> "ConvexSet":
+        """The prism over it in a larger space, in which its own axes are the rows (n, size)."""
+        lifted = (
+            Ellipsoid(axes.T @ e.matrix @ axes, e.centre @ axes, e.radius) for e in self.ellipsoids
+        )
+        return ConvexSet(self.normals @ axes, self.offsets, tuple(lifted))
 
     def excess(self, points: np.ndarray) -> np.ndarray:
         """The worst constraint at points (..., n): at most 0 inside, or the distance outside."""

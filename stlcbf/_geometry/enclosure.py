@@ -59,6 +59,8 @@ def _apply(node: n.Node, parts: list[Enclosure]) -> Enclosure:
             return _power(base, power.constant)
         case n.Arithmetic("^"), [base, exponent]:
             return _function("exp", _product(exponent, _function("log", base)))
+        case n.Table(knots), [time]:
+            return _interpolated(knots, time)
         case n.Call("sqrt"), [radicand]:
             return _power(radicand, 0.5)
         case n.Call("max"), _:
@@ -123,6 +125,17 @@ def _larger(left: Enclosure, right: Enclosure) -> Enclosure:
         slopes[name] = either.unless(a.low > b.high, first).unless(b.low > a.high, second)
     value = Range(np.maximum(a.low, b.low), np.maximum(a.high, b.high))
     return Enclosure(value, slopes, left.doubtful | right.doubtful, left.void | right.void)
+
+
+def _interpolated(knots: n.Knots, time: Enclosure) -> Enclosure:
+    times, values = np.array(knots.times), np.array(knots.values)
+    slopes = np.pad(np.diff(values) / np.diff(times), (1, 2))
+    low, high = np.atleast_1d(time.value.low, time.value.high)
+    # The pieces that each range meets, as a stretch of `slopes`.
+    pieces = np.searchsorted(times, np.column_stack([low, high]), "right") + np.array([0, 1])
+    slope = Range(*(f.reduceat(slopes, pieces.ravel())[::2] for f in (np.minimum, np.maximum)))
+    value = Range.point(np.interp(low, times, values)) + slope * Range(0 * low, high - low)
+    return _chain(value, (time, slope))
 
 
 def _angle(y: Enclosure, x: Enclosure) -> Enclosure:

@@ -112,9 +112,11 @@ def _clipped(edges: np.ndarray, normal: complex, offset: float) -> np.ndarray:
     """The parts of segments (2, E) on the near side of a face."""
     beyond = (edges * normal.conjugate()).real - offset
     is_left = (beyond[0] < 0) | (beyond[1] < 0)
-    edges, beyond = edges[:, is_left], beyond[:, is_left]
-    share = np.divide(beyond, beyond - beyond[::-1], np.zeros_like(beyond), where=beyond > 0)
-    return edges + share * (edges[::-1] - edges)
+    edges, beyond = edges.compress(is_left, axis=1), beyond.compress(is_left, axis=1)
+    ends, cut = np.nonzero(beyond > 0)
+    share = beyond[ends, cut] / (beyond[ends, cut] - beyond[1 - ends, cut])
+    edges[ends, cut] += share * (edges[1 - ends, cut] - edges[ends, cut])
+    return edges
 
 
 def _fewer(faces: list[_Face], tip: complex, far: float, slack: float) -> list[_Face]:

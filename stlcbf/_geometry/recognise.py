@@ -11,6 +11,7 @@ from stlcbf._geometry.bridges import bridges
 from stlcbf._geometry.convex import Box, ConvexSet
 from stlcbf._geometry.floor import Floor, joined
 from stlcbf._geometry.forms import Form, Room, Union
+from stlcbf._geometry.moving import lifted
 from stlcbf._geometry.region import Clause, Region
 from stlcbf._passes.dnf import Term, dnf_factors
 from stlcbf._syntax import nodes as n
@@ -20,10 +21,14 @@ from stlcbf._syntax import nodes as n
 def region_of(place: n.Formula, variables: tuple[str, ...], focus: Box | None) -> Region:
     """The set of a formula made of Truth, Predicate, And and Or.
 
+    If it moves, the `variables` include the coordinates of its signals.
+
     Every point of negative excess satisfies the formula. Where the set has to be approximated, only
     its part within `focus` is kept. With no focus the approximation is from outside instead: every
     point that satisfies the formula has an excess of at most 0.
     """
+    if n.CLOCK in place.variables:
+        return region_of(lifted(place), variables, focus)
     form = recognised(place, variables)
     exact = form is not None
     if form is None:

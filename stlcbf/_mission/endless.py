@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_MISSION_STEPS
-from stlcbf._mission.goals import Goal, Hold, Mission, Patrol, Visit, leaves
+from stlcbf._mission.goals import Goal, Hold, Mission, Nested, Patrol, Visit, leaves
 from stlcbf._passes.grouping import conjuncts
 from stlcbf._passes.negation import push_negations
 from stlcbf._passes.sampling import steps_needed
@@ -47,7 +47,16 @@ def never_ends(formula: n.Formula) -> bool:
 def cadence_of(mission: Mission) -> Cadence:
     lead = gap = 0
     for subtask in mission.subtasks:
-        for goal in leaves(subtask.goals):
+        is_nested = any(isinstance(goal, Nested) for goal in subtask.goals)
+        if n.CLOCK in subtask.formula.variables or (
+            is_nested and subtask.formula.horizon == math.inf
+        ):
+            raise SpecError(
+                f"No lap can be planned for {subtask.text}, which is nested too deeply or depends "
+                "on the time. Give its windows an end, or give a finite horizon.",
+                subtask.formula.span,
+            )
+        for goal in leaves(subtask.goals * (not is_nested)):
             if isinstance(goal, Visit) and goal.last is None:
                 raise SpecError(
                     f"In a mission that never ends, {describe(goal.source)} needs a deadline. Give "

@@ -1,17 +1,18 @@
 """From a formula to a mission.
 
-Accepts: the controller's fragment, in any spelling. Guarantees: a path that meets the goals
-satisfies the formula at the samples and between them. With `necessary=True` the implication
-runs the other way, in dense time, which is what a proof of infeasibility needs. The goals' times
-may then fall between samples.
+Accepts: any formula about the future. A subtask outside the fragment stays `Nested`.
+Guarantees: a path that meets the goals satisfies the formula at the samples and between them. With
+`necessary=True` the implication runs the other way, in dense time, which is what a proof of
+infeasibility needs. The goals' times may then fall between samples.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_MISSION_STEPS
-from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Subtask, Time, Visit
+from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Nested, Patrol, Subtask, Time, Visit
 from stlcbf._passes.grouping import all_of, conjuncts, disjuncts, share_windows
 from stlcbf._passes.negation import push_negations
 from stlcbf._passes.sampling import sample_after, sample_before, sample_range, snapped, steps_needed
@@ -22,17 +23,28 @@ _ANYWHERE = n.Truth(True)
 
 
 def mission_of(
-    formula: n.Formula, dt: float, necessary: bool = False, horizon: float = 0.0
+    formula: n.Formula,
+    dt: float,
+    necessary: bool = False,
+    horizon: float = 0.0,
+    is_endless: bool = False,
 ) -> Mission:
-    """Split a formula into subtasks, or raise SpecError on the smallest part that will not do.
+    """Split a formula into subtasks, or raise SpecError on a part that will not do.
 
     The mission lasts as long as the formula needs, and at least for `horizon`.
     """
     normal = push_negations(formula)
+    if past := next((node for node in nodes(normal) if _looks_back(node)), None):
+        raise SpecError(
+            "A controller cannot act on the past. Say it with F, G and U; "
+            "stlcbf.robustness does accept past operators.",
+            past.span,
+        )
     steps = max(steps_needed(normal, dt), sample_after(horizon / dt))
     overhang = steps - snapped(max(n.look_ahead(normal), horizon) / dt)
     subtasks = tuple(
-        subtask_of(part, describe(part), dt, necessary, overhang) for part in conjuncts(normal)
+        subtask_of(part, describe(part), dt, necessary, overhang, is_endless)
+        for part in conjuncts(normal)
     )
     ends = (node.interval.end for node in nodes(normal) if isinstance(node, n.Temporal))
     if steps == 0 and min(ends, default=0) == math.inf:
@@ -51,11 +63,25 @@ def mission_of(
 
 
 def subtask_of(
-    formula: n.Formula, text: str, dt: float, necessary: bool, overhang: float = 1
+    formula: n.Formula,
+    text: str,
+    dt: float,
+    necessary: bool,
+    overhang: float = 1,
+    is_endless: bool = False,
 ) -> Subtask:
-    return Subtask(
-        formula, text, _Fragment(dt, necessary, overhang if necessary else 0).goals(formula)
-    )
+    """What is nested, or moves, is no part of a proof."""
+    fragment = _Fragment(dt, necessary, overhang if necessary else 0, is_endless and not necessary)
+    try:
+        goals = () if necessary and n.CLOCK in formula.variables else fragment.goals(formula)
+    except _OutsideFragment:
+        parts = (Visit(formula, place, 0, None) for place in dict.fromkeys(_places(formula, dt)))
+        goals = () if necessary else (Nested(formula, tuple(parts)),)
+    return Subtask(formula, text, goals)
+
+
+class _OutsideFragment(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -65,6 +91,7 @@ class _Fragment:
     overhang: (
         float  # by how much whole steps make the mission longer, which a proof cannot count on
     )
+    commits: bool  # under a `G` without an end, one side of an `|` must serve for ever
 
     def goals(self, formula: n.Formula) -> tuple[Goal, ...]:
         formula = share_windows(formula)
@@ -78,17 +105,13 @@ class _Fragment:
             case n.Eventually(window, operand):
                 return (self._visit(formula, operand, *self._samples(window)),)
             case n.Until(window, left, right):
-                guard = _place(left, "The left side of U")
+                guard = _place(left)
                 return (self._visit(formula, right, *self._samples(window), guard),)
             case n.Always(window, operand):
                 return self._always(formula, operand, *self._extent(window))
             case n.Release(window, left, right):
                 return (self._release(formula, window, left, right),)
-        raise SpecError(
-            "A controller cannot act on the past. Say it with F, G and U; "
-            "stlcbf.robustness does accept past operators.",
-            formula.span,
-        )
+        raise _OutsideFragment
 
     def _extent(self, window: n.Interval) -> tuple[float, float]:
         """A window in samples, with fractions."""
@@ -167,7 +190,10 @@ class _Fragment:
                 return self._always(source, inner, start + near, end + far)
             case n.Eventually():
                 return (self._patrol(source, operand, first, last),)
-        raise _outside(operand, "Under G, a temporal operator may stand only as G G, G F or in &")
+            case n.Or() if self.commits and end == math.inf:
+                options = (self._always(source, one, start, end) for one in disjuncts(operand))
+                return (Choice(source, tuple(options)),)
+        raise _OutsideFragment
 
     def _patrol(
         self, source: n.Formula, operand: n.Formula, first: Time, last: Time | None
@@ -177,15 +203,13 @@ class _Fragment:
         while isinstance(operand, n.Eventually):
             start, end = self._samples(operand.interval)
             if end is None:
-                raise SpecError(
-                    "Under G, F needs a window with an end, as in F[0,10].", operand.span
-                )
+                raise _OutsideFragment
             near, far, operand = near + start, far + end, share_windows(operand.operand)
         stay: Time = 0
         if isinstance(operand, n.Always) and operand.interval.end < math.inf:
             wait, end = self._cover(*self._extent(operand.interval))
             near, far, stay, operand = near + wait, far + wait, end - wait, operand.operand
-        place = _place(operand, "The operand of G F or G F G")
+        place = _place(operand)
         until = None if last is None else last + near
         if near == far or (far - near <= stay and not self.necessary):  # the stays run together
             return Hold(source, place, first + far, last and max(last + near, first + far) + stay)
@@ -197,7 +221,7 @@ class _Fragment:
     def _release(
         self, source: n.Formula, window: n.Interval, left: n.Formula, right: n.Formula
     ) -> Goal:
-        trigger, kept = (_place(side, "Each side of a release") for side in (left, right))
+        trigger, kept = (_place(side) for side in (left, right))
         start, end = self._extent(window)
         first, last = sample_before(start), self._samples(window)[1]
         throughout = self._always(source, kept, start, end)
@@ -210,18 +234,20 @@ class _Fragment:
         return Choice(source, (throughout, (Visit(source, trigger, 0, first),), (inside,)))
 
 
-def _place(formula: n.Formula, role: str) -> n.Formula:
+def _place(formula: n.Formula) -> n.Formula:
     if formula.is_temporal:
-        raise _outside(formula, f"{role} must be a region, without temporal operators")
+        raise _OutsideFragment
     return formula
 
 
-def _outside(formula: n.Formula, rule: str) -> SpecError:
-    while isinstance(formula, n.And | n.Or):
-        formula = next(operand for operand in formula.operands if operand.is_temporal)
-    return SpecError(
-        f"{describe(formula)} is outside the controller's fragment here. {rule}. "
-        "What works: F, G, F G, G F, G F G and U over regions, chains such as F (A & F B), and any "
-        "mixture of these with & and |. stlcbf.robustness accepts any nesting.",
-        formula.span,
-    )
+def _places(formula: n.Formula, dt: float) -> Iterator[n.Formula]:
+    if isinstance(formula, n.Temporal):
+        sample_range(formula.interval, dt)  # refuses a window that holds no sample
+    if formula.is_temporal:
+        yield from (place for child in formula.children for place in _places(child, dt))  # type: ignore[arg-type]
+    else:
+        yield formula
+
+
+def _looks_back(node: n.Node) -> bool:
+    return isinstance(node, n.Temporal) and not isinstance(node, n.FutureTemporal)

@@ -81,7 +81,15 @@ class Choice:
     options: tuple[tuple["Goal", ...], ...]
 
 
-Goal: TypeAlias = Visit | Hold | Patrol | Choice
+@dataclass(frozen=True, eq=False)
+class Nested:
+    """A formula outside the fragment. Its `parts` only name its places, for timetables."""
+
+    source: Formula
+    parts: tuple[Visit, ...]
+
+
+Goal: TypeAlias = Visit | Hold | Patrol | Choice | Nested
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +114,10 @@ class Mission:
         return tuple(goal for subtask in self.subtasks for goal in subtask.goals)
 
     @property
+    def is_nested(self) -> bool:
+        return any(isinstance(goal, Nested) for goal in self.goals)
+
+    @property
     def places(self) -> tuple[Formula, ...]:
         """Every place that a goal speaks of, once."""
         goals = list(leaves(self.goals))
@@ -118,6 +130,8 @@ def leaves(goals: Iterable[Goal]) -> Iterator[Visit | Hold | Patrol]:
     for goal in goals:
         if isinstance(goal, Choice):
             yield from leaves(inner for option in goal.options for inner in option)
+        elif isinstance(goal, Nested):
+            yield from goal.parts
         else:
             yield goal
             if not isinstance(goal, Hold):

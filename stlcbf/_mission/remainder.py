@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from stlcbf._errors import SpecError
 from stlcbf._mission.fragment import subtask_of
 from stlcbf._mission.goals import Choice, Goal, Hold, Mission, Patrol, Time, Visit
 from stlcbf._passes.grouping import all_of, any_of
 from stlcbf._passes.sampling import sample_after, sample_before, steps_needed
 from stlcbf._syntax import nodes as n
+from stlcbf._syntax.walk import describe, map_children
 
 _MOST_PASSES = 4  # through a region, from which the rest of a chain may count
 
@@ -37,7 +39,11 @@ def remainder(mission: Mission, past: Past, necessary: bool, is_endless: bool) -
         rest = progress.all_of(subtask.goals, 0)
         formula = n.Truth(False) if rest is None else all_of(rest)
         text = subtask.text + " (missed)" * (rest is None)
-        subtasks.append(subtask_of(formula, text, mission.dt, necessary))
+        subtasks.append(
+            subtask_of(
+                later(formula, past.now * mission.dt), text, mission.dt, necessary, 1, is_endless
+            )
+        )
     return Mission(tuple(subtasks), max(mission.steps - past.now, 0), mission.dt)
 
 
@@ -66,6 +72,10 @@ class _Progress:
                 return self._patrol(goal, since)
             case Visit():
                 return self._visit(goal, since)
+        raise SpecError(
+            f"replan cannot tell what is left of {describe(goal.source)}, which is outside the "
+            "fragment. Compile what remains of the mission from the present state instead."
+        )
 
     def _visit(self, visit: Visit, since: int) -> Rest:
         now, first = self.past.now, since + visit.first
@@ -161,6 +171,16 @@ class _Progress:
                 return n.Always(self._interval(first, until), lap)
             case Visit(first=first, last=last):
                 return self._attempt(goal, self._interval(first, last))
+        return goal.source
+
+
+def later(node: Any, time: float) -> Any:
+    """The same, for a clock that starts at that time."""
+    if node == n.Variable(n.CLOCK):
+        return n.Arithmetic("+", node, n.Number(time))
+    return (
+        map_children(node, lambda child: later(child, time)) if n.CLOCK in node.variables else node
+    )
 
 
 def _either(options: list[Rest]) -> Rest:

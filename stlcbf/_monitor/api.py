@@ -182,7 +182,7 @@ class _Request:
             )
         else:
             formula, parameters = parse(spec, define), {}
-        arrays = read_signals(formula, signals, parameters)
+        arrays = read_signals(formula, signals, parameters, times if dt is None else dt)
         traced = is_traced(arrays, parameters, beta)
         samples = align(arrays, parameters, traced, 1 if times is None else len(times))
         if times is not None and len(times) != samples.length:

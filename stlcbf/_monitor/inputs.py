@@ -12,7 +12,7 @@ import numpy as np
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._monitor.predicates import Samples
 from stlcbf._numerics import Array, is_traced
-from stlcbf._syntax.nodes import Formula, Variable
+from stlcbf._syntax.nodes import CLOCK, Formula, Variable
 from stlcbf._syntax.tokens import is_name, plain_name
 from stlcbf._syntax.walk import nodes
 
@@ -62,9 +62,12 @@ def sample_times(times: Any) -> np.ndarray:
 
 
 def read_signals(
-    formula: Formula, signals: Any, parameters: Mapping[str, Array]
+    formula: Formula, signals: Any, parameters: Mapping[str, Array], clock: float | np.ndarray
 ) -> dict[str, Array]:
-    """The signals that the formula reads; all of them if it reads none, for their shape."""
+    """The signals that the formula reads; all of them if it reads none, for their shape.
+
+    `clock` is `dt`, or the samples' times. It gives `t`, unless a signal has that name.
+    """
     if not hasattr(signals, "keys"):
         raise SpecError(
             "signals maps names to arrays, as in {'x': [1.0, 2.0]}; "
@@ -72,6 +75,8 @@ def read_signals(
         )
     keys = {key: key for key in signals.keys() if isinstance(key, str)}  # noqa: SIM118
     wanted = [name for name in formula.variables if name not in parameters]
+    timed = [name for name in wanted if name in ("t", CLOCK) and name not in keys]
+    wanted = [name for name in wanted if name not in timed]
     if not keys.keys() >= set(wanted):
         keys = {plain_name(key): key for key in keys if is_name(key)} | keys
     for name in wanted:
@@ -83,7 +88,10 @@ def read_signals(
                 next(node.span for node in nodes(formula) if node == Variable(name)),
             )
     names = wanted or [name for name in keys if name not in parameters]
-    return {name: real_array(signals[keys[name]], f"The signal '{name}'") for name in names}
+    arrays = {name: real_array(signals[keys[name]], f"The signal '{name}'") for name in names}
+    if timed and not np.ndim(clock):
+        clock = clock * np.arange(max((a.shape[-1] for a in arrays.values() if a.ndim), default=1))
+    return arrays | {name: clock - np.ravel(clock)[0] for name in timed}
 
 
 def align(

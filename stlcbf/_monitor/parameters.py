@@ -8,12 +8,12 @@ from stlcbf._errors import SpecError
 from stlcbf._footprints.drawing import Drawing
 from stlcbf._monitor.inputs import real_array
 from stlcbf._numerics import Array
-from stlcbf._syntax.definitions import definition_body, named_definitions
+from stlcbf._syntax.definitions import Applied, definition_body, named_definitions
 from stlcbf._syntax.nodes import Formula, Node
 from stlcbf._syntax.parser import parse
 from stlcbf._syntax.resolve import Resolver
 
-_Written = str | Node | Drawing | bool | None  # definitions that cannot be inputs
+_Written = str | Node | Drawing | Applied | bool | None  # definitions that cannot be inputs
 
 
 def parse_with_parameters(

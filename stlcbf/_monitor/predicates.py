@@ -21,6 +21,7 @@ from stlcbf._syntax.nodes import (
     Node,
     Number,
     Predicate,
+    Table,
     Variable,
 )
 
@@ -53,6 +54,8 @@ def predicate_shape(node: Node) -> Hashable:
     match node:
         case Arithmetic("^", base, Number(power)):
             return power, predicate_shape(base)
+        case Table(knots, time):
+            return knots, predicate_shape(time)
         case Depth(footprint):
             return footprint, *map(predicate_shape, node.children)
         case Predicate(name) | Arithmetic(name) | Call(name):
@@ -89,6 +92,9 @@ def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
             rows = {name: row for row, name in enumerate(dict.fromkeys(v.name for v in alike))}
             stacked = xp.concatenate(xp.broadcast_arrays(*(samples.read(v, lo, hi) for v in rows)))
             return stacked[np.array([rows[variable.name] for variable in alike])]
+        case Table(knots):
+            columns = (xp.asarray(column, samples.dtype) for column in (knots.times, knots.values))
+            return xp.interp(*_arguments(alike, samples, lo, hi), *columns)
         case Depth(footprint):
             x, y = _arguments(alike, samples, lo, hi)
             return depth_in(footprint, x, y, xp)

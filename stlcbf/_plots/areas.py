@@ -24,6 +24,7 @@ class Area:
         parts: convex sets whose union it is, or none if it has another shape.
         first: the first coordinate that it depends on.
         footprint: the polygon or map that it is, if that lies on the first two coordinates.
+        at: if it moves, the area at any sample. This one is that at the first.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Area:
     parts: tuple[ConvexSet, ...]
     first: int = 0
     footprint: Footprint | None = None
+    at: Callable[[int], "Area"] | None = None
 
 
 def patch_look(role: Role, colour: str) -> dict[str, Any]:

@@ -36,8 +36,8 @@ def draw_band(axes: Axes, shadow: Shadow, column: int) -> None:
     axes.set_ylim(limits)
 
 
-def draw_sleeve(axes: Axes, shadow: Shadow) -> tuple[Artist, str]:
-    """The hull of each set with the next, on the first two entries. Returns its legend entry."""
+def draw_sleeve(axes: Axes, shadow: Shadow) -> Artist:
+    """The hull of each set with the next, on the first two entries. Returns its legend's key."""
     angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
     directions, spans = np.column_stack([np.cos(angles), np.sin(angles)]), shadow.axes[:, :2]
     pulls = directions @ spans
@@ -46,4 +46,4 @@ def draw_sleeve(axes: Axes, shadow: Shadow) -> tuple[Artist, str]:
     is_further = ((rims[1:] - rims[:-1]) * directions).sum(axis=2, keepdims=True) > 0
     hulls = list(np.where(is_further, rims[1:], rims[:-1]))
     axes.add_collection(PolyCollection(hulls, color=_COLOUR, linewidth=0.5, zorder=1.15), False)
-    return Patch(color=_COLOUR), "funnel"
+    return Patch(color=_COLOUR)

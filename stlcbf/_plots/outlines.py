@@ -27,16 +27,23 @@ _REACH = {"target": 3.0, "keep-in": 1.5, "obstacle": 0.8}
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A box (2, k) of the first k coordinates, and the outline of each area that shows in it."""
+    """A box (2, k) of the first k coordinates, and the outline of each still area in it."""
 
     box: np.ndarray
     outlines: dict[Area, Outline]
+    cuts: dict[Area, np.ndarray]
+
+    def outline_at(self, area: Area, sample: int) -> Outline:
+        """Of an area that moves."""
+        assert area.at
+        beyond = _grown(self.box, 0.02 * np.ptp(self.box, axis=0).max() * (self.box.shape[1] < 3))
+        return outline_of(area.at(sample), beyond, self.cuts[area])
 
 
 def view_of(scene: Scene, most: int = 3) -> View:
     """Further coordinates are fixed, for each area, where the path comes closest to it."""
     shown = min(scene.dimension, most)
-    path = scene.path[np.isfinite(scene.path).all(axis=1)]
+    path = scene.points[np.isfinite(scene.points).all(axis=1)]
     path = path if len(path) else np.zeros((1, path.shape[1]))
     around = bounds([path[:, :shown]])
     length = np.ptp(around, axis=0).max()
@@ -68,7 +75,7 @@ def view_of(scene: Scene, most: int = 3) -> View:
             (abs(f[:, None] - box[None]) < 1e-6 * longest).all(0).any() for f in outlines[area]
         ]
         outlines[area] = list(compress(outlines[area], np.logical_not(is_cut)))
-    return View(box, {area: outline for area, outline in outlines.items() if outline})
+    return View(box, {area: one for area, one in outlines.items() if one and not area.at}, cuts)
 
 
 def bounds(outline: Outline) -> np.ndarray:

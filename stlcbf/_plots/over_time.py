@@ -28,7 +28,8 @@ def draw_state(axes: Axes, scene: Scene, view: View, columns: Sequence[int]) -> 
     names = [style.short(scene.names[column], 16) for column in columns]
     _frame(axes, scene, names[0] if len(names) == 1 else "")
     style.plain_ticks(axes, "y", bins="auto")
-    inks = cycle([style.INK] if len(columns) == 1 else (style.INK, *style.SERIES))
+    colours = [track.colour for track in scene.tracks]
+    inks = cycle(colours if len(columns) == len(colours) else (style.INK, *style.SERIES))
     lines = [
         axes.plot(scene.times, scene.states[:, column], color=colour, linewidth=1.3, zorder=3)[0]
         for column, colour in zip(columns, inks, strict=False)
@@ -56,7 +57,7 @@ def draw_timeline(axes: Axes, scene: Scene) -> None:
         axes.add_artist(Rectangle((start, row - 0.36), end - start, 0.72, **look))  # type: ignore[arg-type]
         during = np.zeros(len(times), bool)
         during[window.first : window.last + 1] = True
-        is_target = any(area.role == "target" for area in window.areas)
+        is_target = not window.throughout or any(area.role == "target" for area in window.areas)
         _bars(axes, times, row, window.holds & (is_target or during), colour)
         faults = _faults(window, during)
         _bars(axes, times, row, faults & window.throughout, style.VIOLATED)
@@ -125,9 +126,10 @@ def _boxes(axes: Axes, scene: Scene, view: View, column: int) -> None:
             corners = np.array([[start, end], np.clip([low, high], *view.box[:, 0])]).T
             look = {"fontsize": 8, "color": ink(colours[area])}
             labels.add(style.short(area.name, 30), corners.mean(axis=0), corners, **look)
-    for window in scene.windows:
-        if window.visits and window.areas:
-            dots(axes, path[list(window.visits)], "o", colours[window.areas[0]], 4.5)
+    for robot, track in enumerate(scene.tracks):
+        for sample, colour in scene.visits_of(robot).items():
+            point = np.array([[scene.times[sample], track.path[sample, column]]])
+            dots(axes, point, "o", colour, 4.5)
 
 
 def _faults(window: Window, during: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The path of a run among its regions, in two or three dimensions."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from stlcbf._plots.outlines import Outline, View, bounds
 from stlcbf._plots.scene import Scene
 
 _MOST_NAMED_OBSTACLES = 12
+_MOST_NAMED_ROBOTS = 6
+_GHOSTS = 25  # times at which a moving area is looked at; some of them are drawn
 _LONGEST_NAME = 28  # a longer one is a formula, which only the timeline has room for
 _OPACITY = {"target": 0.22, "obstacle": 0.2, "keep-in": 0.07}
 _WALLS = "#A6A6A6"
@@ -32,21 +35,14 @@ _LIGHT = np.array([0.3, -0.5, 0.81])
 def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict[Area, Artist]:
     """Returns the artist of each area. A `faint` path is the background of an animation."""
     shown, colours = view.box.shape[1], scene.colours
-    path = scene.path[:, :shown]
     _frame(axes, scene, view.box)
-    draw = _flat_area if shown == 2 else _solid_area
     artists = {
-        area: draw(axes, area, shape, colours[area]) for area, shape in view.outlines.items()
+        area: draw_area(axes, area, shape, colours[area]) for area, shape in view.outlines.items()
     }
-    if shown == 3:  # a shadow on the floor tells height from depth
-        floor = np.full(len(path), view.box[0, 2])
-        axes.plot(path[:, 0], path[:, 1], floor, color=style.FAINT, linewidth=0.9, zorder=1)
-    axes.plot(*path.T, color=style.FAINT if faint else style.INK, linewidth=1.4, zorder=3)
-    entries: list[tuple[Artist, str]] = [(dots(axes, path[:1], "s", "white"), "start")]
-    if scene.shadow and shown == 2:
-        entries.append(draw_sleeve(axes, scene.shadow))
-
-    labels = Labels(axes, path)
+    entries = _tracks(axes, scene, view, faint)
+    labels = Labels(axes, scene.points[:, :shown])
+    for area in (area for area in view.cuts if area.at and not faint):
+        _draw_in_motion(axes, scene, view, area, labels)
     obstacles = sum(area.role == "obstacle" for area in view.outlines)
     for area in sorted(view.outlines, key=lambda area: area.role != "target"):
         is_one_of_many = area.role == "obstacle" and obstacles > _MOST_NAMED_OBSTACLES
@@ -54,14 +50,53 @@ def draw_path(axes: Axes, scene: Scene, view: View, faint: bool = False) -> dict
         if len(area.name) <= _LONGEST_NAME and not (is_one_of_many or is_everywhere):
             _name(labels, area.name + _when(scene, area), area, view, colours[area])
     if not faint:
-        entries += _times(axes, scene, view, labels)
+        marks = (_times(axes, scene, view, labels, robot) for robot in range(len(scene.tracks)))
+        entries += {entry[1]: entry for own in marks for entry in own}.values()
     for role, colour in ROLE_COLOURS.items():
-        if any(area.role == role for area in view.outlines):
+        if any(area.role == role for area in view.cuts if area.at or area in view.outlines):
             look = patch_look(role, colour)
             look |= {"hatch": None} if shown == 3 else {}
             entries.append((Patch(**look), role))
     style.add_legend(axes, entries, loc="lower center", bbox_to_anchor=(0.5, 1), **style.IN_A_ROW)
     return artists
+
+
+def _tracks(axes: Axes, scene: Scene, view: View, faint: bool) -> list[tuple[Artist, str]]:
+    shown, entries = view.box.shape[1], dict[str, Artist]()
+    for track in scene.tracks:
+        path = track.path[:, :shown]
+        if shown == 3:  # a shadow on the floor tells height from depth
+            floor = np.full(len(path), view.box[0, 2])
+            axes.plot(path[:, 0], path[:, 1], floor, color=style.FAINT, linewidth=0.9, zorder=1)
+        axes.plot(*path.T, color=style.FAINT if faint else track.colour, linewidth=1.4, zorder=3)
+        entries["start"] = dots(axes, path[:1], "s", "white")
+        if track.shadow and shown == 2:
+            entries["funnel"] = draw_sleeve(axes, track.shadow)
+    named = scene.tracks if 1 < len(scene.tracks) <= _MOST_NAMED_ROBOTS else []
+    robots = [(Line2D([], [], color=track.colour), track.name) for track in named]
+    return [*robots, *((artist, name) for name, artist in entries.items())]
+
+
+def _draw_in_motion(axes: Axes, scene: Scene, view: View, area: Area, labels: Labels) -> None:
+    """Faintly at even times, and in full when a robot is deepest in it, or nearest to it."""
+    assert area.at
+    samples = np.unique(np.linspace(0, len(scene.times) - 1, _GHOSTS).round().astype(int))
+    depths = [max(area.at(k).depth(track.path[k]) for track in scene.tracks) for k in samples]
+    visits = [k for window in scene.windows if area in window.areas for k in window.visits]
+    moment, colour = [*visits, samples[np.argmax(depths)]][0], scene.colours[area]
+    for sample in samples[:: 2 * (view.box.shape[1] - 1)]:
+        if outline := view.outline_at(area, sample):
+            draw_area(axes, area, outline, colour).set(
+                alpha=0.04 * (5 - view.box.shape[1]), hatch=None
+            )
+    if outline := view.outline_at(area, moment):
+        draw_area(axes, area, outline, colour)
+        text = f"{style.short(area.name, _LONGEST_NAME)} (t={scene.times[moment]:.6g})"
+        _name(labels, text, area, replace(view, outlines={area: outline}), colour)
+
+
+def draw_area(axes: Axes, area: Area, outline: Outline, colour: str) -> Artist:
+    return (_solid_area if axes.name == "3d" else _flat_area)(axes, area, outline, colour)
 
 
 def dots(axes: Axes, points: np.ndarray, marker: str, fill: str, size: float = 5.5) -> Line2D:
@@ -71,7 +106,7 @@ def dots(axes: Axes, points: np.ndarray, marker: str, fill: str, size: float = 5
 
 def _frame(axes: Any, scene: Scene, box: np.ndarray) -> None:
     shown = box.shape[1]
-    names = [style.short(name, 30) for name in scene.names]
+    names = [style.short(name, 30) for name in scene.axes]
     if shown == 2:
         style.style_axes(axes, *names[:2])
         axes.set(xlim=box[:, 0], ylim=box[:, 1], aspect="equal")
@@ -145,12 +180,15 @@ def _well_inside(rings: Outline, box: np.ndarray, near_corner: bool) -> np.ndarr
     return grid[deep[np.linalg.norm(grid[deep] - wanted, axis=1).argmin()]]
 
 
-def _times(axes: Axes, scene: Scene, view: View, labels: Labels) -> list[tuple[Artist, str]]:
+def _times(
+    axes: Axes, scene: Scene, view: View, labels: Labels, robot: int
+) -> list[tuple[Artist, str]]:
     """Marks the visits and some round times, and writes each time where there is room."""
-    times, path = scene.times, scene.path[:, : view.box.shape[1]]
-    visits = {s: scene.colours[w.areas[0]] for w in scene.windows if w.areas for s in w.visits}
+    times, track = scene.times, scene.tracks[robot]
+    path, visits = track.path[:, : view.box.shape[1]], scene.visits_of(robot)
     rounded = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(times[0], times[-1])
     ticks = [int(abs(times - time).argmin()) for time in rounded if time > times[0]]
+    ticks = ticks if len(scene.tracks) <= _MOST_NAMED_ROBOTS else []
     marked, kept, gap = [0, *visits], [], 0.05 * np.ptp(view.box, axis=0).max()
     for sample in ticks:
         if np.linalg.norm(path[marked] - path[[sample]], axis=1).min() > gap:
@@ -164,8 +202,8 @@ def _times(axes: Axes, scene: Scene, view: View, labels: Labels) -> list[tuple[A
     dots(axes, path[kept], "o", style.INK, size=2.5)
     entries: list[tuple[Artist, str]] = []
     entries += [(dots(axes, path[:0], "o", style.BLUE), "visit")] if visits else []
-    if scene.headings is not None:
-        angles = scene.headings[marked]
+    if track.headings is not None:
+        angles = track.headings[marked]
         look: dict[str, Any] = {"units": "inches", "scale": 5.5, "width": 0.014, "zorder": 4}
         axes.quiver(*path[marked].T, np.cos(angles), np.sin(angles), color=style.RED, **look)
         arrow = Line2D([], [], linestyle="", marker=r"$\rightarrow$", color=style.RED, markersize=9)

@@ -5,17 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stlcbf._footprints.shapes import Footprint
-from stlcbf._geometry.convex import ConvexSet
-from stlcbf._geometry.recognise import region_of
-from stlcbf._mission.goals import Choice, Goal, Hold, Patrol, Visit, leaves
+from stlcbf._mission.goals import Choice, Goal, Hold, Nested, Patrol, Visit, leaves
 from stlcbf._monitor.judge import at_points
 from stlcbf._passes.grouping import all_of
 from stlcbf._passes.negation import push_negations
 from stlcbf._planning.proposal import Proposal
 from stlcbf._plots.areas import Area, Role
+from stlcbf._plots.sketcher import Sketcher, name_of
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import describe
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +24,7 @@ class Window:
         holds: whether it does, for each sample of the run.
         visits: the samples that count as visits.
         required: false for an alternative that the plan did not take.
+        robot: whose it is, unless it speaks of several.
     """
 
     text: str
@@ -37,21 +35,23 @@ class Window:
     holds: np.ndarray
     visits: tuple[int, ...] = ()
     required: bool = True
+    robot: int | None = 0
 
 
 def read_windows(
-    proposal: Proposal, path: np.ndarray, names: tuple[str, ...]
+    proposal: Proposal, states: np.ndarray, names: tuple[str, ...], sketcher: Sketcher
 ) -> tuple[Window, ...]:
     """The windows, with one in place of all that keep out of obstacles at the same times."""
     merged: dict[object, Window] = {}
-    reader = _PathReader(proposal, path, names)
+    reader = _PathReader(proposal, states, names, sketcher)
     for window in reader.windows(proposal.problem.mission.goals, 0, True):
-        is_avoided = all(area.role == "obstacle" for area in window.areas)
-        key = (window.first, window.last, window.required) if is_avoided else window
+        is_alike = window.throughout and all(area.role == "obstacle" for area in window.areas)
+        key = (window.first, window.last, window.required, not window.areas) if is_alike else window
         if other := merged.get(key):
             areas = tuple(dict.fromkeys(other.areas + window.areas))
             listed = ", ".join(area.name for area in areas)
             text = f"avoid {listed}" if len(listed) <= 16 else f"avoid {len(areas)} obstacles"
+            text = text if areas else "keep joint conditions"
             window = replace(window, text=text, areas=areas, holds=other.holds & window.holds)
         merged[key] = window
     return tuple(merged.values())
@@ -66,10 +66,11 @@ def stretches(mask: np.ndarray) -> np.ndarray:
 class _PathReader:
     """Reads a mission's goals along a path."""
 
-    def __init__(self, proposal: Proposal, path: np.ndarray, names: tuple[str, ...]) -> None:
-        self.proposal, self.path, self.end = proposal, path, len(path) - 1
-        self.variables = names
-        self.known: dict[tuple[n.Formula, Role], Area] = {}
+    def __init__(
+        self, proposal: Proposal, states: np.ndarray, names: tuple[str, ...], sketcher: Sketcher
+    ) -> None:
+        self.proposal, self.sketcher, self.end = proposal, sketcher, len(states) - 1
+        self.variables, self.path = (*names, n.CLOCK), np.column_stack([states, sketcher.times])
 
     def windows(self, goals: Iterable[Goal], since: int, required: bool) -> Iterator[Window]:
         """The windows of goals that count from the sample `since`."""
@@ -84,8 +85,19 @@ class _PathReader:
                     yield from self._hold(place, since + first, end, required)
                 case Patrol():
                     yield self._patrol(goal, since, required)
+                case Nested():
+                    yield from self._nested(goal)
                 case Visit():
                     yield from self._visit(goal, since, required)
+
+    def _nested(self, goal: Nested) -> Iterator[Window]:
+        """Such a formula has no windows to read, so each place shows when the robot was in it."""
+        for place in dict.fromkeys(part.place for part in goal.parts):
+            opposite = push_negations(n.Not(place))
+            is_call = self.sketcher.is_obstacle(place, opposite) or _negates_all(place)
+            window = self._window("in", opposite if is_call else place, "target", 0, self.end, True)
+            entries = tuple(stretches(window.holds)[:, 0].tolist())
+            yield replace(window, visits=entries, required=bool(entries))
 
     def _patrol(self, goal: Patrol, since: int, required: bool) -> Window:
         last = self.end if goal.until is None else since + goal.until + goal.gap
@@ -109,7 +121,7 @@ class _PathReader:
             yield from self._hold(goal.guard, since, when, required)
         if goal.dwell is not None:
             window = replace(window, last=min(last + goal.dwell, self.end))
-        if window.areas:
+        if not isinstance(goal.place, n.Truth):
             yield replace(window, visits=tuple(map(int, visits)))
         if goal.dwell is None:
             yield from self.windows(goal.then, when, required and len(visits) > 0)
@@ -117,62 +129,31 @@ class _PathReader:
     def _hold(self, place: n.Formula, first: int, last: int, required: bool) -> Iterator[Window]:
         for part in _constraints(place):
             opposite = push_negations(n.Not(part))
-            if self._is_obstacle(part, opposite):
+            if self.sketcher.is_obstacle(part, opposite):
                 window = self._window("avoid", opposite, "obstacle", first, last, required)
                 yield replace(window, holds=self._holds(part), throughout=True)
             else:
                 role: Role = "target" if first else "keep-in"
-                window = self._window("stay in", part, role, first, last, required)
+                verb = "keep" if self.sketcher.robot_of(part) is None else "stay in"
+                window = self._window(verb, part, role, first, last, required)
                 visits = (window.first,) if first and window.holds[window.first] else ()
                 yield replace(window, visits=visits, throughout=True)
 
     def _window(
         self, verb: str, place: n.Formula, role: Role, first: int, last: int, required: bool
     ) -> Window:
-        text, areas = f"{verb} {_name(place)}", self._areas(place, role)
+        text, areas = f"{verb} {name_of(place)}", self.sketcher.areas(place, role)
         first, last = min(first, self.end), min(last, self.end)
-        return Window(text, areas, first, last, False, self._holds(place), required=required)
+        robot = self.sketcher.robot_of(place)
+        return Window(text, areas, first, last, False, self._holds(place), (), required, robot)
 
     def _holds(self, place: n.Formula) -> np.ndarray:
         return at_points(place, self.variables, self.path)[1]
 
-    def _is_obstacle(self, place: n.Formula, opposite: n.Formula) -> bool:
-        if (place.label or "").startswith("!") or self._footprint(opposite):
-            return True
-        return not self._convex(place) and bool(self._convex(opposite))
 
-    def _areas(self, place: n.Formula, role: Role) -> tuple[Area, ...]:
-        """One area for each alternative that the user would know as a region of its own."""
-        if isinstance(place, n.Truth):
-            return ()
-        options = place.operands if isinstance(place, n.Or) else (place,)
-        parts = [self._convex(option) for option in options]
-        if len(options) > 1 and (
-            all(option.label and option.label[0] != "!" for option in options)
-            or (not place.label and all(parts))
-        ):
-            return tuple(area for option in options for area in self._areas(option, role))
-        convex = tuple(filter(None, parts)) if all(parts) else ()
-        first = min(map(self.variables.index, place.variables), default=0)
-        area = Area(
-            _name(place),
-            role,
-            lambda at: at_points(place, self.variables, at)[0],
-            convex,
-            first,
-            self._footprint(place),
-        )
-        return (self.known.setdefault((place, role), area),)
-
-    def _footprint(self, place: n.Formula) -> Footprint | None:
-        match place:
-            case n.Predicate(">=", n.Depth(footprint, n.Variable(x), n.Variable(y))):
-                return footprint if (x, y) == self.variables[:2] else None
-        return None
-
-    def _convex(self, place: n.Formula) -> ConvexSet | None:
-        region = region_of(place, self.variables, None)
-        return region.convex if region.is_convex else None
+def _negates_all(place: n.Formula) -> bool:
+    """As `!A & !B` does, which is how the call in `A | B -> ...` reads."""
+    return isinstance(place, n.And) and all((o.label or " ")[0] == "!" for o in place.operands)
 
 
 def _constraints(place: n.Formula) -> Iterator[n.Formula]:
@@ -187,9 +168,3 @@ def _constraints(place: n.Formula) -> Iterator[n.Formula]:
     yield from [all_of(plain)] if plain else []
     for operand in operands:
         yield from () if operand in plain else _constraints(operand)
-
-
-def _name(place: n.Formula) -> str:
-    text = describe(place)
-    inner = text[1:-1]
-    return inner if text == f"({inner})" and inner.find("(") <= inner.find(")") else text

@@ -78,10 +78,16 @@ def timeline_height(scene: Scene) -> float:
 
 def _rows(scene: Scene, view: View) -> list[tuple[str, float, Callable[[Axes, Scene], None]]]:
     """The panels over time, with their heights and what draws them."""
-    own, entries = min(scene.dimension, 3), range(len(scene.names))
-    groups = [*([column] for column in range(own)), entries[own : scene.dimension]]
+    own, sizes = min(scene.dimension, 3), [len(track.columns) for track in scene.tracks]
+    firsts = np.cumsum([0, *sizes[:-1]]).tolist()
+
+    def of_all(start: int, stop: int) -> list[int]:
+        each = zip(firsts, sizes, strict=True)
+        return [first + i for first, size in each for i in range(start, min(stop, size))]
+
+    groups = [*(of_all(column, column + 1) for column in range(own)), of_all(own, scene.dimension)]
     height = 2.6 if scene.dimension == 1 else 1.0
-    states = [*((height, group) for group in groups), (0.7, entries[scene.dimension :])]
+    states = [*((height, group) for group in groups), (0.7, of_all(scene.dimension, max(sizes)))]
     return [
         *(("state", h, partial(draw_state, view=view, columns=g)) for h, g in states if g),
         ("timeline", timeline_height(scene), draw_timeline),

@@ -172,6 +172,9 @@ class LinearPlant(Plant):
     def top_speed(self, entries: np.ndarray, start: np.ndarray, radius: float, steps: int) -> float:
         rates = np.minimum(self.extents(start, radius, steps)[1][:, entries], 1e100)
         fastest = float(np.linalg.norm(rates, axis=1).max()) / self.dt
+        a, b, c, is_discrete = self.model
+        if not (a.any() or c.any() or is_discrete) and b[entries].any():  # a ball is not its box
+            fastest = min(fastest, self.bounds.radius * float(np.linalg.norm(b[entries], 2)))
         return fastest if fastest < 1e50 else math.inf
 
     def along(self, states: np.ndarray, start: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -155,3 +155,12 @@ class Plant(ABC):
     @property
     def is_linear(self) -> bool:
         return not np.any(self.curvature[0])
+
+
+class Member(NamedTuple):
+    """A plant, and its columns among the states and the inputs of all robots."""
+
+    name: str
+    plant: Plant
+    states: slice
+    inputs: slice

@@ -12,7 +12,7 @@ from stlcbf._limits import MAX_FUNNEL_SIZE
 from stlcbf._robots.dynamics import Dynamics, Limits
 from stlcbf._robots.linear import Affine, LinearPlant
 from stlcbf._robots.models import BUILT_IN, DoubleIntegrator, SingleIntegrator, Unicycle
-from stlcbf._robots.plant import InputBounds, Plant
+from stlcbf._robots.plant import InputBounds, Member, Plant
 from stlcbf._robots.rolling import RollingPlant
 
 
@@ -31,7 +31,8 @@ class Robot:
     read: np.ndarray
     limits: Limits
     u_min: tuple[float, ...] | None
-    is_filter: bool  # the mission only keeps it out of places, so freedom matters most
+    is_filter: bool = False  # the mission only keeps it out of places, so freedom matters most
+    needs_funnel: bool = False  # the mission has more than an itinerary can say
 
     def __post_init__(self) -> None:
         if is_own(self.dynamics) and self.u_min is not None:
@@ -57,7 +58,11 @@ class Robot:
     @property
     def anchored(self) -> type[Dynamics] | None:
         """The model with an anchor, if there is one that has these limits and can meet the spec."""
-        if isinstance(self.dynamics, Affine) or self.read[self.positions :].any():
+        if (
+            isinstance(self.dynamics, Affine)
+            or self.read[self.positions :].any()
+            or self.needs_funnel
+        ):
             return None
         is_even = self.u_min is None or self.u_min == tuple(-bound for bound in self.limits.u_max)
         fits = is_own(self.dynamics) or self.dynamics is Unicycle or len(self.limits.u_max) == 1
@@ -121,11 +126,16 @@ class Robot:
             model = Affine(np.eye(n, k=m), np.eye(n, m, k=m - n), np.zeros(n), is_discrete=False)
         return LinearPlant(*common, model)
 
-    def top_speed(self, start: np.ndarray, radius: float, steps: int) -> float:
-        """A speed that the entries which the spec reads never pass, from near a start."""
+    @cached_property
+    def crew(self) -> tuple[Member, ...]:
+        columns = slice(0, len(self.read)), slice(0, len(self.inputs))
+        return (Member("", self.plant, *columns),) if self.plant else ()
+
+    def top_speed(self, start: np.ndarray, radius: float, steps: int, among: np.ndarray) -> float:
+        """A speed that some of the entries which the spec reads never pass, from near a start."""
         if self.anchored:
             return self.anchored.top_speed(self.limits)
         assert self.plant
         if self.dynamics is DoubleIntegrator:  # starts that are near in position differ in speed
             return math.inf if self.read[self.positions :].any() else self.limits.v_max or math.inf
-        return self.plant.top_speed(self.read, start, radius, steps)
+        return self.plant.top_speed(among, start, radius, steps)

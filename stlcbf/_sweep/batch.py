@@ -111,14 +111,13 @@ class Batch:
         lowered = {}
         for point, design in designs.items():
             own, engine, steps = design.settings, design.engine, design.engine.steps
-            template, blanks = lift(
-                own.formula, own.dt, engine.terms.variables, steps, with_windows
-            )
+            read = own.state[: len(engine.terms.variables)]
+            template, blanks = lift(own.formula, own.dt, read, steps, with_windows)
             blanks = blanks._replace(numbers=blanks.numbers.astype(self.dtype))
             push, noise, delay = np.array(
                 [own.disturbance, own.noise, own.delay / own.dt], self.dtype
             )
-            rest = np.int32(steps), push, noise, delay, blanks
+            rest = np.int32(steps), push, noise * engine.terms.exposed, delay, blanks
             kernel = replace(engine.kernel, shapes=shapes[engine.kernel.form])
             plans = [Shared(kernel.packed(one).astype(self.dtype), *rest) for one in engine.tables]
             lowered[point] = Shape(kernel, template, samples, self.trajectories), plans

@@ -11,26 +11,11 @@ import numpy as np
 from stlcbf._arguments import floats
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_GRID_POINTS
-from stlcbf._robots.equations import from_equations
-from stlcbf._robots.linear import Affine
-from stlcbf._syntax.parser import parse
 from stlcbf._synthesis.settings import Settings
 from stlcbf._synthesis.validation import checked
 
 _KEYWORDS = ("u_max", "v_max", "disturbance", "margin", "alpha")
 _LATER_KEYWORDS = ("noise", "delay", "radius")  # a definition of the same name comes first
-_UNCHANGED = (
-    "state",
-    "x0",
-    "dt",
-    "policy",
-    "beta",
-    "order",
-    "solver",
-    "dynamics",
-    "u_min",
-    "horizon",
-)
 _DEFINED = "define."
 
 
@@ -42,7 +27,8 @@ def axes_of(grid: Any, settings: Settings) -> dict[str, np.ndarray]:
     for name, given in (grid or {}).items():
         _check_name(name, settings)
         values = axes[name] = np.array(floats(f"The grid's {name}", given))
-        entry = (len(settings.u_max),) if name == "u_max" and len(settings.u_max) > 1 else ()
+        bounds = np.size(settings.given["u_max"])
+        entry = (bounds,) if name == "u_max" and bounds > 1 else ()
         if not values.ndim or not len(values) or values.shape[1:] != entry:
             each = f"lists of {entry[0]} numbers" if entry else "numbers"
             raise SpecError(f"The grid's {name} must list {each}; got shape {values.shape}.")
@@ -58,19 +44,13 @@ def axes_of(grid: Any, settings: Settings) -> dict[str, np.ndarray]:
 
 def settings_at(axes: Mapping[str, np.ndarray], settings: Settings) -> Iterator[Settings]:
     """The settings of each point, with the last axis changing fastest."""
-    # The usual names of inputs may be those of definitions too.
-    inputs = settings.inputs if _has_equations(settings) else None
     for values in product(*(axis.tolist() for axis in axes.values())):
-        given = {
-            name: getattr(settings, name) for name in (*_KEYWORDS, *_LATER_KEYWORDS, *_UNCHANGED)
-        }
-        given["margin"] = "max" if settings.seeks_margin else settings.margin
-        define = dict(settings.define)
+        given, define = {**settings.given, "guide": None}, dict(settings.define)
+        if settings.rest and not settings.seeks_margin:
+            given["margin"] = settings.margin
         for name, value in zip(axes, values, strict=True):
             (given if name in _keywords(settings) else define)[name.removeprefix(_DEFINED)] = value
-        point = checked(
-            settings.spec, define, relax=settings.relax or False, inputs=inputs, guide=None, **given
-        )
+        point = checked(settings.spec, define, **given | {"horizon": settings.horizon})
         is_as_long = point.terms.steps == settings.terms.steps
         point = replace(point, x0=settings.x0, guide=settings.guide if is_as_long else None)
         replanned = ("start_time", "under_way", "rest", *["written"] * bool(settings.rest))
@@ -81,10 +61,6 @@ def _keywords(settings: Settings) -> list[str]:
     return [*_KEYWORDS, *(name for name in _LATER_KEYWORDS if name not in settings.define)]
 
 
-def _has_equations(settings: Settings) -> bool:
-    return isinstance(settings.dynamics, str) and isinstance(settings.model, Affine)
-
-
 def _check_name(name: object, settings: Settings) -> None:
     numbers = [
         key
@@ -92,6 +68,9 @@ def _check_name(name: object, settings: Settings) -> None:
         if isinstance(value, Real) and not isinstance(value, bool)
     ]
     if name in (keywords := _keywords(settings)):
+        robots = settings.given["robots"]
+        if robots and all(name in own for own in robots.values()):
+            raise SpecError(f"Every robot has its own {name}, so a grid would change nothing.")
         return
     if not isinstance(name, str) or (key := name.removeprefix(_DEFINED)) not in numbers:
         raise SpecError(
@@ -101,11 +80,9 @@ def _check_name(name: object, settings: Settings) -> None:
             if name not in settings.state
             else f"{name!r} is an entry of the state: vary it through the starts."
         )
-    others = {k: v for k, v in settings.define.items() if k != key}
+    others = {k: v for k, v in settings.define.items() if k.rpartition(".")[2] != key}
     try:
-        formula = parse(settings.spec, others)
-        if _has_equations(settings):
-            from_equations(settings.dynamics, settings.state, settings.inputs, others)
+        formula = checked(settings.spec, others, **settings.given | {"guide": None}).formula
     except SpecError:
         return  # a window or an equation needs it
     if formula == settings.formula:

@@ -66,6 +66,11 @@ def judge(template: Template, blanks: Blanks, paths: Array) -> tuple[Array, Arra
     """The robustness and the verdict of paths (positions, rows, samples), which may be padded."""
     program = cached_program(template.formula, template.dt, True, False)
     signals = dict(zip(template.positions, paths, strict=False))
+    signals |= (
+        {n.CLOCK: template.dt * jnp.arange(paths.shape[-1])}
+        if n.CLOCK in template.formula.variables
+        else {}
+    )
     numbers = {_name(index): value for index, value in enumerate(blanks.numbers)}
     samples, table = align(signals, numbers, traced=True), None
     if rows := len(blanks.windows):

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 from stlcbf._errors import Span, SpecError
 from stlcbf._footprints.drawing import Drawing
@@ -18,7 +18,9 @@ from stlcbf._syntax.nodes import (
     Truth,
     Variable,
 )
+from stlcbf._syntax.tables import is_table, table_of
 from stlcbf._syntax.tokens import is_name, plain_name
+from stlcbf._syntax.walk import map_children, placed
 
 
 def named_definitions(define: object) -> dict[str, object]:
@@ -43,7 +45,7 @@ def named_definitions(define: object) -> dict[str, object]:
         is_scalar = getattr(value, "shape", None) == () and hasattr(value, "tolist")
         # `item` would read a masked number as 0.
         value = value.tolist() if is_scalar and not _is_tracer(value) else value
-        named[name] = Drawing(dict(value)) if isinstance(value, Mapping) else value
+        named[name] = _read(name, value, ("x", "y"))
     return named
 
 
@@ -57,10 +59,40 @@ def on_plane(define: Mapping[str, object] | None, plane: tuple[str, ...]) -> dic
 
     Each is read at most once, so the result may be parsed again from any working folder.
     """
-    return {
-        name: Drawing(dict(value), plane) if isinstance(value, Mapping) else value
-        for name, value in (define or {}).items()
+    return {name: _read(name, value, plane) for name, value in (define or {}).items()}
+
+
+def _read(name: str, value: object, plane: tuple[str, ...]) -> object:
+    if not isinstance(value, Mapping):
+        return value
+    return table_of(name, value) if is_table(value) else Drawing(dict(value), plane)
+
+
+class Applied(NamedTuple):
+    """The definition `name`, with the entries of a robot's `state` taken as that robot's."""
+
+    name: str
+    robot: str
+    state: tuple[str, ...]
+
+    def to(self, node: Any) -> Any:
+        if isinstance(node, Variable) and node.name in self.state:
+            return Variable(f"{self.robot}.{node.name}", span=node.span)
+        if set(node.variables).isdisjoint(self.state):
+            return node
+        node, label = map_children(node, self.to), getattr(node, "label", None)
+        return placed(node, label=f"{self.robot}.{label}") if label else node
+
+
+def for_robots(
+    define: Mapping[str, object], states: Mapping[str, tuple[str, ...]]
+) -> dict[str, object]:
+    """`define`, with `a.name` for each robot and each of its names."""
+    own = [name for name, value in define.items() if not isinstance(value, Applied)]
+    applied = {
+        f"{r}.{name}": Applied(name, r, state) for r, state in states.items() for name in own
     }
+    return applied | dict(define)
 
 
 def definition_body(name: str, value: object) -> str | Node:
@@ -77,8 +109,8 @@ def definition_body(name: str, value: object) -> str | Node:
         return Truth(value)
     if not isinstance(value, Real):
         raise SpecError(
-            f"The definition of {name} must be text, one number or a Formula, or a table with a "
-            f"polygon or a map; got {type(value).__name__}."
+            f"The definition of {name} must be text, one number or a Formula, or a table with "
+            f"t and value, a polygon or a map; got {type(value).__name__}."
         )
     if not abs(cast(float, value)) <= MAX_CONSTANT:  # NaN fails too
         raise SpecError(

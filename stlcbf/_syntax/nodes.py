@@ -12,6 +12,8 @@ from stlcbf._syntax.constants import constant_value
 from stlcbf._syntax.printer import to_latex, to_text
 
 Relation = Literal["<", "<=", ">", ">=", "==", "!="]
+# The variable that is the time since the start. No signal can have this name, and it reads as `t`.
+CLOCK = "(t)"
 
 
 @dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
@@ -124,6 +126,27 @@ class Depth(Expression):
     footprint: Footprint
     x: Expression
     y: Expression
+    name: str = field(kw_only=True)
+
+
+@dataclass(frozen=True)
+class Knots:
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.times, self.values))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+class Table(Expression):
+    """The number that is defined as `name`: linear between its knots, and constant beyond."""
+
+    knots: Knots
+    time: Expression
     name: str = field(kw_only=True)
 
 

@@ -134,6 +134,9 @@ class _Printer:
                 return self._number(value), _Binding.SIGNED if value < 0 else _Binding.ATOM
             case "Variable", name:
                 return self._name(name), _Binding.ATOM
+            case "Table", _, time:
+                shifted = "" if time.term[0] == "Variable" else f"({self.show(time)})"
+                return self._name(node.name) + shifted, _Binding.ATOM
             case "Depth", _, x, y:
                 return f"{self._name(node.name)}({show(x)}, {show(y)})", _Binding.ATOM
             case "Negative", operand if operand.term[0] == "Number":

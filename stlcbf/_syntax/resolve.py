@@ -10,7 +10,7 @@ from stlcbf._errors import Span, SpecError, did_you_mean
 from stlcbf._footprints.drawing import Drawing
 from stlcbf._limits import MAX_DEPTH, MAX_TEXT_LENGTH
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.definitions import definition_body, drawn_region
+from stlcbf._syntax.definitions import Applied, definition_body, drawn_region
 from stlcbf._syntax.phrases import Phrase, read_phrase
 from stlcbf._syntax.printer import LONGEST_RUN
 from stlcbf._syntax.spellings import (
@@ -90,7 +90,10 @@ class Resolver:
             value = self._define[name]
             if isinstance(value, Drawing):
                 value = drawn_region(name, value, use)
-            self._expanded[name] = self._body(definition_body(name, value), name)
+            if isinstance(value, Applied):
+                self._expanded[name] = value.to(self._expand(value.name, use))
+            else:
+                self._expanded[name] = self._body(definition_body(name, value), name)
             self._expanding.pop()
         node = self._expanded[name]
         if isinstance(node, n.Formula):
@@ -299,6 +302,9 @@ class Resolver:
             raise SpecError(message, node.span)
         name = node.name
         advice = did_you_mean(name, [*self._define.keys() - set(self._expanding), *TRUTHS])
+        robots = dict.fromkeys(v.robot for v in self._define.values() if isinstance(v, Applied))
+        if robots and "." in name and (owner := name.partition(".")[0]) not in robots:
+            advice = f" There is no robot '{owner}'. The robots are: {', '.join(robots)}."
         if word_operator(name, PREFIX_WORDS):
             advice += f" As an operator, {name} needs a formula after it."
         if self._define and not advice:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stlcbf._certificate.claims import holds_at
+from stlcbf._geometry.moving import frozen
 from stlcbf._geometry.placing import trespass
 from stlcbf._mission.goals import Hold, Visit
 from stlcbf._syntax import nodes as n
@@ -20,14 +21,15 @@ def on_start(synthesis: Synthesis, start: np.ndarray) -> str | None:
     """If the start, or the body round it, is where it must never be."""
     settings = synthesis.settings
     terms = replace(settings.terms, variables=settings.state, margin=0.0)
-    focus = tuple(start - 4 * settings.radius), tuple(start + 4 * settings.radius)
-    for place in _kept_from_start(synthesis):
+    radius = max(one.radius for one in settings.team)
+    focus = tuple(start - 4 * radius), tuple(start + 4 * radius)
+    for place in (frozen(place, 0) for place in _kept_from_start(synthesis)):
         if sentence := trespass(bare(place), settings.state, start):
             return sentence
-        overlaps = settings.radius and not holds_at(place, start, terms, focus)
+        overlaps = radius and not holds_at(place, start, terms, focus)
         if overlaps and holds_at(bare(place), start, terms, focus):
             return (
-                f"At the start, a body of radius {settings.radius:g} already breaks "
+                f"At the start, a body of radius {radius:g} already breaks "
                 f"{describe(place)}. Move it away, or use margin, which a start may be within."
             )
     return None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stlcbf._geometry.moving import at_start, coordinates_of
 from stlcbf._geometry.recognise import region_of
 from stlcbf._monitor.judge import at_points
 from stlcbf._passes.negation import push_negations
@@ -19,15 +20,14 @@ _KEPT = 0.9  # of the start's own depth, which leaves a robot room to get going
 @dataclass(frozen=True)
 class Padding:
     """Attributes:
-    positions: the variables that the body extends in.
+    bodies: each robot's radius, by the variables that it extends in.
     negated: the predicates that the user's own spec has under a negation, after it.
     grace: if not 0, `margin` is written into the formula. Until this time, a place that must be
         kept from the start has only as much of it as the start has.
     start: the state at time 0, by name.
     """
 
-    radius: float
-    positions: tuple[str, ...]
+    bodies: Mapping[tuple[str, ...], float]
     negated: frozenset[n.Formula]
     margin: float
     grace: float
@@ -35,33 +35,35 @@ class Padding:
 
     def __call__(self, formula: n.Formula) -> n.Formula:
         """For a formula in NNF, one that implies it."""
-        if self.radius:
-            formula = _each_place(formula, self._with_body)
+        return self.graced(_each_place(formula, self._with_body) if self.bodies else formula)
+
+    def graced(self, formula: n.Formula) -> n.Formula:
         return self._graced(formula) if self.grace else formula
 
     def _with_body(self, place: n.Formula) -> n.Formula:
-        if self._is_avoidance(place):
-            return _inset(place, self.radius)
+        entries = set(place.variables) - {n.CLOCK}
+        radii = (radius for body, radius in self.bodies.items() if entries and entries <= set(body))
+        if (radius := next(radii, 0)) and self._is_avoidance(place):
+            return _inset(place, radius)
         return place if isinstance(place, n.Predicate) else map_children(place, self._with_body)
 
     def _is_avoidance(self, place: n.Formula) -> bool:
         """Whether it negates a region, or has the shape of an obstacle's outside."""
-        if isinstance(place, n.And) or not set(place.variables) <= set(self.positions):
-            return False
-        if place in self.negated:
-            return True
-        region = region_of(place, self.positions, None)
+        if isinstance(place, n.And) or place in self.negated:
+            return place in self.negated
+        region = region_of(place, coordinates_of(place), None)
         if not region.exact and isinstance(place, n.Predicate):  # an outside reaches everywhere
-            axes = _FAR * np.eye(len(place.variables))
-            return bool(at_points(place, place.variables, np.vstack([axes, -axes]))[1].all())
+            names = tuple(name for name in place.variables if name != n.CLOCK)
+            axes = _FAR * np.eye(len(names))
+            return bool(at_points(place, names, np.vstack([axes, -axes]))[1].all())
         return bool(region.clauses) and not any(c.rooms or c.floors for c in region.clauses)
 
     def eased(self, place: n.Formula) -> n.Formula:
         """Each conjunct with the margin; or if the start is within that, with nearly its depth."""
         if type(place) is n.And:
             return map_children(place, self.eased)
-        names = place.variables or tuple(self.start)
-        point = np.array([self.start[name] for name in names])
+        names = tuple(name for name in self.start if name in (place.variables or self.start))
+        names, point = at_start(place, names, np.array([self.start[name] for name in names]))
         focus = tuple(point - 4 * self.margin), tuple(point + 4 * self.margin)
         depth = -float(region_of(place, names, focus).excess(point))
         return _inset(place, _KEPT * depth if 0 <= depth < self.margin else self.margin)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from stlcbf._errors import Infeasible
 from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.goals import Hold, Visit, leaves
 from stlcbf._monitor.judge import at_points
+from stlcbf._progress import progress
 from stlcbf._robots.tracking import trackers
 from stlcbf._syntax.walk import describe
 from stlcbf._synthesis.hints import on_equalities, on_start
@@ -21,10 +24,13 @@ _SEARCHES = 40  # for a plan, while shrinking a conflict
 _PROGRAMS = 400  # in the proofs for a linear model
 _FACTORS = (1.25, 2, 4, 16, 64, 1024)
 _FUNNEL_STEPS = 400  # up to which a funnel is tried with shorter steps
+_STRONGER = 2
+_TOURED_SUBSETS = 60  # of a team, among moving regions or outside the fragment
 _CLOSE = 1.01
 _PARTS = (2, 4, 5, 10, 20, 100)  # into which a step is cut, to see if the samples are the cause
 
 
+@progress("No plan; finding out why")
 def refusal(synthesis: Synthesis, start: np.ndarray, setback: str) -> Infeasible:
     subtasks = synthesis.mission.subtasks
     conflict, proven = _conflict(synthesis, start)
@@ -39,6 +45,10 @@ def refusal(synthesis: Synthesis, start: np.ndarray, setback: str) -> Infeasible
 
     if cause := on_start(synthesis, start) or on_equalities(synthesis, start, conflict):
         return Infeasible("\n".join([*lines, cause]), texts, proven, None)
+    if synthesis.settings.is_toured:
+        lines += _on_semantics(synthesis, conflict) + _on_tours(synthesis, start, conflict)
+        lines += [] if proven else [f"The search gave up because {setback}."]
+        return Infeasible("\n".join(lines), texts, proven, None)
     limits = _sufficient_limits(synthesis, start, conflict)
     said = (f"{name} = {_written(values)}" for name, values in limits.items())
     lines.append(
@@ -107,6 +117,15 @@ def _hints(
     return hints
 
 
+def _on_tours(synthesis: Synthesis, start: np.ndarray, conflict: tuple[int, ...]) -> list[str]:
+    """Such a search is dear, so only one is spent on asking whether strength is what is missing."""
+    team = tuple(one.stronger(_STRONGER) for one in synthesis.settings.team)
+    stronger = synthesis.changed(team=team)
+    if stronger.only(conflict).is_impossible(start) or not stronger.has_plan(start):
+        return []
+    return [f"There is a plan with limits on input and speed {_STRONGER} times as large."]
+
+
 def _on_tracking(synthesis: Synthesis, start: np.ndarray) -> list[str]:
     terms = synthesis.settings.terms
     designs = list(trackers(terms.dynamics, terms.limits, start)) if terms.dynamics else []
@@ -142,10 +161,13 @@ def _conflict(synthesis: Synthesis, start: np.ndarray) -> tuple[tuple[int, ...],
     def has_no_plan(subset: tuple[int, ...]) -> bool:
         return not synthesis.only(subset).has_plan(start)
 
-    if smallest := _smallest(everything, is_impossible, _SUBSETS):
+    is_toured = synthesis.settings.is_toured
+    if smallest := _smallest(everything, is_impossible, _TOURED_SUBSETS if is_toured else _SUBSETS):
         return smallest, True
     if is_impossible(everything):
-        return _shrunk(everything, is_impossible, 10 * _SEARCHES), True
+        return _shrunk(everything, is_impossible, _SEARCHES if is_toured else 10 * _SEARCHES), True
+    if is_toured:
+        return everything, False
     if relaxation := synthesis.relaxation(start, _PROGRAMS):
 
         def is_infeasible(subset: tuple[int, ...]) -> bool:
@@ -211,21 +233,24 @@ def _sufficient_limits(
 
     A `u_min` that the user gave is lowered only if raising `u_max` as much does not do.
     """
-    settings = synthesis.settings
-    high = np.array(settings.u_max)
-    low = -high if settings.u_min is None else np.array(settings.u_min)
+    (robot,) = synthesis.settings.team
+    high = np.array(robot.u_max)
+    low = -high if robot.u_min is None else np.array(robot.u_min)
 
     def widened(factor: float, both: bool) -> dict[str, tuple[float, ...]]:
         limits = {"u_max": high + (factor - 1) * np.maximum(high, (high - low) / 2)}
         limits |= {"u_min": low + (factor - 1) * np.minimum(low, 0)} if both else {}
         return {name: tuple(float(f"{v:.3g}") for v in values) for name, values in limits.items()}
 
+    def within(limits: dict[str, Any]) -> Synthesis:
+        return synthesis.changed(team=(replace(robot, **limits),))
+
     def works(limits: dict[str, tuple[float, ...]]) -> bool:
-        stronger = synthesis.changed(**limits)
+        stronger = within(limits)
         return not stronger.only(conflict).is_impossible(start) and stronger.has_plan(start)
 
-    ways = (False, True)[: 1 + (settings.u_min is not None and low.min() < 0)]
-    if synthesis.changed(**widened(_FACTORS[-1], ways[-1])).only(conflict).is_impossible(start):
+    ways = (False, True)[: 1 + (robot.u_min is not None and low.min() < 0)]
+    if within(widened(_FACTORS[-1], ways[-1])).only(conflict).is_impossible(start):
         return {}
     is_dear, fails = Funnel in synthesis.kinds, 1.0
     for enough in _FACTORS[::2] if is_dear else _FACTORS:

@@ -10,12 +10,14 @@ from stlcbf._certificate.checker import Certificate
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.funnel_checker import periods_of
 from stlcbf._certificate.itinerary import Itinerary, Tracked
+from stlcbf._certificate.party import Team, reference_of
 from stlcbf._certificate.periods import START, Period, fixed
 from stlcbf._certificate.timeline import Timeline
+from stlcbf._geometry.moving import signals_of
 from stlcbf._geometry.recognise import region_of
 from stlcbf._mission.endless import after_lead, is_lasting
 from stlcbf._mission.goals import Goal, Mission, leaves
-from stlcbf._mission.remainder import Past, remainder
+from stlcbf._mission.remainder import Past, later, remainder
 from stlcbf._passes.grouping import all_of
 from stlcbf._passes.sampling import sample_after
 from stlcbf._planning.proposal import Proposal
@@ -52,11 +54,12 @@ def settings_from(
     formula = all_of([*(s.formula for s in rest.subtasks), *[whole] * (not settings.is_endless)])
     changes: dict[str, Any] = {"order": (), "guide": None, "focus": None, "earlier": None}
     changes |= {"grace": 0.0, "seeks_margin": False}
-    if isinstance(certificate, Funnel):
+    if isinstance(certificate, Funnel | Team):
         changes |= _from_funnel(certificate, int(progress.clock) + now - due, x, 2 * mission.steps)
     else:
         changes |= _from_itinerary(_itinerary_of(certificate), x)
-    if settings.grace:  # the rest of the funnel has no margin at first, and the new one must
+    # The rest of a funnel has no margin at first under a grace, and its facts keep the old clock.
+    if settings.grace or n.CLOCK in settings.formula.variables:
         changes["earlier"] = None
     if settings.delay:
         changes["under_way"] = tuple(map(tuple, design.engine.ticks(memory).under_way.tolist()))
@@ -64,6 +67,7 @@ def settings_from(
         settings,
         spec=formula,
         formula=formula,
+        written=later(settings.written, sure.now * settings.dt),
         x0=x[None].copy(),
         horizon=math.inf if settings.is_endless else None,
         start_time=settings.start_time + now * settings.dt,
@@ -103,7 +107,10 @@ def _pasts(
         kept[place] = _covered(stays, first, count, 0) | _is_straight(certificate, place, settings)
         held, in_stay = seen.held[index] & seen.readable, _covered(stays, first, count, 1)
         surely[place] = (in_stay & held)[latest] & in_stay  # a stay goes on while no tick comes
-        if not settings.noise or region_of(place, settings.state, None).is_convex:
+        if n.CLOCK in place.variables:  # it may have passed over a robot that was waiting
+            surely[place] &= seen.given
+            kept[place] &= seen.given | was_ok
+        if _is_told_by_probes(place, settings):
             surely[place] |= held & seen.all_round[index]
         if not settings.robot.limits.is_ideal:
             surely[place] |= _covered(periods, first, count, 1) & was_ok
@@ -111,18 +118,24 @@ def _pasts(
             held | ~seen.readable | surely[place] | (not settings.robot.limits.is_ideal)
         )
     planned = [entry.sample for entry in proposal.entries]
-    if not isinstance(certificate, Funnel):
+    if not isinstance(certificate, Funnel | Team):
         planned = progress.done_at[: len(_itinerary_of(certificate).tasks)]
     times = np.array(planned, int)
     return Past(count, surely, kept, times), Past(count, possibly, possibly, times)
 
 
+def _is_told_by_probes(place: n.Formula, settings: Settings) -> bool:
+    if (signals := signals_of(place)) and settings.delay:
+        return False  # a late tick finds it elsewhere than its sample did
+    return not settings.noise or region_of(place, (*settings.state, *signals), None).is_convex
+
+
 def _sure_periods(
     certificate: Certificate, progress: Any, place: n.Formula, now: int
 ) -> list[Period]:
-    if progress.status == Status.NO_PLAN.value and isinstance(certificate, Funnel):
+    if progress.status == Status.NO_PLAN.value and isinstance(certificate, Funnel | Team):
         return []  # it has coasted anywhere
-    if isinstance(certificate, Funnel):
+    if isinstance(certificate, Funnel | Team):
         return periods_of(certificate, place, now)
     itinerary = _itinerary_of(certificate).unrolled(now)
     timeline = Timeline(itinerary)
@@ -171,15 +184,18 @@ def _from_itinerary(certificate: Itinerary, x: np.ndarray) -> dict[str, Any]:
     return {}
 
 
-def _from_funnel(funnel: Funnel, now: int, x: np.ndarray, ahead: int) -> dict[str, Any]:
+def _from_funnel(funnel: Funnel | Team, now: int, x: np.ndarray, ahead: int) -> dict[str, Any]:
     """The rest of the reference guides the search, and the rest of the funnel may still hold."""
-    tube, states = funnel.tube, funnel.tube.states
+    states = reference_of(funnel.funnels)
     if funnel.lap:
         moves = np.diff(states[-1 - funnel.lap :], axis=0)
         laps = states[-1] + np.cumsum(np.resize(moves, (now + ahead, len(x))), axis=0)
         states = np.vstack([states, laps])
     if now >= len(states) - 1:
         return {}
-    guide = states[now:] + tube.plant.turns(x - states[now])
-    holds = tube.plant.limits.is_ideal and not funnel.lap and funnel.contains(now, x)
+    if isinstance(funnel, Team):
+        turns = [one.plant.turns((x - states[now])[one.states]) for one in funnel.crew]
+        return {"guide": states[now:] + np.concatenate(turns)}
+    guide = states[now:] + funnel.tube.plant.turns(x - states[now])
+    holds = funnel.tube.plant.limits.is_ideal and not funnel.lap and funnel.contains(now, x)
     return {"guide": guide, "earlier": (funnel, now) if holds else None}

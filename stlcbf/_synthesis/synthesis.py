@@ -12,6 +12,7 @@ import numpy as np
 from stlcbf._certificate.checker import Certificate, check
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.itinerary import Envelope, Itinerary, Tracked
+from stlcbf._certificate.party import Team, reference_of
 from stlcbf._certificate.terms import Refused, Terms
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_EVENTS
@@ -27,6 +28,7 @@ from stlcbf._planning.planner import count_events, find_plan
 from stlcbf._planning.problem import NoPlan, Problem
 from stlcbf._planning.proof import is_impossible
 from stlcbf._planning.proposal import Proposal
+from stlcbf._progress import report
 from stlcbf._robots.linear import LinearPlant
 from stlcbf._robots.tracking import Tracker
 from stlcbf._synthesis.anchoring import anchored_problems
@@ -79,9 +81,14 @@ class Synthesis:
     def plan(self, start: np.ndarray, hurry: bool = False) -> Proposal:
         """The best certificate from a start, or in a `hurry` any. Raises NoPlan."""
         setback = NoPlan()
+        # A search over tours takes seconds to fail, and one subtask's proof only milliseconds.
+        alone = range(len(self.necessary.subtasks) * self.settings.is_toured)
+        if self.subset is None and any(self.only((i,)).is_impossible(start) for i in alone):
+            raise setback
         for kind in self.kinds[:: -1 if hurry else 1]:  # a funnel is the likelier
             if setback.args and self.is_impossible(start):
                 break
+            report("searching for a plan")
             try:
                 if self.settings.is_endless:
                     return self._endless(kind, start, hurry)
@@ -120,7 +127,7 @@ class Synthesis:
 
     def _funnel(self, start: np.ndarray, hurry: bool) -> Proposal:
         settings, problem = self.settings, self._problem(start)
-        terms = replace(problem.terms, variables=settings.state, dynamics=None)
+        terms = problem.terms.for_funnel
         problem = replace(problem, terms=terms, lazy=False, soft=False, focus=None)
         guide = self._sketch(start, hurry) if settings.guide is None else settings.guide
         if guide is not None:
@@ -130,19 +137,21 @@ class Synthesis:
         except NoPlan:
             if not settings.earlier:
                 raise
-        assert terms.plant
-        return self._checked(proposal_of(tail_of(*settings.earlier, terms.plant), problem), start)
+        tail = tail_of(*settings.earlier, terms.crew[0].plant)
+        return self._checked(proposal_of(tail, problem), start)
 
     def _sketch(self, start: np.ndarray, hurry: bool) -> np.ndarray | None:
         """A long mission is searched with longer steps first, and only the best path in full."""
         settings, steps = self.settings, self.mission.steps
         stride = 5 * (steps // (5 * _SKETCH_STEPS))  # a round number, to meet round windows
+        if settings.is_toured and steps >= 3 * _SKETCH_STEPS:
+            stride = max(stride, 5)
         if stride and not (settings.has_fixed_step or self.prefix):
             with suppress(NoPlan, SpecError):
                 coarse = self.changed(dt=stride * settings.dt, noise=0.0, delay=0.0)
                 funnel = coarse._funnel(start, hurry).certificate
-                assert isinstance(funnel, Funnel)
-                return resampled(funnel.tube.states, np.arange(steps + 1) / stride)
+                assert isinstance(funnel, Funnel | Team)
+                return resampled(reference_of(funnel.funnels), np.arange(steps + 1) / stride)
         return None
 
     def _itinerary(self, start: np.ndarray, hurry: bool) -> Proposal:
@@ -188,8 +197,11 @@ class Synthesis:
     def is_impossible(self, start: np.ndarray, radius: float = 0.0) -> bool:
         """True only if no path satisfies the subtasks, from any position within `radius`."""
         robot, terms = self.settings.robot, self._terms
-        speed = robot.top_speed(start, radius, terms.steps)
-        entries = np.arange(robot.positions) if robot.anchored else np.flatnonzero(robot.read)
+        is_read = np.isin(
+            terms.state, [v for place in self.necessary.places for v in place.variables]
+        )
+        entries = np.arange(robot.positions) if robot.anchored else np.flatnonzero(is_read)
+        speed = robot.top_speed(start, radius, terms.steps, is_read) if len(entries) else 0.0
         terms = replace(terms, variables=tuple(terms.state[i] for i in entries), margin=0)
         return len(entries) > 0 and is_impossible(
             self.necessary, terms, start[entries], speed, radius
@@ -205,15 +217,17 @@ class Synthesis:
 
     @property
     def necessary(self) -> Mission:
-        return self._narrowed(self.settings.missions[1])
+        subtasks = self.settings.missions[1].subtasks  # a team's separation is not among them
+        kept = (one for i, one in enumerate(subtasks) if self.subset is None or i in self.subset)
+        return replace(self.settings.missions[1], subtasks=tuple(kept))
 
     def _checked(
         self, proposal: Proposal, start: np.ndarray, tracker: Tracker | None = None
     ) -> Proposal:
         """The one way from the search to a controller whose status can be OK."""
         certificate, terms = proposal.certificate, self._terms
-        if isinstance(certificate, Funnel):
-            terms = replace(terms, variables=terms.state, dynamics=None)
+        if isinstance(certificate, Funnel | Team):
+            terms = terms.for_funnel
         elif tracker and isinstance(certificate, Itinerary):
             certificate = Tracked(certificate, tracker, start)
         problem = replace(proposal.problem, terms=terms, start=start)
@@ -247,7 +261,7 @@ class Synthesis:
             terms = replace(terms, formula=prefix.formula, steps=prefix.steps, is_endless=False)
             if not prefix.is_trial:
                 given = {goal.source: rank for goal, rank in ranks.items()}
-                mission = mission_of(prefix.formula, settings.dt, horizon=settings.dt)
+                mission = mission_of(prefix.formula, settings.dt, False, settings.dt, True)
                 ranks = {goal: given[goal.source] for goal in mission.goals if goal.source in given}
             mission = replace(mission, steps=prefix.steps)
         laws = settings.policy == "lazy", settings.relax > 0, ranks
@@ -259,7 +273,7 @@ class Synthesis:
 
 def _retimed(trial: Proposal, prefix: Prefix) -> np.ndarray | None:
     """A trial's reference at the times of a prefix, to guide it."""
-    if not isinstance(trial.certificate, Funnel) or prefix.knots is None:
+    if not isinstance(trial.certificate, Funnel | Team) or prefix.knots is None:
         return None
     times = np.interp(np.arange(prefix.steps + 1), *prefix.knots)
-    return resampled(trial.certificate.tube.states, times)
+    return resampled(reference_of(trial.certificate.funnels), times)

@@ -97,6 +97,8 @@ def _number(expression: ast.Expression, sample: Mapping[str, float]) -> float:
             if function in ("min", "max"):
                 return _all(values) if function == "min" else _any(values)
             return float(getattr(np, function)(*values))
+        case ast.Table(knots, time):
+            return float(np.interp(_number(time, sample), knots.times, knots.values))
         case ast.Depth(footprint, x, y):
             return _depth(
                 footprint.edges, isinstance(footprint, Grid), _number(x, sample), _number(y, sample)
@@ -139,6 +141,8 @@ def _evaluate(
     rows = zip(*(map(float, column) for column in signals.values()), strict=True)
     samples = [dict(zip(signals, row, strict=True)) for row in rows]
     t = [i * dt for i in range(len(samples))] if times is None else [float(x) for x in times]
+    for sample, time in zip(samples, t, strict=False):
+        sample[ast.CLOCK] = sample.setdefault("t", time - t[0])
     slack = _TOLERANCE * min(np.diff(t), default=dt)
 
     def snap(start: float, end: float) -> tuple[float, float]:

@@ -46,9 +46,9 @@ def test_obstacles_are_not_multiplied_out(explain):
 
 
 def test_a_refusal_comes_after_the_stages_that_worked(explain):
-    infeasible, outside = explain("F[0,1] x > 5"), explain("G[0,5] F[0,1] G[0,1] F[0,1] x > 0")
+    infeasible, outside = explain("F[0,1] x > 5"), explain("F[0,5] once[0,1] x > 0")
     assert (infeasible.status, outside.status) == (1, 2)
     assert "0: F[0,1] x > 5" in infeasible.out
     assert "F[0,1] x > 5" in infeasible.err
     assert "Negations pushed" in outside.out
-    assert "outside the controller's fragment" in outside.err
+    assert "cannot act on the past" in outside.err

@@ -54,12 +54,12 @@ DAMAGES = [
     ("another robot", lambda f: tube(f, plant=replace(f.tube.plant))),
     ("do not imply", lambda f: replace(f, facts=f.facts[1:])),
     ("do not imply", lambda f: replace(f, facts=f.facts[:-1])),
-    ("not cells of the mission", lambda f: facts(f, lambda a: a._replace(cells=a.cells + 2))),
+    ("not cells of the mission", lambda f: facts(f, lambda a: replace(a, cells=a.cells + 2))),
     (
         "does not stay inside",
-        lambda f: facts(f, lambda a: a._replace(cells=a.cells - 8 * (len(a.cells) == 1))),
+        lambda f: facts(f, lambda a: replace(a, cells=a.cells - 8 * (len(a.cells) == 1))),
     ),
-    ("rock", lambda f: facts(f, lambda a: a._replace(claim=replace(a.claim, walls=())))),
+    ("rock", lambda f: facts(f, lambda a: replace(a, claim=replace(a.claim, walls=())))),
 ]
 
 

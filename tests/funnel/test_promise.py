@@ -80,14 +80,14 @@ def test_the_spec_holds_between_samples_whatever_the_nominal_and_the_pushes(glid
     changes = {"disturbance": 0.005} | changes
     controller = glider(spec, **changes)
     settings, rng = controller._design.settings, np.random.default_rng(0)
-    high = np.array(settings.u_max)
+    high = np.array(settings.team[0].u_max)
     wishes = rng.normal(size=(controller.steps, len(settings.inputs))) * 3
     for seed, nominal in enumerate([None, lambda x, k: wishes[k // 10], lambda x, k: wishes[k]]):
         push, pushed = changes["disturbance"], len(settings.positions)
         path, u, state = drive(controller, rate, settings.x0[0], nominal, push, pushed, seed)
         assert state.status is Status.OK
-        assert (u <= high).all() and (u >= (settings.u_min or -high)).all()
-        assert np.linalg.norm(path[:, 2:], axis=1).max() <= (settings.v_max or np.inf)
+        assert (u <= high).all() and (u >= (settings.team[0].u_min or -high)).all()
+        assert np.linalg.norm(path[:, 2:], axis=1).max() <= (settings.team[0].v_max or np.inf)
         for every, dt in ((8, controller.dt), (1, controller.dt / 8)):
             signals = dict(zip(settings.state, path[::every].T, strict=True))
             assert stlcbf.satisfied(controller.formula, signals, dt=dt)

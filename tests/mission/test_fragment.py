@@ -62,11 +62,6 @@ def test_the_fragment_compiles_and_holds_against_a_contrary_nominal(plane, meets
 @pytest.mark.parametrize(
     ("spec", "culprit", "message"),
     [
-        ("F[0,9] A & G[0,9] (B -> F[0,2] A)", "F[0,2] A", "Under G"),
-        ("G[0,9] F[0,5] G[0,1] F[0,2] A", "F[0,2] A", "operand of G F"),
-        ("G[0,9] F[0,5] (A & F[0,3] B)", "F[0,3] B", "operand of G F"),
-        ("(F[0,1] A) U[0,9] B", "(F[0,1] A)", "left side of U"),
-        ("G[0,9] (A U[0,2] B)", "(A U[0,2] B)", "Under G"),
         ("F[0,9] once[0,2] A", "once[0,2] A", "past"),
         ("G[0,9] F A", "F A", "window with an end"),
         ("F A", "F A", "how long the mission lasts"),

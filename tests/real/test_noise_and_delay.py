@@ -123,7 +123,9 @@ def test_the_checker_refuses_a_certificate_for_smaller_bounds(case, name, bound)
     terms = replace(harder, variables=proposal.problem.terms.variables)
     certificate = proposal.certificate
     if isinstance(certificate, Funnel):
-        certificate = replace(certificate, tube=replace(certificate.tube, plant=terms.plant))
+        certificate = replace(
+            certificate, tube=replace(certificate.tube, plant=terms.crew[0].plant)
+        )
     with pytest.raises(Refused):
         check(certificate, terms, proposal.problem.start)
 

@@ -86,6 +86,8 @@ def commands(path, parser):
 
 def extends(new, old):
     """Whether every call that suited the old words suits the new, and means the same."""
+    required = {word for word in old if word.startswith(":") and "=" not in word}
+    new = [name if (name := word.partition("=")[0]) in required else word for word in new]
     added = [word for word in new if word not in old]
     by_position = [word for word in old if not word.startswith((":", "**"))]
     return (

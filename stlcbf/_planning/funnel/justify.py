@@ -29,6 +29,7 @@ from stlcbf._passes.sampling import (
     sample_range,
     steps_needed,
 )
+from stlcbf._planning.funnel.sidestep import depths_of, sidestepped
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import has_footprint
 
@@ -45,6 +46,7 @@ class Pick(NamedTuple):
     last: int
     sooner: int
     later: int
+    reads: frozenset[str]  # the variables of the places that it asks for
 
 
 class Justification(NamedTuple):
@@ -59,26 +61,40 @@ class Justifier:
         self.terms, self.focus, self.count = terms, focus, 2 * terms.steps + 1
         self.places: dict[n.Formula, tuple[n.Formula, Region]] = {}
         self._clock = {"cell": np.arange(self.count, dtype=float)}
-        self._root = self._on_cells(push_negations(terms.formula))
+        self.root = self._on_cells(push_negations(terms.formula))
 
-    def __call__(self, path: np.ndarray, blind: bool = False) -> Justification:
-        """A `blind` justification takes no notice of obstacles."""
-        cells = np.arange(self.count)
-        ends = path[cells // 2], path[(cells + 1) // 2]
-        fits = {
-            leaf: _Fit(_in_rooms(region, path), *ends, blind)
-            for leaf, (_, region) in self.places.items()
-        }
+    def __call__(
+        self, path: np.ndarray, blind: bool = False, timing: np.ndarray | None = None
+    ) -> Justification:
+        """A `blind` one takes no notice of obstacles. Its choices may be those of another path."""
+        cells, own = np.arange(self.count), self._fits(path, blind)
+        fits = own if timing is None else self._fits(timing, False)
         signals = {leaf.variables[0]: fit.depth for leaf, fit in fits.items()}
-        walk = _Walk(values_of(self._root, signals | self._clock))
-        walk.demand(self._root, cells == 0)
+        walk = _Walk(values_of(self.root, signals | self._clock), self._reads(fits))
+        walk.demand(self.root, cells == 0)
         facts = [
             fact
             for leaf, wanted in walk.demands.items()
             if leaf in fits
-            for fact in fits[leaf].facts(self.places[leaf][0], wanted, self.focus)
+            for fact in own[leaf].facts(self.places[leaf][0], wanted, self.focus)
         ]
         return Justification(facts, walk.picks)
+
+    def _fits(self, path: np.ndarray, blind: bool) -> dict[n.Formula, "_Fit"]:
+        cells = np.arange(self.count)
+        ends = path[cells // 2], path[(cells + 1) // 2]
+        regions = {leaf: _in_rooms(region, path) for leaf, (_, region) in self.places.items()}
+        return {leaf: _Fit(region, *ends, blind) for leaf, region in regions.items()}
+
+    def _reads(self, fits: dict[n.Formula, "_Fit"]) -> Callable[[n.Formula, int], frozenset[str]]:
+        """The variables that a formula's places speak of; of a union, the room's on a cell."""
+        named = {leaf.variables[0]: fit for leaf, fit in fits.items()}
+
+        def reads(node: n.Formula, cell: int) -> frozenset[str]:
+            columns = (named[name].columns(cell) for name in node.variables if name in named)
+            return frozenset(self.terms.variables[column] for own in columns for column in own)
+
+        return reads
 
     def _on_cells(self, formula: n.Formula) -> n.Formula:
         if not formula.is_temporal:
@@ -160,7 +176,7 @@ class _Fit:
     """For each cell and each clause of a region, the part that holds the path deepest."""
 
     def __init__(self, region: Region, starts: np.ndarray, ends: np.ndarray, blind: bool) -> None:
-        self.convex = region.convex
+        self.convex, self.segments = region.convex, (starts, ends)
         self.clauses = [clause for clause in region.clauses if not (blind and clause.obstacle)]
         self.depth = np.minimum(-np.maximum(*map(region.convex.excess, (starts, ends))), _FAR)
         self.walls: list[Wall | None] = []
@@ -170,11 +186,18 @@ class _Fit:
             wall = walls_between(clause.obstacle, starts, ends) if clause.obstacle else None
             self.walls.append(wall)
             if wall:
-                along = [(wall.side.normals * points).sum(axis=1) for points in (starts, ends)]
-                excesses.append(np.maximum(*along) - wall.side.offsets)
+                excesses.append(-depths_of(wall, starts, ends))
             choices.append(np.argmin(excesses, axis=0))
             self.depth = np.minimum(self.depth, -np.min(excesses, axis=0))
         self.choices = np.reshape(choices, (len(choices), len(starts))).T
+
+    def columns(self, cell: int) -> np.ndarray:
+        """The coordinates that its sets read on a cell."""
+        sets = [self.convex]
+        for clause, part in zip(self.clauses, self.choices[cell], strict=True):
+            sets.append((*clause.rooms, clause.obstacle)[part])
+        rows = [row for one in sets for row in (one.normals, *(e.matrix for e in one.ellipsoids))]
+        return np.flatnonzero(np.vstack(rows).any(axis=0))
 
     def facts(self, place: n.Formula, wanted: np.ndarray, focus: Box) -> Iterator[Fact]:
         """One for each set of rooms that the wanted cells use."""
@@ -182,11 +205,13 @@ class _Fit:
         groups: dict[bytes, list[int]] = {}
         for cell in cells.tolist():
             groups.setdefault(self.choices[cell].tobytes(), []).append(cell)
+        sides = [
+            wall and sidestepped(wall, *self.segments, wanted & (choices == len(clause.rooms)))
+            for clause, wall, choices in zip(self.clauses, self.walls, self.choices.T, strict=True)
+        ]
         for own in map(np.array, groups.values()):
             rooms, walls = [self.convex], []
-            for clause, wall, part in zip(
-                self.clauses, self.walls, self.choices[own[0]], strict=True
-            ):
+            for clause, wall, part in zip(self.clauses, sides, self.choices[own[0]], strict=True):
                 if part < len(clause.rooms):
                     rooms.append(clause.rooms[part])
                 elif wall:
@@ -196,8 +221,10 @@ class _Fit:
 
 
 class _Walk:
-    def __init__(self, values: Callable[[n.Formula], np.ndarray]) -> None:
-        self.values = values
+    def __init__(
+        self, values: Callable[..., np.ndarray], reads: Callable[..., frozenset[str]]
+    ) -> None:
+        self.values, self.reads = values, reads
         self.demands: dict[n.Formula, np.ndarray] = {}
         self.picks: list[Pick] = []
 
@@ -256,7 +283,8 @@ class _Walk:
             cell, count = int(options[best]), max(served[best], 1)
             found.append((cells[0], cell))
             room = (cell - cells[count - 1] - start) // 2, (first + len(worth) - 1 - cell) // 2
-            self.picks.append(Pick((cell + lead) // 2, (cell + trail) // 2, *map(int, room)))
+            span = (cell + lead) // 2, (cell + trail) // 2
+            self.picks.append(Pick(*span, int(room[0]), int(room[1]), self.reads(right, cell)))
             cells = cells[count:]
         return np.array(found).T
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from stlcbf._certificate.funnel import Fact, Funnel, Strain
 from stlcbf._certificate.funnel_checker import periods_of
+from stlcbf._certificate.party import Team, reference_of
 from stlcbf._certificate.periods import fixed
 from stlcbf._geometry.region import Wall
 from stlcbf._mission.goals import Goal, Hold, Patrol, Visit, leaves
@@ -14,9 +15,9 @@ from stlcbf._planning.proposal import Entry, Proposal
 from stlcbf._robots.plant import Plant
 
 
-def proposal_of(funnel: Funnel, problem: Problem) -> Proposal:
+def proposal_of(funnel: Funnel | Team, problem: Problem) -> Proposal:
     """A goal is taken to be served by the periods in which the funnel is sure of its place."""
-    mission, states = problem.mission, funnel.tube.states
+    mission, states = problem.mission, reference_of(funnel.funnels)
     entries, taken = [], set[Goal]()
     goals = list(leaves(mission.goals))
     stays = {
@@ -40,14 +41,15 @@ def proposal_of(funnel: Funnel, problem: Problem) -> Proposal:
                 Entry(action, goal, int(k), int(k), 0, states[int(k)]) for action, k in moments
             ]
     entries.sort(key=lambda entry: entry.sample)
-    effort = float((funnel.tube.inputs**2).sum()) * mission.dt
+    effort = sum(float((one.tube.inputs**2).sum()) for one in funnel.funnels) * mission.dt
     return Proposal(funnel, problem, tuple(entries), frozenset(taken), effort)
 
 
 def tail_of(funnel: Funnel, now: int, plant: Plant) -> Funnel:
     """The funnel from sample `now` on."""
     tube, facts = funnel.tube, []
-    for claim, cells in funnel.facts:
+    for fact in funnel.facts:
+        claim, cells = fact.claim, fact.cells
         if (is_left := cells >= 2 * now - 1).any():
             walls = tuple(
                 Wall(w.obstacle, w.weights[is_left], w.pulls[is_left]) for w in claim.walls

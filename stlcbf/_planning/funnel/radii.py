@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,14 @@ _WIDTHS = (-20.0, 5.0)  # the logarithms of the least and greatest gain in radiu
 _ROUNDS = 20  # round a lap
 _HUGE = 1e11
 _LEEWAYS = (0.5, 0.25, 0.1, 0.03)  # shares of the room to offer a nominal
+
+
+class Room(NamedTuple):
+    """A robot's share (R, 2) of the depth in a fact's rows, and its columns among the fact's."""
+
+    fact: Fact
+    depth: np.ndarray
+    own: slice
 
 
 def narrowest(tube: Tube) -> Funnel:
@@ -39,11 +47,11 @@ def narrowest(tube: Tube) -> Funnel:
     raise NoPlan("errors would grow from lap to lap")
 
 
-def widest(rough: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
+def widest(rough: Tube, rooms: list[Room]) -> Funnel:
     """The widest funnel that fits the facts and the spare input: a nominal's freedom."""
     narrow = narrowest(rough)
     tube, least, strain, steps = narrow.tube, narrow.radii, narrow.strain, narrow.steps
-    rows = _clearances(tube, facts + limits)
+    rows = _clearances(tube, rooms)
     ends = ends_of(rows.cells)
     last = ends.max(initial=0) if tube.plant.limits.is_ideal and not tube.lap else steps
     low, high, _ = tube.plant.bounds
@@ -67,7 +75,7 @@ def widest(rough: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
     kept = rows.cells[rows.cells % 2 == 1] // 2  # steps, whose end has only their own gain
     gain[kept + 1] = np.minimum(gain[kept + 1], gain[kept])
     if not tube.plant.limits.is_ideal:
-        return replace(_with_leeway(rough, narrow, gain, facts + limits), facts=tuple(facts))
+        return _with_leeway(rough, narrow, gain, rooms)
     wide = _backward(narrow, least + gain, last)
     backup = tube.changes * wide[:-1, None]
 
@@ -77,12 +85,14 @@ def widest(rough: Tube, facts: list[Fact], limits: list[Fact]) -> Funnel:
     freedom = widened(_largest(lambda share: fits(0 * share, wide, widened(share)), steps + 1))
     grains = narrow.grains + _GRAIN * wide[1:] * 0.99
     wide[last + 1 :], freedom[last:] = np.inf, full[last:]
-    return Funnel(tube, wide, freedom, grains, tuple(facts), strain)
+    return Funnel(tube, wide, freedom, grains, (), strain)
 
 
-def _clearances(tube: Tube, facts: list[Fact]) -> Clearances:
+def _clearances(tube: Tube, rooms: list[Room]) -> Clearances:
     none = np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2)), tube.states[:0]
-    return Clearances(*map(np.concatenate, zip(none, *map(tube.clearances, facts), strict=True)))
+    each = ((f.rows, depth, tube.slopes(f, own), f.weights[:, own]) for f, depth, own in rooms)
+    rows = Clearances(*map(np.concatenate, zip(none, *each, strict=True)))
+    return Clearances(*(part[rows.depth[:, 0] < np.inf] for part in rows))
 
 
 def _backward(narrow: Funnel, most: np.ndarray, last: int) -> np.ndarray:
@@ -102,7 +112,7 @@ def _backward(narrow: Funnel, most: np.ndarray, last: int) -> np.ndarray:
     return narrow.radii
 
 
-def _with_leeway(rough: Tube, narrow: Funnel, gain: np.ndarray, facts: list[Fact]) -> Funnel:
+def _with_leeway(rough: Tube, narrow: Funnel, gain: np.ndarray, rooms: list[Room]) -> Funnel:
     """Where no state can be checked, a nominal is one more push: as large a one as fits."""
     # What it has done takes a while to fade, so it gets less before a narrow stretch.
     fading = np.median(np.abs(np.linalg.eigvals(narrow.tube.closed_loop)).max(axis=1))
@@ -115,7 +125,7 @@ def _with_leeway(rough: Tube, narrow: Funnel, gain: np.ndarray, facts: list[Fact
     for share in _LEEWAYS:
         with suppress(NoPlan):
             funnel = fitted(rough, share * most, share * room[0])
-            tube, rows = funnel.tube, _clearances(funnel.tube, facts)
+            tube, rows = funnel.tube, _clearances(funnel.tube, rooms)
             fits = rows.hold(funnel.radii[ends_of(rows.cells)], funnel.swerves).all()
             if fits and tube.affords(funnel.radii[:-1], funnel.strain).all():
                 return funnel

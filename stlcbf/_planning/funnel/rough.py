@@ -28,8 +28,7 @@ _OTHER_WAY = 1.15  # a wider berth that costs this much more has led another way
 
 def simpler(problem: Problem) -> Places:
     """A point that moves freely among the entries that the spec reads, and quickly enough."""
-    terms, plant = problem.terms, problem.terms.plant
-    assert plant
+    terms, plant = problem.terms, problem.terms.crew[0].plant
     read = np.isin(terms.state, terms.formula.variables or terms.state)
     names, point = tuple(np.array(terms.state)[read].tolist()), problem.start[read]
     regions = (region_of(place, names, None) for place in problem.mission.places)
