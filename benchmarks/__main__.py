@@ -27,12 +27,14 @@ TITLES = {
     "startup": "Start-up",
     "planning": "Planning time",
     "maps": "Planning on a large map",
+    "circle": "Teams that swap places on a circle",
     "samples": "Planning a funnel with ten times the samples",
     "monitor": "The monitor's speed",
     "differential": "The monitor's agreement with others",
     "completeness": "Random feasible problems",
+    "nesting": "Random formulas, nested in any way",
 }
-ONLY_BY_NAME = ("completeness",)  # takes as long as the rest together
+ONLY_BY_NAME = ("completeness", "nesting")  # each takes as long as the rest together
 PACKAGES = ("stlcbf", "jax", "numpy", "clarabel", "jaxopt")
 PEERS = ("pyscipopt", "qpax", "cbfpy", "sentil", "rtamt", "stljax")
 

@@ -1,6 +1,6 @@
 """The least effort that meets a spec at its samples, as a mixed-integer program for SCIP.
 
-It takes linear models with a box of inputs, and bounded `F`, `G` and `U` over affine predicates.
+It takes one robot with a linear model, and bounded `F`, `G` and `U` over affine predicates.
 The negation normal form is unrolled over the samples, and what must always hold is a plain
 constraint. Only the options of a disjunction get binaries, of which one is chosen. Each subformula
 at each sample has one continuous flag, however often it is used, and that is at least the sum of
@@ -170,8 +170,6 @@ def dot(weights: np.ndarray, variables: list[Any]) -> Any:
 def solve(settings: Settings, time_limit: float) -> Answer:
     plant, boxes = settings.robot.plant, reachable(settings)
     (a, b, c, _), (low, high, radius) = plant.motion, plant.bounds
-    if radius < np.inf:
-        raise ValueError("u_max must have an entry for each input.")
     model = Model()
     model.hideOutput()
     model.setParams({"limits/time": time_limit, "limits/gap": GAP})
@@ -184,6 +182,8 @@ def solve(settings: Settings, time_limit: float) -> Answer:
     for k, inputs in enumerate(u):
         for after, weights, drift in zip(x[k + 1], np.hstack([a, b]), c, strict=True):
             model.addCons(after == dot(weights, x[k] + inputs) + drift)
+        if radius < np.inf:
+            model.addCons(quicksum(one * one for one in inputs) <= radius**2)
         for one in inputs:  # SCIP takes a quadratic cost through bounds on it
             model.addCons(COST_SCALE * one * one <= model.addVar(obj=settings.dt))
     encode(model, unrolled(settings, boxes), x, boxes)

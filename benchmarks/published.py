@@ -1,6 +1,6 @@
-"""Four problems from stlpy, against a mixed-integer program with the same model, limits and effort.
+"""Published missions, against a mixed-integer program with the same model, limits and effort.
 
-stlcbf's time is the median of five calls of `compile`. Imports and the grammar are warm, but every
+stlcbf's time is the median of three calls of `compile`. Imports and the grammar are warm, but every
 other cache of the package is emptied before each call, so the spec and the model are new to it. Its
 effort is that of the closed loop. The program, which `benchmarks.mixed_integer` describes, is built
 and solved once. "Matched after" is the solver's own time until it had a path as cheap as ours.
@@ -26,7 +26,7 @@ from benchmarks.report import duration, skipped, table, times
 from stlcbf._files.problem import read_problem
 
 PROBLEMS = Path(__file__).parent / "problems"
-REPEATS = 5
+REPEATS = 3
 PARTS = 20  # of a step, for the verdict between samples
 HEADER = (
     *("Problem", "Effort", "The program's", "Ours over its", "Time", "The program's"),
@@ -74,14 +74,14 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.published", description=__doc__)
     parser.add_argument("--time-limit", type=float, default=60, help="seconds for each program")
     time_limit = parser.parse_args().time_limit
-    problems = {path.stem: read_problem(path) for path in sorted(PROBLEMS.glob("stlpy_*.toml"))}
+    problems = {path.stem: read_problem(path) for path in sorted(PROBLEMS.glob("*.toml"))}
     stlcbf.compile(**next(iter(problems.values())))
     done: list[Comparison] = []
 
     def rows() -> Iterator[list[object]]:
         for name, problem in problems.items():
             done.append(compare(problem, time_limit))
-            yield [name.removeprefix("stlpy_"), *done[-1].cells]
+            yield [name, *done[-1].cells]
         efforts = [each.effort_ratio for each in done if each.effort_ratio]
         if speeds := [each.time_ratio for each in done if each.time_ratio]:
             effort = f"{statistics.median(efforts):.3f}" if efforts else ""
