@@ -112,6 +112,11 @@ class ConvexSet:
         shrunk = (Ellipsoid(e.matrix, e.centre, e.radius - clearance) for e in self.ellipsoids)
         return ConvexSet(self.normals, self.offsets - clearance, tuple(shrunk))
 
+    @property
+    def rows(self) -> np.ndarray:
+        """Of all its constraints. They span the directions that it depends on."""
+        return np.vstack([self.normals, *(ellipsoid.matrix for ellipsoid in self.ellipsoids)])
+
     def embedded(self, axes: np.ndarray) -> "ConvexSet":
         """The prism over it in a larger space, in which its own axes are the rows (n, size)."""
         lifted = (

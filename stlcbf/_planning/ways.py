@@ -202,8 +202,7 @@ class Ways:
         return points
 
     def _is_flat(self, convex: ConvexSet) -> bool:
-        rows = np.vstack([convex.normals, *(ellipsoid.matrix for ellipsoid in convex.ellipsoids)])
-        return not np.delete(rows, self.floor.axes, axis=1).any()
+        return not np.delete(convex.rows, self.floor.axes, axis=1).any()
 
 
 def ways_within(places: Places, kept: Iterable[Piece]) -> Ways | None:

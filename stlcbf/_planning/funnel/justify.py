@@ -196,8 +196,7 @@ class _Fit:
         sets = [self.convex]
         for clause, part in zip(self.clauses, self.choices[cell], strict=True):
             sets.append((*clause.rooms, clause.obstacle)[part])
-        rows = [row for one in sets for row in (one.normals, *(e.matrix for e in one.ellipsoids))]
-        return np.flatnonzero(np.vstack(rows).any(axis=0))
+        return np.flatnonzero(np.vstack([one.rows for one in sets]).any(axis=0))
 
     def facts(self, place: n.Formula, wanted: np.ndarray, focus: Box) -> Iterator[Fact]:
         """One for each set of rooms that the wanted cells use."""

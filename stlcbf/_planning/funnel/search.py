@@ -60,11 +60,8 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
         roughs = _toured_paths(problem, touring, hurry)
 
     size = terms.steps * len(terms.state)
-    spare = (
-        _ROUNDS
-        if is_routed
-        else min(_WORK // (size + terms.steps * len(justifier.places)), _ROUNDS)
-    )
+    spare = _ROUNDS if is_routed else _WORK // (size + terms.steps * len(justifier.places))
+    spare = 0 if hurry else min(spare, _ROUNDS)
     tours = _TOURS if not is_routed and touring.rounds * size < _WORK else 1
 
     def settled(descent: Descent) -> Funnel | Team | None:
@@ -77,7 +74,7 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
     for way in [] if guide is None else _ways(problem, guide):
         with suppress(NoPlan):
             descent = Descent.begin(setting, way)
-            _improve(descent, _ROUNDS, hurry, spare)
+            _improve(descent, _ROUNDS, spare)
             if funnel := settled(descent):
                 return funnel
     descents: list[Descent] = []
@@ -89,9 +86,9 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
             descents.append(Descent.begin(setting, rough, blind))
             least = min(descent.best.cost for descent in descents)
             if not has_plan or descents[-1].best.effort < _RIVALRY**2 * least:
-                _improve(descents[-1], _TRIAL, hurry, spare // 2)
+                _improve(descents[-1], _TRIAL, spare // 2)
             if not is_routed:  # the next path is dear, so this one is seen through first
-                _improve(descents[-1], _ROUNDS, hurry=True)
+                _improve(descents[-1], _ROUNDS, spare=0)
             if descents[-1].best.is_met and (hurry or (not is_routed and tried >= tours - 1)):
                 break
         except NoPlan as setback:
@@ -101,7 +98,7 @@ def find_funnel(problem: Problem, guide: np.ndarray | None, hurry: bool) -> Funn
         leader = min(descents, key=lambda one: one.best.cost).best
         is_rival = not hurry and descent.best.cost < _RIVALRY * leader.cost
         if rank == 0 or not leader.is_met or is_rival:
-            _improve(descent, _ROUNDS, hurry, spare)
+            _improve(descent, _ROUNDS, spare)
     for descent in sorted(descents, key=lambda descent: descent.best.cost)[:3]:
         if funnel := settled(descent):
             return funnel
@@ -118,10 +115,10 @@ def _units(plant: Plant, read: np.ndarray, length: float, steps: int) -> np.ndar
     return np.where(units > 1e-9 * length, units, length)
 
 
-def _improve(descent: Descent, rounds: int, hurry: bool, spare: int = 0) -> None:
-    """After `spare` rounds, or in a `hurry`, it stops as soon as the path does."""
+def _improve(descent: Descent, rounds: int, spare: int) -> None:
+    """After `spare` rounds it stops as soon as the path does."""
     for done in range(rounds):
-        if descent.is_over or ((hurry or done >= spare) and descent.best.is_met):
+        if descent.is_over or (done >= spare and descent.best.is_met):
             break
         report("polishing a path")
         descent.step()

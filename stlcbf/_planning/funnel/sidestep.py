@@ -39,8 +39,7 @@ def sidestepped(wall: Wall, starts: np.ndarray, ends: np.ndarray, wanted: np.nda
 
 def _aside(wall: Wall, motion: np.ndarray, lean: np.ndarray) -> np.ndarray:
     """A direction across the motion, among those that the obstacle reads: the `lean`, or any."""
-    rows = np.vstack([wall.obstacle.normals, *(one.matrix for one in wall.obstacle.ellipsoids)])
-    _, sizes, basis = np.linalg.svd(rows, full_matrices=False)
+    _, sizes, basis = np.linalg.svd(wall.obstacle.rows, full_matrices=False)
     basis = basis[sizes > _LEVEL * sizes[0]]
     across = np.linalg.svd((basis @ motion)[None])[2][1:] @ basis
     leaning = across @ lean
