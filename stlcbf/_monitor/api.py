@@ -17,9 +17,10 @@ from stlcbf._errors import SpecError
 from stlcbf._monitor.clock import decided_samples, window_table
 from stlcbf._monitor.distance import distance_samples, with_distances
 from stlcbf._monitor.engine import Evaluator
-from stlcbf._monitor.inputs import align, positive_number, read_signals, sample_times
+from stlcbf._monitor.inputs import align, positive_number, read_signals
 from stlcbf._monitor.parameters import parse_with_parameters
 from stlcbf._monitor.program import build_program, cached_program
+from stlcbf._monitor.timing import clock_of
 from stlcbf._monitor.witness import Witness, descend
 from stlcbf._numerics import Array, is_traced
 from stlcbf._passes.negation import push_negations
@@ -162,12 +163,7 @@ class _Request:
     ) -> None:
         _check_choice("until", until, ("closed", "open"))
         _check_choice("metric", metric, ("difference", "distance"))
-        if times is None:
-            dt = 1.0 if dt is None else positive_number(dt, "dt")
-        elif dt is None:
-            times = sample_times(times)
-        else:
-            raise SpecError("Give dt for even samples or times for uneven ones, but not both.")
+        dt, times = clock_of(signals, dt, times)
         if not is_traced(beta):
             beta = None if beta is None else positive_number(beta, "beta")
         elif jnp.ndim(beta):

@@ -40,27 +40,6 @@ def positive_number(value: Any, name: str) -> float:
     return float(number)
 
 
-def sample_times(times: Any) -> np.ndarray:
-    if is_traced(times):
-        raise SpecError(
-            "times decides which samples are read, so it cannot be traced by JAX. "
-            "Close over it, instead of passing it to the transformed function."
-        )
-    array = real_array(times, "times")
-    if array.ndim != 1 or not array.size:
-        raise SpecError(f"times must hold one time for each sample; got shape {array.shape}.")
-    if not np.isfinite(array).all():
-        at = np.argmin(np.isfinite(array))
-        raise SpecError(f"times must be finite, but sample {at} is at {array[at]}.")
-    if (stalled := array[1:] <= array[:-1]).any():
-        at = np.argmax(stalled)
-        raise SpecError(
-            f"times must increase, but sample {at} is at {array[at]:.15g} and sample {at + 1} "
-            f"is at {array[at + 1]:.15g}. Sort the samples and drop the repeats."
-        )
-    return array
-
-
 def read_signals(
     formula: Formula, signals: Any, parameters: Mapping[str, Array], clock: float | np.ndarray
 ) -> dict[str, Array]:
