@@ -15,6 +15,9 @@ import numpy as np
 
 from stlcbf._errors import SpecError
 from stlcbf._monitor.clock import decided_samples, window_table
+from stlcbf._monitor.dense.decider import descend_densely
+from stlcbf._monitor.dense.ticks import tick_clock
+from stlcbf._monitor.dense.trace import DenseTrace
 from stlcbf._monitor.distance import distance_samples, with_distances
 from stlcbf._monitor.engine import Evaluator
 from stlcbf._monitor.inputs import align, positive_number, read_signals
@@ -30,6 +33,7 @@ from stlcbf._syntax.parser import parse
 
 UntilKind = Literal["closed", "open"]
 Metric = Literal["difference", "distance"]
+Interpolation = Literal["linear", "hold"]
 
 
 def robustness(
@@ -43,6 +47,7 @@ def robustness(
     until: UntilKind = "closed",
     truncate: bool = False,
     metric: Metric = "difference",
+    interpolation: Interpolation | None = None,
 ) -> Array:
     """How robustly the signals satisfy the spec at their first sample. Positive means they do.
 
@@ -60,6 +65,8 @@ def robustness(
         truncate: cut windows short at the end of the trace, instead of refusing a short trace.
         metric: a predicate measures left minus right ("difference"), or a region measures the
             signed Euclidean distance to its boundary ("distance").
+        interpolation: judge all real times, with each predicate's value joined by straight lines
+            between the samples ("linear") or kept until the next ("hold"). It has no gradient.
 
     Returns:
         An array shaped like the batch: NumPy float64 for concrete inputs, and JAX in the caller's
@@ -68,7 +75,9 @@ def robustness(
     Raises:
         SpecError: the spec or an argument is faulty, or the trace is too short.
     """
-    request = _Request(spec, signals, dt, define, times, beta, until, truncate, metric)
+    request = _Request(
+        spec, signals, dt, define, times, beta, until, truncate, metric, interpolation
+    )
     return request.values(count=1)[..., 0][()]
 
 
@@ -83,12 +92,15 @@ def robustness_trace(
     until: UntilKind = "closed",
     truncate: bool = False,
     metric: Metric = "difference",
+    interpolation: Interpolation | None = None,
 ) -> Array:
     """The robustness at each sample, along the last axis. The arguments are `robustness`'s.
 
     It stops at the last sample with enough trace after it; `truncate=True` gives every sample.
     """
-    request = _Request(spec, signals, dt, define, times, beta, until, truncate, metric)
+    request = _Request(
+        spec, signals, dt, define, times, beta, until, truncate, metric, interpolation
+    )
     return request.values(request.decided)
 
 
@@ -101,13 +113,16 @@ def satisfied(
     times: Any = None,
     until: UntilKind = "closed",
     truncate: bool = False,
+    interpolation: Interpolation | None = None,
 ) -> Array:
     """Whether the signals satisfy the spec. The arguments are `robustness`'s.
 
     Unlike the sign of a robustness of 0, this tells `<` from `<=`. It is false where the robustness
     is NaN. One concrete trace gives a bool, and any other input an array shaped like the batch.
     """
-    request = _Request(spec, signals, dt, define, times, None, until, truncate, "difference")
+    request = _Request(
+        spec, signals, dt, define, times, None, until, truncate, "difference", interpolation
+    )
     verdict = request.values(count=1, marked=True)[..., 0] > 0
     return bool(verdict) if isinstance(verdict, np.bool_) else verdict
 
@@ -122,28 +137,34 @@ def witness(
     until: UntilKind = "closed",
     truncate: bool = False,
     metric: Metric = "difference",
+    interpolation: Interpolation | None = None,
 ) -> Witness:
     """The sample and predicate that decide the exact robustness of one concrete trace.
 
     The arguments are `robustness`'s. If the robustness is NaN, this finds a sample that is.
     """
-    request = _Request(spec, signals, dt, define, times, None, until, truncate, metric)
+    request = _Request(
+        spec, signals, dt, define, times, None, until, truncate, metric, interpolation
+    )
     samples, cached = request.evaluator.samples, request.evaluator.program
     if samples.batch or samples.xp is not np:
         got = f"a batch of shape {samples.batch}" if samples.batch else "values traced by JAX"
         raise SpecError(f"witness takes one concrete trace at a time; got {got}.")
     # The cached program may carry the spans and labels of another spelling of this formula.
     program = build_program(request.formula, cached.dt, cached.closed, truncate)
-    evaluator = replace(request.evaluator, program=program, marked=True)
-    value, _ = evaluator.verdict()
+    evaluator = replace(request.evaluator, program=program)
     with np.errstate(all="ignore"):
-        decider, index = descend(evaluator)
+        if isinstance(evaluator, DenseTrace):
+            value, decider, index, delay = descend_densely(evaluator.only_row())
+        else:
+            evaluator = replace(evaluator, marked=True)
+            (value, _), (decider, index), delay = evaluator.verdict(), descend(evaluator), 0.0
     match decider:
         case Predicate(relation, Variable(name)) if name in request.regions:
             region = request.regions[name]
             decider = push_negations(region if relation == ">=" else Not(region))
-    time = index * (program.dt or 1) if request.times is None else request.times[index]
-    return Witness(float(value), index, float(time), decider)
+    time = index * (request.dt or 1) if request.times is None else request.times[index]
+    return Witness(float(value), index, float(time + delay), decider)
 
 
 class _Request:
@@ -160,9 +181,17 @@ class _Request:
         until: str,
         truncate: bool,
         metric: str,
+        interpolation: str | None,
     ) -> None:
         _check_choice("until", until, ("closed", "open"))
         _check_choice("metric", metric, ("difference", "distance"))
+        if interpolation is not None:
+            _check_choice("interpolation", interpolation, ("linear", "hold"))
+            if beta is not None:
+                raise SpecError(
+                    "The smooth robustness is defined at the samples only. Give beta or "
+                    "interpolation, but not both."
+                )
         dt, times = clock_of(signals, dt, times)
         if not is_traced(beta):
             beta = None if beta is None else positive_number(beta, "beta")
@@ -190,14 +219,23 @@ class _Request:
             formula, self.regions = with_distances(formula)
             samples = distance_samples(self.regions, samples)
 
-        program = cached_program(formula, dt, until == "closed", bool(truncate))
-        self.decided = decided_samples(program, samples.length, times)
-        table = None if times is None else window_table(program, times)
-        self.formula, self.times = formula, times
-        self.evaluator = Evaluator(program, samples, table, beta)
+        self.formula, self.dt, self.times = formula, dt, times
+        self.evaluator: Evaluator | DenseTrace
+        if interpolation:
+            program = cached_program(formula, None, until == "closed", bool(truncate))
+            clock = tick_clock(samples.length, dt, times)
+            self.decided = decided_samples(program, samples.length, clock.times)
+            self.evaluator = DenseTrace(program, samples, clock, interpolation == "linear")
+        else:
+            program = cached_program(formula, dt, until == "closed", bool(truncate))
+            self.decided = decided_samples(program, samples.length, times)
+            table = None if times is None else window_table(program, times)
+            self.evaluator = Evaluator(program, samples, table, beta)
 
     def values(self, count: int, marked: bool = False) -> Array:
         """The robustness at the first `count` samples."""
+        if isinstance(self.evaluator, DenseTrace):
+            return self.evaluator.values(count, marked)
         evaluator = replace(self.evaluator, marked=True) if marked else self.evaluator
         if evaluator.samples.xp is not np:
             return _kernel(evaluator, count)

@@ -1,0 +1,1 @@
+"""The monitor over real time: the predicates are interpolated between the samples."""

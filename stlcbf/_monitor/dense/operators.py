@@ -1,0 +1,100 @@
+"""Eventually and Until on curves. The other temporal operators are their negations and mirrors.
+
+Operands are -inf beyond their ends. A result covers `span`, from its first tick to its last.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stlcbf._monitor.dense.curves import (
+    AFTER,
+    AT,
+    BEFORE,
+    Curve,
+    flat,
+    higher,
+    lower,
+    merged,
+    steps,
+    untangled,
+)
+from stlcbf._monitor.dense.ticks import TickClock
+from stlcbf._monitor.folds import Summary, extrema, until_fold
+from stlcbf._monitor.windows import ragged
+
+_MINIMUM, _MAXIMUM = extrema(np, None)
+_UNTIL = until_fold(_MINIMUM, _MAXIMUM, closed=False)
+
+
+def eventually(
+    clock: TickClock, curve: Curve, start: int, end: int, span: np.ndarray, closed: bool = True
+) -> Curve:
+    """The supremum over [t + start, t + end]; without the last instant unless `closed`.
+
+    It is at one end of the window, or at one of the knots inside it.
+    """
+    if start == end and not closed:
+        return flat(span, -np.inf)
+    values = curve.values.copy()
+    values[BEFORE, 0] = values[AFTER, -1] = -np.inf
+    curve = replace(curve, values=values)
+    early = clock.advanced(curve, start)
+    if start == end:
+        return merged(early, flat(span, 0), span)[0]
+    entering = clock.advanced(curve, end).in_step_with(early)
+    early, late, left, entered = merged(early, entering, span)
+    peaks = values.max(axis=0)
+    # A knot that the window's end has just reached is not inside it yet.
+    arrives = entering.knots[entered - 1] == late.knots
+    stop = entered - arrives
+    widest = int(np.max(stop - left))
+    inside = ragged(_MAXIMUM, (peaks[None],), left[None], stop[None], widest)[0][0]
+    after = np.where(arrives, np.maximum(inside, peaks[entered - 1]), inside)
+    at = np.maximum(inside, np.maximum(early.values[AFTER], late.values[BEFORE]))
+    if not closed:
+        late.values[AT] = late.values[BEFORE]
+    return higher(higher(early, late), steps(early.knots, at, after))
+
+
+def until(
+    clock: TickClock, left: Curve, right: Curve, start: int, end: int, span: np.ndarray
+) -> Curve:
+    """The open Until: left on the way to the window, right within it, and Until from its start."""
+    reached = eventually(clock, right, start, end, span)
+    if start < end:
+        reached = lower(reached, eventually(clock, _endless(left, right), start, start, span))
+    return lower(reached, -eventually(clock, -left, 0, start, span, closed=False))
+
+
+def _endless(left: Curve, right: Curve) -> Curve:
+    """Until without a window is max(right, min(left, later)), and `later` changes only at knots."""
+    left, right = untangled(left, right)
+    held = left.values
+    # A limit stands for instants on a segment, and the left side must hold on the way to those.
+    found = np.minimum(held, right.values)
+    leaving = found[AFTER, :-1], held[AFTER, :-1]
+    arriving = found[BEFORE, 1:], held[BEFORE, 1:]
+    knots = right.values[AT], held[AT]
+    stages = _UNTIL.join(_UNTIL.join((knots[0][:-1], knots[1][:-1]), leaving), arriving)
+    at_knots = _from_each(tuple(np.append(a, b[-1]) for a, b in zip(stages, knots, strict=True)))
+    on_segments = _then(arriving, at_knots[1:])
+    at, after = (np.append(a, -np.inf) for a in (_then(leaving, on_segments), on_segments))
+    return higher(right, lower(left, steps(left.knots, at, after)))
+
+
+def _then(stage: Summary, later: np.ndarray) -> np.ndarray:
+    """Until before a stage, given its value after it."""
+    return np.maximum(stage[0], np.minimum(stage[1], later))
+
+
+def _from_each(stages: Summary) -> np.ndarray:
+    """Until from each stage to the last. Joining them in pairs makes the work linear."""
+    values, paired = stages[0].copy(), len(stages[0]) // 2 * 2
+    if paired:
+        odd = len(values) - paired
+        pairs = _UNTIL.join(*(tuple(a[odd + k :: 2] for a in stages) for k in (0, 1)))
+        values[odd::2] = _from_each(pairs)
+        rest = slice(1 - odd, -1, 2)
+        values[rest] = _then(tuple(a[rest] for a in stages), values[2 - odd :: 2])
+    return values
