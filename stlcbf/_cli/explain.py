@@ -16,7 +16,7 @@ from stlcbf._files.problem import definitions_of
 from stlcbf._passes.dnf import to_dnf
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax.nodes import And, Connective, Formula, Or
-from stlcbf._syntax.parser import parse
+from stlcbf._syntax.parser import parse_for_state
 from stlcbf._syntax.printer import to_text
 from stlcbf._synthesis.validation import checked
 
@@ -27,7 +27,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     """Prints stage by stage, so that a refusal comes after all that led up to it."""
     problem = arguments.keywords
     enable_compilation_cache()
-    formula = parse(problem["spec"], definitions_of(problem))
+    formula = parse_for_state(problem["spec"], definitions_of(problem))
     _section("Parsed", _written(formula, labels=True))
     pushed = push_negations(formula)
     _section("Negations pushed to the predicates", _written(pushed, labels=False))

@@ -22,14 +22,16 @@ from stlcbf._monitor.distance import distance_samples, with_distances
 from stlcbf._monitor.engine import Evaluator
 from stlcbf._monitor.inputs import align, positive_number, read_signals
 from stlcbf._monitor.parameters import parse_with_parameters
+from stlcbf._monitor.prefix import least_robustness
 from stlcbf._monitor.program import build_program, cached_program
+from stlcbf._monitor.shifts import with_shifts
 from stlcbf._monitor.timing import clock_of
 from stlcbf._monitor.witness import Witness, descend
 from stlcbf._numerics import Array, is_traced
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax.definitions import named_definitions
 from stlcbf._syntax.nodes import Formula, Not, Predicate, Variable
-from stlcbf._syntax.parser import parse
+from stlcbf._syntax.parser import parse_for_signals
 
 UntilKind = Literal["closed", "open"]
 Metric = Literal["difference", "distance"]
@@ -167,6 +169,26 @@ def witness(
     return Witness(float(value), index, float(time + delay), decider)
 
 
+def verdict_so_far(
+    spec: str | Formula,
+    signals: Mapping[str, Any],
+    dt: float | None = None,
+    *,
+    times: Any = None,
+    until: UntilKind = "closed",
+    truncate: bool = False,
+    metric: Metric = "difference",
+) -> bool | None:
+    """The verdict on any trace that starts as this one does, or None if more samples decide it."""
+    request = _Request(spec, signals, dt, None, times, None, until, True, metric)
+    samples, program = request.evaluator.samples, request.evaluator.program
+    for verdict, claim in (False, Not(request.formula)), (True, request.formula):
+        claimed = cached_program(claim, program.dt, program.closed, False)
+        if not (least := least_robustness(claimed, samples, request.times, truncate)) <= 0:
+            return verdict and bool(least > 0)  # NaN is not satisfied
+    return None
+
+
 class _Request:
     """Checked arguments. `decided` counts the samples that have enough trace after them."""
 
@@ -206,14 +228,16 @@ class _Request:
                 f"'{names[0]}' is. Close over it, or leave metric out to get its gradient."
             )
         else:
-            formula, parameters = parse(spec, define), {}
-        arrays = read_signals(formula, signals, parameters, times if dt is None else dt)
+            formula, parameters = parse_for_signals(spec, define), {}
+        clock = times if dt is None else dt
+        arrays = read_signals(formula, signals, parameters, clock, define or ())
         traced = is_traced(arrays, parameters, beta)
         samples = align(arrays, parameters, traced, 1 if times is None else len(times))
         if times is not None and len(times) != samples.length:
             raise SpecError(
                 f"times has {len(times)} samples, but the signals have {samples.length}."
             )
+        samples = with_shifts(formula, samples, clock)
         self.regions: dict[str, Formula] = {}
         if metric == "distance":
             formula, self.regions = with_distances(formula)

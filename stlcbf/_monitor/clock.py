@@ -11,8 +11,8 @@ import numpy as np
 from stlcbf._errors import SpecError
 from stlcbf._monitor.program import MonitorProgram
 from stlcbf._numerics import Array
-from stlcbf._passes.sampling import SAMPLE_ROUNDING
-from stlcbf._syntax.nodes import FutureTemporal, Temporal
+from stlcbf._passes.sampling import counts_samples, time_slack
+from stlcbf._syntax.nodes import FutureTemporal, Node, Shifted, Step, Temporal, look_ahead, needed
 
 
 @jax.tree_util.register_dataclass
@@ -30,13 +30,18 @@ class WindowTable:
 def window_table(program: MonitorProgram, times: np.ndarray) -> WindowTable:
     rows = {part.row: node for node, part in program.parts.items() if isinstance(node, Temporal)}
     bounds = np.empty((len(rows), 2, len(times)), np.int32)
-    slack, here = _slack(times), np.arange(len(times))
+    slack, here = time_slack(times), np.arange(len(times))
     for row, node in rows.items():
         part = program.parts[node]
         t = times - times[0] if isinstance(node, FutureTemporal) else times[-1] - times[::-1]
-        last = np.minimum(t + part.end, t[-1] - part.reserve)
+        end = (
+            min(_last_decided(side, t, slack) for side in node.children) if part.reserve else t[-1]
+        )
+        if isinstance(node.interval, Step):
+            bounds[row] = here + 1, np.minimum(here + 2, np.searchsorted(t, end + slack, "right"))
+            continue
         bounds[row, 0] = np.searchsorted(t, t + (part.start - slack)) if part.start else here
-        bounds[row, 1] = np.searchsorted(t, last + slack, "right")
+        bounds[row, 1] = np.searchsorted(t, np.minimum(t + part.end, end) + slack, "right")
     widths = np.max(bounds[:, 1] - here, axis=1, initial=1)
     return WindowTable(bounds, tuple(2 ** int(width).bit_length() - 1 for width in widths))
 
@@ -45,9 +50,10 @@ def decided_samples(program: MonitorProgram, length: int, times: np.ndarray | No
     """How many samples have enough trace after them. It is an error if there are none."""
     reach = program.parts[program.root].reach
     if times is not None:
-        left = times[-1] - times
-        count = int(np.count_nonzero(left + _slack(times) >= reach))
-        need = f"a trace that lasts {reach:.12g}, but this one lasts {left[0]:.12g}"
+        count = count_decided(program.root, times) if reach else length
+        need = f"a trace that lasts {reach:.12g}, but this one lasts {times[-1] - times[0]:.12g}"
+        if counts_samples(program.root):
+            need = "samples after this trace's last"
     else:
         count = length - int(reach)
         need = (
@@ -62,8 +68,20 @@ def decided_samples(program: MonitorProgram, length: int, times: np.ndarray | No
     return count
 
 
-def _slack(times: np.ndarray) -> float:
-    """What rounding may have cost a difference of times; large for seconds since 1970."""
-    step = float(np.min(np.diff(times))) if len(times) > 1 else 0.0
-    resolution = 2 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
-    return min(max(SAMPLE_ROUNDING * step, resolution), step / 4)
+def count_decided(formula: Node, times: np.ndarray) -> int:
+    """The same for any formula at uneven times, which may give 0."""
+    t, slack = times - times[0], time_slack(times)
+    return int(np.searchsorted(t, _last_decided(formula, t, slack) + slack, "right"))
+
+
+def _last_decided(formula: Node, t: np.ndarray, slack: float) -> float:
+    """The latest time that has enough trace after it."""
+    if not counts_samples(formula):
+        return t[-1] - look_ahead(formula)
+    last = min(_last_decided(part, t, slack) for part in formula.children)
+    if not isinstance(formula, FutureTemporal | Shifted):
+        return last
+    if not isinstance(formula.interval, Step):
+        return last - needed(formula.interval)
+    sample = int(np.searchsorted(t, last + slack, "right") - 1 - formula.interval.end)
+    return t[sample] if sample >= 0 else -np.inf

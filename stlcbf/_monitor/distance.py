@@ -9,7 +9,7 @@ from stlcbf._monitor.predicates import Samples
 from stlcbf._numerics import precision
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import describe, map_children
+from stlcbf._syntax.walk import describe, map_children, parts_of
 
 
 def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, n.Formula]]:
@@ -20,12 +20,12 @@ def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, n.Formula]]
     def as_predicate(node: n.Formula) -> n.Formula | None:
         if not node.variables or _signed_distance(node) is None:
             return None
-        name = names.setdefault(node, f"distance {len(names)}")  # no spec can spell this name
+        name = names.setdefault(node, f"`distance {len(names)}")  # no spec can spell this name
         regions[name] = node
         return n.Predicate(">=", n.Variable(name), n.Number(0.0))
 
     def rewrite(node: n.Formula) -> n.Formula:
-        if not node.variables or n.footprint_of(node):  # the latter is a distance as it stands
+        if not node.variables or (isinstance(node, n.Predicate) and not _is_written(node)):
             return node
         if predicate := as_predicate(node):
             return predicate
@@ -48,7 +48,8 @@ def with_distances(formula: n.Formula) -> tuple[n.Formula, dict[str, n.Formula]]
 
 
 def _is_written(formula: n.Formula) -> bool:
-    return isinstance(formula, n.Predicate) and not n.footprint_of(formula)
+    """Whether it is a comparison. A polygon, a map or a Boolean signal needs no other measure."""
+    return isinstance(formula, n.Predicate) and not isinstance(formula.left, n.Depth | n.Flag)
 
 
 def distance_samples(regions: dict[str, n.Formula], samples: Samples) -> Samples:
@@ -69,6 +70,6 @@ def _signed_distance(formula: n.Formula) -> Any:
     """A function of points whose last axis is the formula's variables; None if none is known."""
     from stlcbf._geometry.distance import signed_distance  # SymPy is slow to load
 
-    if formula.is_temporal:
+    if formula.is_temporal or parts_of(n.Flag, formula):
         return None
     return signed_distance(push_negations(formula), formula.variables)

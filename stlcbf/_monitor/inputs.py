@@ -1,7 +1,7 @@
 """Checks on what a user passes, and its conversion to the arrays that the evaluator reads."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from textwrap import shorten
 from typing import Any
 
@@ -12,9 +12,9 @@ import numpy as np
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._monitor.predicates import Samples
 from stlcbf._numerics import Array, is_traced
-from stlcbf._syntax.nodes import CLOCK, Formula, Variable
+from stlcbf._syntax.nodes import CLOCK, Flag, Formula, Variable
 from stlcbf._syntax.tokens import is_name, plain_name
-from stlcbf._syntax.walk import nodes
+from stlcbf._syntax.walk import nodes, parts_of
 
 
 def real_array(value: Any, what: str) -> Array:
@@ -41,7 +41,11 @@ def positive_number(value: Any, name: str) -> float:
 
 
 def read_signals(
-    formula: Formula, signals: Any, parameters: Mapping[str, Array], clock: float | np.ndarray
+    formula: Formula,
+    signals: Any,
+    parameters: Mapping[str, Array],
+    clock: float | np.ndarray,
+    defined: Iterable[str] = (),
 ) -> dict[str, Array]:
     """The signals that the formula reads; all of them if it reads none, for their shape.
 
@@ -57,20 +61,37 @@ def read_signals(
     timed = [name for name in wanted if name in ("t", CLOCK) and name not in keys]
     wanted = [name for name in wanted if name not in timed]
     if not keys.keys() >= set(wanted):
-        keys = {plain_name(key): key for key in keys if is_name(key)} | keys
+        plain = {plain_name(key): key for key in keys if is_name(key)}
+        keys = (
+            {f"{name}_": key for name, key in plain.items() if f"{name}_" in wanted} | plain | keys
+        )
     for name in wanted:
         if name not in keys:
             given = shorten(", ".join(keys), 200) or "none"
             raise SpecError(
                 f"The spec reads '{name}', which is neither a signal nor defined."
-                + (did_you_mean(name, keys) or f" The signals given are: {given}."),
+                + (did_you_mean(name, [*keys, *defined]) or f" The signals given are: {given}."),
                 next(node.span for node in nodes(formula) if node == Variable(name)),
             )
     names = wanted or [name for name in keys if name not in parameters]
     arrays = {name: real_array(signals[keys[name]], f"The signal '{name}'") for name in names}
+    for flag in parts_of(Flag, formula):
+        _check_boolean(flag, arrays.get(flag.variables[0]))
     if timed and not np.ndim(clock):
         clock = clock * np.arange(max((a.shape[-1] for a in arrays.values() if a.ndim), default=1))
     return arrays | {name: clock - np.ravel(clock)[0] for name in timed}
+
+
+def _check_boolean(flag: Flag, values: Array | None) -> None:
+    if (
+        isinstance(values, np.ndarray)
+        and (odd := values[(values != 0) & (values != 1) & (values == values)]).size
+    ):
+        raise SpecError(
+            f"'{flag.variables[0]}' is used as a formula, so it must be true or false, or 1 or 0, "
+            f"but it is {odd[0]:g} at some sample. Compare it, as in '{flag} > 0'.",
+            flag.span,
+        )
 
 
 def align(

@@ -4,16 +4,20 @@ from collections.abc import Mapping
 from functools import lru_cache
 from numbers import Real
 
-from stlcbf._errors import SpecError
+from stlcbf._errors import Span, SpecError
 from stlcbf._footprints.drawing import Drawing
 from stlcbf._monitor.inputs import real_array
 from stlcbf._numerics import Array
 from stlcbf._syntax.definitions import Applied, definition_body, named_definitions
-from stlcbf._syntax.nodes import Formula, Node
-from stlcbf._syntax.parser import parse
+from stlcbf._syntax.nodes import Flag, Formula, Node
+from stlcbf._syntax.parser import parse_for_signals
 from stlcbf._syntax.resolve import Resolver
+from stlcbf._syntax.scripts import Statements, opened
+from stlcbf._syntax.walk import parts_of
 
-_Written = str | Node | Drawing | Applied | bool | None  # definitions that cannot be inputs
+_Written = (
+    str | Node | Drawing | Applied | Statements | bool | None
+)  # definitions that cannot be inputs
 
 
 def parse_with_parameters(
@@ -23,21 +27,23 @@ def parse_with_parameters(
 
     A number that sets the end of a window is written into the formula instead.
     """
-    named = named_definitions(define)
+    spec, named = opened(spec, named_definitions(define))
     numbers = {name: value for name, value in named.items() if not isinstance(value, _Written)}
     # Left undefined, `pi` would be read as the constant rather than as a variable.
     if not isinstance(numbers.pop("pi", 0), Real):
         raise SpecError("'pi' is built in, so it cannot be traced or be an array. Rename it.")
-    if not numbers or not isinstance(spec, str | Formula):
-        return parse(spec, named), {}
+    if not numbers or not isinstance(spec, str | Span | Formula):
+        return parse_for_signals(spec, named), {}
     written = {name: value for name, value in named.items() if name not in numbers}
     plain = {name: value for name, value in numbers.items() if isinstance(value, Real)}
     try:
         needed = plain.keys() & _window_names(spec, tuple(written.items()))
-        formula = parse(spec, written | {name: plain[name] for name in needed})
+        formula = parse_for_signals(spec, written | {name: plain[name] for name in needed})
     except SpecError:
         # With every number written in, the message does not call one of them undefined.
         formula = _parse_without(spec, written | plain, [k for k in numbers if k not in plain])
+    if numbers.keys() & {flag.variables[0] for flag in parts_of(Flag, formula)}:
+        parse_for_signals(spec, written | plain)  # which refuses a number where a formula is needed
     used = [name for name in formula.variables if name in numbers]
     for name in plain.keys() & used:
         definition_body(name, plain[name])  # the parser's own check on a number
@@ -53,7 +59,7 @@ def _window_names(spec: str | Formula, written: tuple[tuple[str, object], ...]) 
 
 def _parse_without(spec: str | Formula, define: dict[str, object], inputs: list[str]) -> Formula:
     try:
-        return parse(spec, define)
+        return parse_for_signals(spec, define)
     except SpecError as error:
         if blamed := [name for name in inputs if f"'{name}'" in str(error)]:
             raise SpecError(

@@ -17,10 +17,12 @@ from stlcbf._syntax.nodes import (
     Arithmetic,
     Call,
     Depth,
+    Flag,
     Negative,
     Node,
     Number,
     Predicate,
+    Shifted,
     Table,
     Variable,
 )
@@ -49,11 +51,18 @@ class Samples:
         return self.xp.asarray(row.T)
 
 
+def shift_key(shift: Shifted) -> str:
+    """The name of its array among the samples, which no spec can spell."""
+    return f"`{shift}"
+
+
 def predicate_shape(node: Node) -> Hashable:
     """Equal for predicates, or expressions, that differ only in their numbers and variables."""
     match node:
         case Arithmetic("^", base, Number(power)):
             return power, predicate_shape(base)
+        case Shifted():
+            return node
         case Table(knots, time):
             return knots, predicate_shape(time)
         case Depth(footprint):
@@ -92,6 +101,12 @@ def _values(alike: Sequence[Any], samples: Samples, lo: int, hi: int) -> Array:
             rows = {name: row for row, name in enumerate(dict.fromkeys(v.name for v in alike))}
             stacked = xp.concatenate(xp.broadcast_arrays(*(samples.read(v, lo, hi) for v in rows)))
             return stacked[np.array([rows[variable.name] for variable in alike])]
+        case Shifted() as shift:
+            return samples.read(shift_key(shift), lo, hi)
+        case Flag():
+            (bits,) = _arguments(alike, samples, lo, hi)
+            known = xp.where(bits == 0, -xp.inf, xp.full_like(bits, xp.nan))
+            return xp.where(bits == 1, xp.inf, known)
         case Table(knots):
             columns = (xp.asarray(column, samples.dtype) for column in (knots.times, knots.values))
             return xp.interp(*_arguments(alike, samples, lo, hi), *columns)

@@ -8,7 +8,7 @@ from typing import Any
 
 from stlcbf._monitor.predicates import predicate_shape
 from stlcbf._passes.negation import push_negations
-from stlcbf._passes.sampling import horizon_samples, sample_range
+from stlcbf._passes.sampling import counts_samples, horizon_samples, sample_range
 from stlcbf._syntax import nodes as n
 
 
@@ -62,15 +62,19 @@ def build_program(
         if node in parts:
             shared.add(node)
         elif isinstance(node, n.Predicate):
-            parts[node] = Part(shapes.setdefault(predicate_shape(node), len(shapes)), 1, 0)
+            shape = shapes.setdefault(predicate_shape(node), len(shapes))
+            parts[node] = Part(shape, 1, reach_of(node) if node.is_temporal else 0)
         else:
             parts[node] = combine(node, [visit(child) for child in node.children])
         return parts[node]
 
+    def reach_of(node: n.Formula) -> float:
+        return 0 if truncate else n.look_ahead(node) if dt is None else horizon_samples(node, dt)
+
     def combine(node: n.Formula, inner: list[Part]) -> Part:
         shape = shapes.setdefault((type(node), *(part.shape for part in inner)), len(shapes))
         predicates = sum(part.predicates for part in inner)
-        reach = 0 if truncate else n.look_ahead(node) if dt is None else horizon_samples(node, dt)
+        reach = reach_of(node)
         if not isinstance(node, n.Temporal):
             return Part(shape, predicates, reach)
         start, end = node.interval.start, node.interval.end
@@ -79,7 +83,8 @@ def build_program(
             end = math.inf if last is None else last
         future = isinstance(node, n.FutureTemporal)
         reserve = max(part.reach for part in inner) if future else 0
-        row = rows.setdefault((start, end, reserve, future), len(rows))
+        window = node if dt is None and counts_samples(node) else (start, end, reserve, future)
+        row = rows.setdefault(window, len(rows))
         return Part(shape, predicates, reach, start, end, reserve, row)
 
     root = push_negations(formula)

@@ -1,10 +1,14 @@
 """Windows and horizons, counted in samples."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_SAMPLES
 from stlcbf._syntax import nodes as n
+from stlcbf._syntax.walk import map_children
 
 # In samples. Without it 0.3 / 0.1, which is just under 3, would lose the sample at 0.3.
 SAMPLE_ROUNDING = 1e-6
@@ -14,6 +18,8 @@ def sample_range(interval: n.Interval, dt: float) -> tuple[int, int | None]:
     """The first and last sample in a window; the last is None if the window has no end."""
     if not 0 < dt < math.inf:
         raise SpecError(f"dt must be a positive, finite number; got {dt}.")
+    if isinstance(interval, n.Step):
+        return int(interval.start), int(interval.end)
     start, end, dt = interval.start, interval.end, float(dt)
     furthest = end if end < math.inf else start
     if furthest / dt + SAMPLE_ROUNDING >= MAX_SAMPLES + 1:
@@ -33,6 +39,29 @@ def sample_range(interval: n.Interval, dt: float) -> tuple[int, int | None]:
             interval.span,
         )
     return first, last
+
+
+def in_time(formula: n.Formula, dt: float | None) -> n.Formula:
+    """The formula with `next` and `prev` as shifts by dt, so that they hold between samples."""
+    if not counts_samples(formula):
+        return formula
+    formula = map_children(formula, lambda part: in_time(part, dt))
+    if isinstance(formula, n.UnaryTemporal) and isinstance(formula.interval, n.Step):
+        if dt is None:
+            raise SpecError(
+                "Between uneven samples, next, prev, rise and fall have no meaning. Write a "
+                "window, such as once[0,0.1], or leave interpolation out.",
+                formula.span,
+            )
+        return replace(formula, interval=n.Interval(dt, dt, span=formula.interval.span))
+    return formula
+
+
+def counts_samples(formula: n.Node) -> bool:
+    """Whether it looks ahead or back by samples, so by no fixed time where they are uneven."""
+    if isinstance(formula, n.Temporal | n.Shifted) and isinstance(formula.interval, n.Step):
+        return True
+    return any(counts_samples(part) for part in formula.children if part.is_temporal)
 
 
 def horizon_samples(formula: n.Formula, dt: float) -> int:
@@ -61,6 +90,13 @@ def least_steps(formula: n.Formula, dt: float) -> float:
         return sample_before(window.end / dt) if window.end < math.inf else window.start / dt
 
     return n.look_ahead(formula, length)
+
+
+def time_slack(times: np.ndarray) -> float:
+    """What rounding may have cost a difference of times; large for seconds since 1970."""
+    step = float(np.min(np.diff(times))) if len(times) > 1 else 0.0
+    resolution = 2 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
+    return min(max(SAMPLE_ROUNDING * step, resolution), step / 4)
 
 
 def snapped(samples: float) -> float:

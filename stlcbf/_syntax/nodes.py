@@ -34,7 +34,7 @@ class Node(_Record):
         children: tuple["Node", ...] = field(init=False)  # sub-formulas and sub-expressions
         depth: int = field(init=False)
         size: int = field(init=False)  # nodes, a shared one counted at each use
-        is_temporal: bool = field(init=False)  # it is, or contains, a temporal operator
+        is_temporal: bool = field(init=False)  # it is, or contains, a temporal operator or a shift
         term: tuple[Any, ...] = field(init=False)  # the class's name, then the fields with meaning
         _hash: int = field(init=False)
 
@@ -47,7 +47,8 @@ class Node(_Record):
             children=children,
             depth=1 + max((child.depth for child in children), default=0),
             size=1 + sum(child.size for child in children),
-            is_temporal=isinstance(self, Temporal) or any(c.is_temporal for c in children),
+            is_temporal=isinstance(self, Temporal | Shifted)
+            or any(c.is_temporal for c in children),
             term=term,
             _hash=hash(term),
         )
@@ -98,6 +99,25 @@ class Number(Expression):
 
 class Variable(Expression):
     name: str
+
+
+class Shifted(Expression):
+    """A signal so much time, or so many samples, later. `by` is negative for earlier."""
+
+    operand: Variable
+    by: float
+    in_samples: bool
+
+    @property
+    def interval(self) -> "Interval":
+        ahead = max(self.by, 0.0)
+        return (Step if self.in_samples else Interval)(ahead, ahead, span=self.span)
+
+
+class Flag(Expression):
+    """A Boolean signal, as inf or -inf. It stands only in `flag > 0`, and in its negation."""
+
+    operand: Variable | Shifted
 
 
 class Negative(Expression):
@@ -157,6 +177,10 @@ class Interval(Node):
     end: float = math.inf
 
 
+class Step(Interval):
+    """A window that counts samples, not time."""
+
+
 class Formula(Node):
     """An STL formula. `label` is the defined name that it stands for, if any."""
 
@@ -164,8 +188,17 @@ class Formula(Node):
 
     @property
     def horizon(self) -> float:
-        """How far ahead the formula looks; inf if a future operator has no bound."""
+        """How far ahead the formula looks; inf if a future operator has no bound. `next` is 1."""
         return look_ahead(self, lambda window: window.end)
+
+    def __and__(self, other: "Formula") -> "Formula":
+        return _joined(And, self, other)
+
+    def __or__(self, other: "Formula") -> "Formula":
+        return _joined(Or, self, other)
+
+    def __invert__(self) -> "Formula":
+        return Not(self)
 
     def latex(self) -> str:
         """The formula as LaTeX for math mode."""
@@ -271,6 +304,14 @@ Temporal = UnaryTemporal | BinaryTemporal
 FutureTemporal = Eventually | Always | Until | Release | WeakUntil
 
 
+def _joined(kind: type[And | Or], left: Formula, right: object) -> Any:
+    """A run of `&` or of `|` stays one level deep, as in text."""
+    if not isinstance(right, Formula):
+        return NotImplemented
+    is_run = isinstance(left, kind) and not left.label
+    return kind((*(left.children if is_run else [left]), right))
+
+
 def footprint_of(formula: Formula) -> Footprint | None:
     """The polygon or map that a predicate stands for, or for the outside of."""
     left = formula.left if isinstance(formula, Predicate) else None
@@ -285,5 +326,5 @@ def needed(window: Interval) -> float:
 def look_ahead(formula: Node, length: Callable[[Interval], float] = needed) -> float:
     """The horizon, with each future window counted by `length`."""
     inner = (look_ahead(child, length) for child in formula.children if child.is_temporal)
-    own = length(formula.interval) if isinstance(formula, FutureTemporal) else 0.0
+    own = length(formula.interval) if isinstance(formula, FutureTemporal | Shifted) else 0.0
     return max(inner, default=0.0) + own

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stlcbf._errors import Span, SpecError, did_you_mean
-from stlcbf._syntax.spellings import INFIX_WORDS, PREFIX_WORDS
+from stlcbf._syntax.spellings import INFIX_WORDS, PREFIX_WORDS, word_operator
 from stlcbf._syntax.tokens import ENDS_OPERAND, Token, tokenize
 
 if TYPE_CHECKING:
     from lark import Lark
 
 _OPERATOR_WORDS = (*PREFIX_WORDS, *INFIX_WORDS)
+_TWO_ENDS = "A window has a start and an end, as in F[0,5]."
 
 
 class Phrase:
@@ -72,6 +73,11 @@ def _unexpected(tokens: list[Token], index: int, expected: set[str], whole: Span
     if index == 0:
         return SpecError(f"A formula cannot start with '{place.text}'.", place)
     last = tokens[index - 1]
+    for word in last, token:  # F[5] is a name, as q[5] is, but was hardly meant as one
+        if word.value.endswith("]") and word_operator(
+            word.value.split("[")[0], PREFIX_WORDS | INFIX_WORDS
+        ):
+            return SpecError(_TWO_ENDS, whole.part(word.end - 1, word.end))
     before = whole.part(last.start, last.end).text
     return SpecError(
         f"Unexpected '{place.text}' after '{before}'. {_advice(tokens, index, expected)}", place
@@ -83,7 +89,7 @@ def _advice(tokens: list[Token], index: int, expected: set[str]) -> str:
     last, token = tokens[index - 1], tokens[index]
     brackets = [t.type for t in tokens[:index] if t.type.endswith("WINDOW") or t.type == "CLOSE"]
     if brackets[-1:] == ["OPEN_WINDOW"] or last.type == "UNDERSCORE":
-        return "A window has a start and an end, as in F[0,5]."
+        return _TWO_ENDS
     if expected == {"OPEN"}:
         return r"A fraction is written \frac{a}{b}."
     if last.type not in ENDS_OPERAND:
@@ -92,8 +98,6 @@ def _advice(tokens: list[Token], index: int, expected: set[str]) -> str:
         return "A number, a variable or a bracket must come here."
     if re.fullmatch("[FG]{2,}", last.value):
         return f"Operators are written apart, as in '{' '.join(last.value[:3])}'."
-    if last.value in ("X", "next"):
-        return "There is no next operator. With dt = 0.1, write F[0.1,0.1]."
     if token.type in ("COMMA", "COLON", "STOP"):
         return "Formulas are joined by '&' or '|', windows are written [0,5], and decimals 0.5."
     if token.type in ("OPEN_WINDOW", "UNDERSCORE"):
@@ -101,7 +105,7 @@ def _advice(tokens: list[Token], index: int, expected: set[str]) -> str:
             return "A temporal formula cannot be compared or used in arithmetic."
         guess = did_you_mean(last.value, _OPERATOR_WORDS) if last.type == "NAME" else ""
         return f"Only a temporal operator, such as F, G or U, takes a window.{guess}"
-    if token.type == "NOW":
+    if token.type in ("NOW", "OPEN_SHIFT"):
         return "Only a variable takes [t]; a window has a start and an end, as in F[0,5]."
     if last.type == "NUMBER" and last.end == token.start:
         return "Multiplication is written with '*', and only the bounds of a window take units."

@@ -4,11 +4,21 @@ Nodes print themselves through this module, so it knows them by their `term` and
 """
 
 import math
+import re
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Any
 
-from stlcbf._syntax.spellings import GREEK
+from stlcbf._syntax.spellings import (
+    GREEK,
+    INFINITIES,
+    INFIX_WORDS,
+    PREFIX_WORDS,
+    STEP_WORDS,
+    TRUTHS,
+    word_operator,
+)
+from stlcbf._syntax.tokens import is_name, plain_name
 
 # The parser adds a longer sum in groups, so the printer brackets one to say how it is grouped.
 LONGEST_RUN = 16
@@ -61,6 +71,7 @@ _SPELLINGS: dict[str, tuple[str, str]] = {
     "==": ("==", "="),
     "!=": ("!=", r"\neq"),
 }
+_STEPS = {"Always": "next", "Eventually": "s_next", "Historically": "prev", "Once": "s_prev"}
 _JOINS = {"And": _Binding.AND, "Or": _Binding.OR}
 _CONNECTIVES = {"Implies": _Binding.IMPLIES, "Iff": _Binding.IFF, "Xor": _Binding.IFF}
 
@@ -100,6 +111,8 @@ class _Printer:
                 return spell("true" if value else "false"), _Binding.ATOM
             case "Predicate", relation, left, _ if left.term[0] == "Depth":
                 return spell("Not") * (relation == "<") + self._name(left.name), _Binding.PREFIX
+            case "Predicate", relation, left, _ if left.term[0] == "Flag":
+                return spell("Not") * (relation == "<=") + show(left), _Binding.PREFIX
             case "Predicate", relation, left, right:
                 return f"{show(left)} {spell(relation)} {show(right)}", _Binding.COMPARISON
             case "Not", operand:
@@ -118,6 +131,8 @@ class _Printer:
         raise TypeError(f"cannot print a {type(node).__name__}")
 
     def _temporal(self, kind: str, interval: Any) -> str:
+        if interval.term[0] == "Step":
+            return self._function(_STEPS[kind]) + self._spell(" ")
         window = "" if (interval.start, interval.end) == (0, math.inf) else self.show(interval)
         if window and self.latex:
             window = f"_{{{window}}}"
@@ -127,13 +142,22 @@ class _Printer:
         """An expression or a window."""
         show = self.show
         match node.term:
-            case "Interval", start, end:
+            case "Interval" | "Step", start, end:
                 closing = f"{self._number(end)}]" if end < math.inf else self._spell("inf]")
                 return f"[{self._number(start)},{closing}", _Binding.ATOM
             case "Number", value:
                 return self._number(value), _Binding.SIGNED if value < 0 else _Binding.ATOM
             case "Variable", name:
                 return self._name(name), _Binding.ATOM
+            case "Flag", operand if operand.term[0] == "Variable":
+                words = PREFIX_WORDS | INFIX_WORDS | STEP_WORDS
+                return self._name(operand.name, word_operator(operand.name, words)), _Binding.ATOM
+            case "Flag", operand:
+                return show(operand), _Binding.ATOM
+            case "Shifted", operand, _, _:
+                return self._shifted(show(operand), node), _Binding.ATOM
+            case "Table", _, time if time.term[0] == "Shifted":
+                return self._shifted(self._name(node.name), time), _Binding.ATOM
             case "Table", _, time:
                 shifted = "" if time.term[0] == "Variable" else f"({self.show(time)})"
                 return self._name(node.name) + shifted, _Binding.ATOM
@@ -158,9 +182,19 @@ class _Printer:
             case "Call", "abs", [argument] if self.latex:
                 return rf"\left|{show(argument)}\right|", _Binding.ATOM
             case "Call", function, arguments:
-                name = rf"\operatorname{{{function}}}" if self.latex else function
-                return f"{name}({', '.join(map(show, arguments))})", _Binding.ATOM
+                listed = ", ".join(map(show, arguments))
+                return f"{self._function(function)}({listed})", _Binding.ATOM
         raise TypeError(f"cannot print a {type(node).__name__}")
+
+    def _function(self, name: str) -> str:
+        return r"\operatorname{" + name.replace("_", r"\_") + "}" if self.latex else name
+
+    def _shifted(self, signal: str, shift: Any) -> str:
+        if not shift.in_samples:
+            return f"{signal}[t {'+' if shift.by > 0 else '-'} {self._number(abs(shift.by))}]"
+        count, word = int(abs(shift.by)), self._function("next" if shift.by > 0 else "prev")
+        # next(t) is the variable next.
+        return f"{word}(" * count + ("(t)" if signal == "t" else signal) + ")" * count
 
     def _sum(self, node: Any) -> str:
         terms: list[str] = []
@@ -177,12 +211,17 @@ class _Printer:
         text = repr(float(value) + 0.0).removesuffix(".0")
         return rf"\mathrm{{{text}}}" if self.latex and "e" in text else text
 
-    def _name(self, name: str) -> str:
-        if not self.latex:
-            return name
+    def _name(self, name: str, is_word: object = False) -> str:
+        is_plain = name == "(t)" or (is_name(name) and plain_name(name) == name)
+        if is_plain and not is_word and name not in (*TRUTHS, *INFINITIES, "pi"):
+            return self._latex_name(name) if self.latex else name
+        escaped = re.sub(r"[\\_${}#%&^~]", r"\\\g<0>", name)
+        return rf"\text{{`{escaped}`}}" if self.latex else f"`{name}`"
+
+    def _latex_name(self, name: str) -> str:
         stem, _, subscript = name.partition("_")
         if stem and subscript.isalnum():
-            return f"{self._name(stem)}_{{{subscript}}}"
+            return f"{self._latex_name(stem)}_{{{subscript}}}"
         if name in GREEK:
             return f"\\{name}"
         escaped = name.replace("_", r"\_")

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from textwrap import shorten
 from typing import Any
 
 from stlcbf._errors import Span, SpecError, did_you_mean
@@ -11,18 +10,22 @@ from stlcbf._footprints.drawing import Drawing
 from stlcbf._limits import MAX_DEPTH, MAX_TEXT_LENGTH
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.definitions import Applied, definition_body, drawn_region
+from stlcbf._syntax.flags import holds
 from stlcbf._syntax.phrases import Phrase, read_phrase
 from stlcbf._syntax.printer import LONGEST_RUN
+from stlcbf._syntax.scripts import Statements, after_name
 from stlcbf._syntax.spellings import (
     FUNCTIONS,
     INFINITIES,
     INFIX_WORDS,
     PREFIX_WORDS,
     SECONDS_PER_UNIT,
+    STEP_WORDS,
     TRUTHS,
     word_operator,
 )
-from stlcbf._syntax.tokens import Token
+from stlcbf._syntax.steps import shifted, stepped
+from stlcbf._syntax.tokens import Token, operator_of
 from stlcbf._syntax.walk import N, map_children, nodes, placed, within_limits
 
 # An operator's terminal is named after its node, as WEAK_UNTIL is after WeakUntil.
@@ -44,14 +47,20 @@ class Resolver:
     def __init__(self, define: Mapping[str, object], unknown: set[str] | None = None) -> None:
         self._define = define
         self._unknown = unknown
-        self._expanded: dict[str, n.Node] = {}
-        self._expanding: list[str] = []
+        self._expanded: dict[object, n.Node] = {}
+        self._expanding: dict[object, str] = {}
         self._text = Span("", 0, 0)  # the spec or definition being read
         self._characters = 0
         self._level = 0
 
-    def formula(self, spec: str | n.Formula) -> n.Formula:
-        return self._as_formula(self._body(spec, None))
+    def formula(self, spec: str | Span | n.Formula) -> n.Formula:
+        try:
+            return self._as_formula(self._body(spec, None))
+        except SpecError:
+            # `out = always(x > 0)` is no equality, so it names a formula.
+            if (body := after_name(spec)) is None or not _is_more_than_a_value(body):
+                raise
+        return Resolver(self._define, self._unknown).formula(body)
 
     def expression(self, text: Span) -> n.Expression:
         return self._as_expression(self._body(text, text.origin))
@@ -76,26 +85,38 @@ class Resolver:
         self._descend(node.span)
         if isinstance(node, n.Variable) and node.name in self._define:
             node = self._as_expression(self._expand(node.name, node.span))
+        elif isinstance(node, n.Shifted):
+            inner = self._as_expression(self._substitute(node.operand))
+            node = shifted(inner, node.by, node.in_samples, node.span)
+        elif isinstance(node, n.Predicate) and isinstance(node.left, n.Flag):
+            signal = node.left.operand
+            if isinstance(signal, n.Variable) and signal.name in self._define:
+                meant = self._as_formula(self._expand(signal.name, node.span))
+                node = meant if node.relation == ">" else n.Not(meant, span=node.span)
         else:
             node = self._checked(map_children(node, self._substitute))
         self._level -= 1
         return node
 
     def _expand(self, name: str, use: Span | None) -> n.Node:
-        if name in self._expanding:
-            circle = " -> ".join([*self._expanding[self._expanding.index(name) :], name])
+        value = self._define[name]
+        # A script may define one name several times.
+        key = value.seen_from(use) if isinstance(value, Statements) else name
+        if key in self._expanding:
+            names = list(self._expanding.values())[list(self._expanding).index(key) :]
+            circle = " -> ".join([*names, name])
             raise SpecError(f"The definition of {name} is circular: {circle}.", use)
-        if name not in self._expanded:
-            self._expanding.append(name)
-            value = self._define[name]
+        if key not in self._expanded:
+            self._expanding[key] = name
             if isinstance(value, Drawing):
                 value = drawn_region(name, value, use)
             if isinstance(value, Applied):
-                self._expanded[name] = value.to(self._expand(value.name, use))
+                self._expanded[key] = value.to(self._expand(value.name, use))
             else:
-                self._expanded[name] = self._body(definition_body(name, value), name)
-            self._expanding.pop()
-        node = self._expanded[name]
+                body = key if isinstance(key, Span) else definition_body(name, value)
+                self._expanded[key] = self._body(body, name)
+            del self._expanding[key]
+        node = self._expanded[key]
         if isinstance(node, n.Formula):
             return placed(node, span=use, label=name)
         return placed(node, span=use)
@@ -139,7 +160,11 @@ class Resolver:
             case "number", [token]:
                 return n.Number(float(token.value), span=span)
             case "name", [token, *_]:
-                return self._name(token.value, span)
+                return self._name(token, span)
+            case "shift", [token, _, time, _]:
+                return self._shift(token, time, span)
+            case "step", [token, operand]:
+                return stepped(operator_of(token, STEP_WORDS) or "", formula(operand), span)
             case "sum" | "product", parts:
                 signs = ["+", *(_SIGNS[token.type] for token in parts[1::2])]
                 return self._run(list(zip(signs, map(expression, parts[::2]), strict=True)), span)
@@ -179,23 +204,53 @@ class Resolver:
                 return self._call(token, parts[1::2], span)
         raise AssertionError(f"the grammar's rule {phrase.data} has no meaning")
 
-    def _name(self, name: str, span: Span) -> n.Node:
-        if name in self._define:
+    def _name(self, token: Token, span: Span) -> n.Node:
+        if (name := token.value) in self._define:
             return self._expand(name, span)
+        if token.is_quoted:
+            return n.Variable(name, span=span)
         if name in TRUTHS:
             return n.Truth(TRUTHS[name], span=span)
         if name in INFINITIES:
             raise SpecError("Infinity can only be the end of a window, as in G[0,inf].", span)
         return n.Number(math.pi, span=span) if name == "pi" else n.Variable(name, span=span)
 
+    def _shift(self, name: Token, time: Phrase, span: Span) -> n.Node:
+        """`name[t + ...]`."""
+        terms = zip(time.children[1::2], time.children[2::2], strict=True)
+        signed = [(_SIGNS[sign.type], self._expression(term)) for sign, term in terms]
+        offset = self._run([("+", n.Number(0.0)), *signed], self._span(time))
+        by = self._constant(offset, "A shift in time is a constant")
+        signal = self._as_expression(self._name(name, self._span(name)))
+        return shifted(signal, by, False, span)
+
+    def _step(self, word: str, argument: Phrase, span: Span) -> n.Node:
+        """`next(...)`, which is a formula or a value as its argument is."""
+        inner = self._node(argument)
+        if isinstance(inner, n.Expression) and word in ("next", "prev"):
+            return shifted(inner, 1.0 if word == "next" else -1.0, True, span)
+        return stepped(word, self._as_formula(inner), span)
+
     def _call(self, name: Token, parts: list[Phrase], span: Span) -> n.Node:
-        function = FUNCTIONS.get(name.value)
+        function = None if name.is_quoted else FUNCTIONS.get(name.value.lower())
+        first, is_lone = parts[0], len(parts) == 1
+        # As a function of t, a word is a variable, unless it always was a function.
+        is_variable = name.value not in FUNCTIONS or name.value == "norm"
+        if is_lone and is_variable and self._span(first).text == "t":
+            return self._name(name, span)
+        if is_lone and (word := operator_of(name, STEP_WORDS)):
+            return self._step(word, first, span)
         if function is None:
-            if [self._span(part).text for part in parts] == ["t"]:
-                return self._name(name.value, span)
-            guess = did_you_mean(name.value, [*FUNCTIONS, *PREFIX_WORDS])
+            if is_lone and first.data == "sum" and self._span(first.children[0]).text == "t":
+                return self._shift(name, first, span)
+            guess = did_you_mean(name.value, [*FUNCTIONS, *PREFIX_WORDS, *STEP_WORDS])
             known = f" The functions are {', '.join(dict.fromkeys(FUNCTIONS.values()))}."
             raise SpecError(f"Unknown function '{name.value}'.{guess or known}", self._span(name))
+        if function == "norm":
+            squares = (
+                n.Arithmetic("^", self._expression(p), n.Number(2.0), span=span) for p in parts
+            )
+            return n.Call("sqrt", (self._run([("+", one) for one in squares], span),), span=span)
         if function in ("min", "max"):
             needed, fits = "two or more arguments", len(parts) >= 2
         elif function in ("atan2", "pow"):
@@ -269,21 +324,24 @@ class Resolver:
         if self._is_infinite(phrase):
             return math.inf, unit
         node = self._expression(phrase)
-        value = node.constant
-        if value is None and self._unknown is not None:
-            self._unknown.update(node.variables)
-            return math.nan, None  # which no check on the window refuses
-        if value is None:
-            name = next(part.name for part in nodes(node) if isinstance(part, n.Variable))
-            raise SpecError(
-                f"The ends of a window are constants, and '{name}' is not defined as a number."
-                + did_you_mean(name, self._define.keys() - {name}),
-                node.span,
-            )
-        if unit is None:
+        value = self._constant(node, "The ends of a window are constants")
+        if unit is None or math.isnan(value):
             return value, None
         seconds = float(Fraction(repr(value)) * unit)  # so that 0.07 min is 4.2 s to the last bit
         return self._checked(n.Number(seconds, span=node.span)).value, unit
+
+    def _constant(self, node: n.Expression, rule: str) -> float:
+        if node.constant is not None:
+            return node.constant
+        if self._unknown is not None:
+            self._unknown.update(node.variables)
+            return math.nan  # which no check on a window refuses
+        name = next(part.name for part in nodes(node) if isinstance(part, n.Variable))
+        raise SpecError(
+            f"{rule}, and '{name}' is not defined as a number."
+            + did_you_mean(name, self._define.keys() - {name}),
+            node.span,
+        )
 
     def _is_infinite(self, phrase: Phrase) -> bool:
         if phrase.data == "signed" and phrase.children[0].type == "PLUS":
@@ -292,30 +350,35 @@ class Resolver:
             return False
         name = phrase.children[0].value
         value = self._define.get(name, name)
+        value = value.seen_from(self._span(phrase)).text if isinstance(value, Statements) else value
         return isinstance(value, str | float) and value in (*INFINITIES, math.inf)
 
     def _as_formula(self, node: n.Node) -> n.Formula:
         if isinstance(node, n.Formula):
             return node
-        if not isinstance(node, n.Variable):
+        if isinstance(node, n.Shifted) and node.in_samples:
+            inner = shifted(node.operand, node.by - math.copysign(1, node.by), True, node.span)
+            return stepped("next" if node.by > 0 else "prev", self._as_formula(inner), node.span)
+        if not isinstance(node, n.Variable | n.Shifted) or n.CLOCK in node.variables:
             message = "This is a value, where a formula is needed. Compare it, as in 'x + y > 0'."
             raise SpecError(message, node.span)
-        name = node.name
-        advice = did_you_mean(name, [*self._define.keys() - set(self._expanding), *TRUTHS])
-        robots = dict.fromkeys(v.robot for v in self._define.values() if isinstance(v, Applied))
-        if robots and "." in name and (owner := name.partition(".")[0]) not in robots:
-            advice = f" There is no robot '{owner}'. The robots are: {', '.join(robots)}."
-        if word_operator(name, PREFIX_WORDS):
-            advice += f" As an operator, {name} needs a formula after it."
-        if self._define and not advice:
-            advice = f" The defined names are {shorten(', '.join(self._define), 200)}."
-        raise SpecError(
-            f"'{name}' is used as a formula, but is not defined as one."
-            + (advice or f" Define it, or compare it, as in '{name} > 0'."),
-            node.span,
-        )
+        if node.span and word_operator(node.span.text, PREFIX_WORDS):
+            raise SpecError(
+                f"'{node}' is used as a formula, but is not defined as one. As an operator, {node} "
+                "needs a formula after it.",
+                node.span,
+            )
+        return holds(node)
 
     def _as_expression(self, node: n.Node) -> n.Expression:
         if isinstance(node, n.Expression):
             return node
         raise SpecError("This is a formula, where a number or a variable is needed.", node.span)
+
+
+def _is_more_than_a_value(text: Span) -> bool:
+    """Whether its first operand has a relation or a temporal operator in it."""
+    phrase = read_phrase(text)
+    while phrase.data in ("group", "conjunction", "disjunction", "connective", "infix"):
+        phrase = phrase.children[phrase.data == "group"]
+    return phrase.data in ("comparison", "negation", "prefix", "step", "call")

@@ -65,6 +65,16 @@ INFIX_WORDS = _by_spelling(
     TRIGGER="T trigger",
 )
 
+# They look one sample ahead or back. The strong ones fail where there is no such sample.
+STEP_WORDS = _by_spelling(
+    next="next X",
+    prev="prev previous Y",
+    s_next="s_next",
+    s_prev="s_prev",
+    rise="rise",
+    fall="fall",
+)
+
 GREEK = _by_spelling(
     lower="alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda "
     "mu nu xi pi rho sigma tau upsilon phi varphi chi psi omega",
@@ -83,6 +93,7 @@ FUNCTIONS = _by_spelling(
     min="min",
     max="max",
     sqrt="sqrt",
+    norm="norm",
     exp="exp",
     log="log ln",
     pow="pow",

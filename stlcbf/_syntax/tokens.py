@@ -13,6 +13,7 @@ from stlcbf._syntax.spellings import (
     NAMED_SYMBOLS,
     PREFIX_WORDS,
     RELATIONS,
+    STEP_WORDS,
     SYMBOLS,
     word_operator,
 )
@@ -26,6 +27,7 @@ class Token:
     value: str
     start: int
     end: int
+    is_quoted: bool = False  # a name between backticks, which is never a word of the language
 
 
 def _any_of(spellings: Iterable[str]) -> str:
@@ -49,8 +51,9 @@ _SIZE = r"\\(?:left|right|[bB]igg?[lr]?|q?quad)(?![A-Za-z])"
 _LETTER = rf"[^\W\d_{_RAISED_DIGITS}]"
 _ALPHANUMERIC = rf"[^\W_{_RAISED_DIGITS}]"
 # An underscore belongs to a name unless it introduces a window, as in G_[0,1] and G_{[0,1]}.
-_UNDERSCORE = r"(?:\\_|_(?!\s*[\[{]))"
-_WORD = rf"(?:{_LETTER}|{_UNDERSCORE})(?:{_ALPHANUMERIC}|{_UNDERSCORE}|\.{_LETTER})*+"
+_NOW, _SHIFT, _ENTRY = r"\[\s*t\s*\]", r"\[(?=\s*t\s*[-+−][^\[\],:]*\])", r"\[[0-9]+\]"
+_UNDERSCORE = rf"(?:\\_|_(?!\s*[\[{{])|_(?={_NOW}|{_SHIFT}))"
+_WORD = rf"(?:{_LETTER}|{_UNDERSCORE})(?:{_ALPHANUMERIC}|{_UNDERSCORE}|\.{_LETTER}|{_ENTRY})*+"
 _INDEX = rf"[^\W{_RAISED_DIGITS}]+"
 _SUBSCRIPT = rf"_\{{\s*(?:{_INDEX}|{_FONT}\{{{_INDEX}\}})\s*\}}"
 
@@ -63,7 +66,9 @@ _PATTERNS = {
         r"|//(?![ \t]*[\d.]++[ \t]*+(?!\w))[^\r\n]*"
         rf"|\\\\(?:\s*&(?!&))?|\\[\s,;:!]|{_SIZE}"
     ),
-    "now": r"\[\s*t\s*\]",
+    "now": _NOW,
+    "open_shift": _SHIFT,
+    "quoted": rf"`[^`\r\n]+`|{_FONT}\{{`[^`\r\n]+`\}}",
     "number": rf"{_NUMBER}|{_FONT}\{{{_NUMBER}\}}",
     "superscript": rf"⁻?[{_RAISED_DIGITS}]+",
     "name": (
@@ -108,11 +113,21 @@ def plain_name(written: str) -> str:
     return NAMED_SYMBOLS.get(written) or _MARKUP.sub("", written)
 
 
+def operator_of(token: Token, table: dict[str, str]) -> str | None:
+    return None if token.is_quoted else word_operator(token.value, table)
+
+
 def one_line(span: Span) -> str:
     """The text of a span without its comments, which on one line would swallow what follows."""
-    pieces = _SCANNER.finditer(span.source, span.start, span.end)
-    kept = (" " if m.lastgroup == "skip" and m[0][0] in "#/" else m[0] for m in pieces)
-    return " ".join("".join(kept).split())
+    return " ".join(without_comments(span.source[span.start : span.end]).split())
+
+
+def without_comments(text: str) -> str:
+    """The text with spaces in place of its comments, so that all else stays where it is."""
+    if "#" not in text and "/" not in text:
+        return text
+    pieces = ((m[0], m.lastgroup == "skip" and m[0][0] in "#/") for m in _SCANNER.finditer(text))
+    return "".join(re.sub(".", " ", piece) if is_comment else piece for piece, is_comment in pieces)
 
 
 def _scan(whole: Span) -> list[Token]:
@@ -130,7 +145,14 @@ def _scan(whole: Span) -> list[Token]:
                 kind, value = "NUMBER", _MARKUP.sub("", value).translate(_PLAIN_MINUS)
             case "superscript":
                 kind, value = "SUPERSCRIPT", value.translate(_LOWERED)
-            case "now" | "stop":
+            case "quoted":
+                name = value.split("`")[1]
+                name = name if value[0] == "`" else re.sub(r"\\(.)", r"\1", name)
+                if not name.isprintable():
+                    raise SpecError("A name holds a control character.", whole.part(*match.span()))
+                tokens.append(Token("NAME", name, *match.span(), is_quoted=True))
+                continue
+            case "now" | "open_shift" | "stop":
                 kind = match.lastgroup.upper()
             case "symbol" if value in RELATIONS:
                 kind, value = "RELATION", RELATIONS[value]
@@ -159,7 +181,8 @@ def _unknown(written: str) -> str:
     if written in "\a\b":
         return "Unknown control character. In Python, write LaTeX in a raw string: r'...'."
     shown = f"'{written}' " if written.isprintable() else ""
-    hint = " Comments start with '#'." if written == "%" else ""
+    hints = {"%": " Comments start with '#'.", "`": " A name stands between two backticks."}
+    hint = hints.get(written, "")
     return f"Unknown character {shown}(U+{ord(written):04X}).{hint}"
 
 
@@ -171,14 +194,16 @@ def _classify(tokens: list[Token], whole: Span) -> None:
     for i, token in enumerate(tokens):
         in_arithmetic = i > 0 and tokens[i - 1].type in _PRECEDES_VALUE
         if token.type == "NAME" and after_operand:
-            token.type = word_operator(token.value, INFIX_WORDS) or "NAME"
+            token.type = operator_of(token, INFIX_WORDS) or "NAME"
         elif token.type == "NAME" and argument_at[i + 1] and not in_arithmetic:
-            token.type = word_operator(token.value, PREFIX_WORDS) or "NAME"
+            token.type = operator_of(token, PREFIX_WORDS) or "NAME"
             if token.type != "NAME":
                 _refuse_doubtful_sign(token, tokens[i + 1], whole)
-        elif token.value == "|" and not after_operand:
+            elif operator_of(token, STEP_WORDS) and _is_step(*tokens[i : i + 4]):
+                token.type = "STEP"
+        elif token.type == "OR" and token.value == "|" and not after_operand:
             token.type = "OPEN_BAR"
-        elif token.value == "|" and opened and opened[-1].type == "OPEN_BAR":
+        elif token.type == "OR" and token.value == "|" and opened and opened[-1].type == "OPEN_BAR":
             token.type = "CLOSE_BAR"
 
         if not token.type.startswith("CLOSE"):
@@ -198,6 +223,13 @@ def _classify(tokens: list[Token], whole: Span) -> None:
         raise SpecError(message, whole.part(opener.start, opener.end))
 
 
+def _is_step(word: Token, first: Token, *rest: Token) -> bool:
+    """Whether a word like next is an operator. Wherever it could be a name, it is one."""
+    if first.type == "OPEN":  # next(x) is a call, and next (t) a variable
+        return first.start > word.end and [token.value for token in rest] != ["t", ")"]
+    return first.type in _STARTS_OPERAND and not operator_of(first, INFIX_WORDS)
+
+
 def _argument_starts(tokens: list[Token], text: str) -> list[bool]:
     """For each token, whether it starts a window or an operand, if it follows a word like G.
 
@@ -205,9 +237,9 @@ def _argument_starts(tokens: list[Token], text: str) -> list[bool]:
     """
     starts = [False] * (len(tokens) + 1)
     for i, token in reversed(list(enumerate(tokens))):
-        if token.type == "NAME" and word_operator(token.value, INFIX_WORDS):
+        if token.type == "NAME" and operator_of(token, INFIX_WORDS):
             starts[i] = not starts[i + 1]
-        elif token.type in ("PLUS", "MINUS") or token.value == "|":
+        elif token.type in ("PLUS", "MINUS") or (token.type, token.value) == ("OR", "|"):
             before, after = text[token.start - 1 : token.start], text[token.end : token.end + 1]
             starts[i] = before.isspace() and not after.isspace()
         else:

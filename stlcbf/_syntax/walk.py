@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from stlcbf._errors import Span, SpecError
@@ -24,7 +25,17 @@ def nodes(node: Node) -> Iterator[Node]:
 
 def has_footprint(node: Node) -> bool:
     """Whether it speaks of a polygon or a map."""
-    return any(isinstance(part, Depth) for part in nodes(node))
+    return Depth in _kinds(node)
+
+
+def parts_of(kind: type[N], node: Node) -> list[N]:
+    """Those of one kind. A formula that has none is searched only once."""
+    return [part for part in nodes(node) if isinstance(part, kind)] if kind in _kinds(node) else []
+
+
+@lru_cache(maxsize=256)
+def _kinds(node: Node) -> set[type]:
+    return set(map(type, nodes(node)))
 
 
 def map_children(node: N, change: Callable[[Any], Node]) -> N:

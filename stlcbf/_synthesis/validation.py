@@ -12,13 +12,22 @@ from stlcbf._arguments import floats, number, one_of, short
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._limits import MAX_CONSTANT, MAX_DELAY
 from stlcbf._passes.negation import push_negations
-from stlcbf._passes.sampling import SAMPLE_ROUNDING
+from stlcbf._passes.sampling import SAMPLE_ROUNDING, in_time
 from stlcbf._robots.linear import Affine
 from stlcbf._robots.robot import is_own
 from stlcbf._syntax.definitions import for_robots, named_definitions, on_plane, plane_of
-from stlcbf._syntax.nodes import CLOCK, Always, Eventually, Formula, Until, Variable, look_ahead
-from stlcbf._syntax.parser import parse
-from stlcbf._syntax.walk import nodes
+from stlcbf._syntax.nodes import (
+    CLOCK,
+    Always,
+    Eventually,
+    Formula,
+    Shifted,
+    Until,
+    Variable,
+    look_ahead,
+)
+from stlcbf._syntax.parser import parse_for_state
+from stlcbf._syntax.walk import nodes, parts_of
 from stlcbf._synthesis.robot_arguments import team_of
 from stlcbf._synthesis.settings import Settings
 from stlcbf._synthesis.teammates import Teammate, check_apart
@@ -36,7 +45,14 @@ def checked(spec: str | Formula, define: Mapping[str, object] | None, **given: A
     define = on_plane(define, plane_of(lead.positions, isinstance(lead.model, Affine)))
     define = for_robots(define, {one.name: one.state for one in team if one.name})
     is_taken = "t" in define or any("t" in one.state for one in team)
-    formula = parse(spec, define if is_taken else define | {"t": Variable(CLOCK)})
+    formula = parse_for_state(spec, define if is_taken else define | {"t": Variable(CLOCK)})
+    if shifts := parts_of(Shifted, formula):
+        raise SpecError(
+            "A controller's predicates read the state at one time. Put a window round the whole "
+            "predicate, as in F[1,1] x > 0.",
+            shifts[0].span,
+        )
+    formula = in_time(formula, dt)
     _check_variables(formula, state, positions if is_own(lead.model) else state, define, team)
     check_apart(team, separation, dict(zip(state, x0[0], strict=True)))
     relax, seeks_margin = given["relax"], isinstance(given["margin"], str)

@@ -13,6 +13,7 @@ from stlcbf._footprints.shapes import Grid
 from stlcbf._numerics import is_traced
 from stlcbf._syntax import nodes as ast
 from stlcbf._syntax.parser import parse
+from stlcbf._syntax.walk import nodes
 
 _TOLERANCE = 1e-6  # of a time step, so that 3 * 0.1 lies within [0, 0.3]
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -82,12 +83,16 @@ def _any(values: Iterable[float]) -> float:
     return -_all(-value for value in values)
 
 
-def _number(expression: ast.Expression, sample: Mapping[str, float]) -> float:
+def _number(expression: ast.Expression, sample: Mapping[Any, float]) -> float:
     match expression:
         case ast.Number(value):
             return float(value)
         case ast.Variable(name):
             return sample[name]
+        case ast.Shifted():
+            return sample[expression]
+        case ast.Flag(operand):
+            return {1.0: math.inf, 0.0: -math.inf}.get(_number(operand, sample), math.nan)
         case ast.Negative(operand):
             return -_number(operand, sample)
         case ast.Arithmetic(symbol, left, right):
@@ -116,16 +121,6 @@ def _depth(edges: np.ndarray, is_unbounded: bool, x: float, y: float) -> float:
     return distance if (crossings + is_unbounded) % 2 else -distance
 
 
-def _reach(formula: ast.Formula, snap: Callable[[float, float], tuple[float, float]]) -> float:
-    """How much trace must follow a sample for the formula to be decided there."""
-    operands = [child for child in formula.children if isinstance(child, ast.Formula)]
-    inner = max((_reach(operand, snap) for operand in operands), default=0.0)
-    if not isinstance(formula, ast.FutureTemporal):
-        return inner
-    start, end = snap(formula.interval.start, formula.interval.end)
-    return (start if math.isinf(end) else end) + inner
-
-
 def _evaluate(
     atom: Callable[[str, float, float], float],
     spec: str | ast.Formula,
@@ -139,29 +134,47 @@ def _evaluate(
     if is_traced(dict(signals), dt, times):
         raise SpecError("The reference takes concrete signals and times. Trace stlcbf.robustness.")
     rows = zip(*(map(float, column) for column in signals.values()), strict=True)
-    samples = [dict(zip(signals, row, strict=True)) for row in rows]
+    samples: list[dict[Any, float]] = [dict(zip(signals, row, strict=True)) for row in rows]
     t = [i * dt for i in range(len(samples))] if times is None else [float(x) for x in times]
     for sample, time in zip(samples, t, strict=False):
         sample[ast.CLOCK] = sample.setdefault("t", time - t[0])
     slack = _TOLERANCE * min(np.diff(t), default=dt)
 
-    def snap(start: float, end: float) -> tuple[float, float]:
-        """An even trace needs no sample beyond the last one inside a window."""
-        if times is not None:
-            return start, end
-        return dt * np.ceil(start / dt - _TOLERANCE), dt * np.floor(end / dt + _TOLERANCE)
+    @cache
+    def last_decided(node: ast.Node) -> float:
+        """The latest time that has enough trace after it."""
+        last = min(map(last_decided, node.children), default=t[-1])
+        if truncate or not isinstance(node, ast.FutureTemporal | ast.Shifted):
+            return last
+        start, end = node.interval.start, node.interval.end
+        if isinstance(node.interval, ast.Step):
+            inside = [time for time in t if time <= last + slack]
+            return inside[-1 - int(end)] if len(inside) > end else -math.inf
+        if times is None:  # an even trace needs no sample beyond the last one inside a window
+            start, end = dt * np.ceil(start / dt - _TOLERANCE), dt * np.floor(end / dt + _TOLERANCE)
+        return last - (start if math.isinf(end) else end)
 
     def decided(formula: ast.Formula) -> list[int]:
-        reach = 0.0 if truncate else _reach(formula, snap)
-        return [j for j in range(len(t)) if t[j] + reach <= t[-1] + slack]
+        return [j for j in range(len(t)) if t[j] <= last_decided(formula) + slack]
 
     def window(formula: Any, i: int) -> list[int]:
         """The samples that a temporal operator reads from sample i."""
         start, end = formula.interval.start - slack, formula.interval.end + slack
-        operands = formula.children
-        if isinstance(formula, ast.FutureTemporal):
-            return [j for j in decided(ast.And(operands)) if start <= t[j] - t[i] <= end]
-        return [j for j in range(i + 1) if start <= t[i] - t[j] <= end]
+        is_future = isinstance(formula, ast.FutureTemporal)
+        among = decided(ast.And(formula.children)) if is_future else range(i + 1)
+        if isinstance(formula.interval, ast.Step):
+            return [j for j in among if j == (i + 1 if is_future else i - 1)]
+        return [j for j in among if start <= (t[j] - t[i] if is_future else t[i] - t[j]) <= end]
+
+    def read_by(shift: ast.Shifted, i: int) -> int:
+        """The sample that a shifted signal reads from sample i."""
+        if shift.in_samples:
+            return min(max(i + int(shift.by), 0), len(t) - 1)
+        wanted = min(max(t[i] + shift.by, t[0]), t[-1])
+        for j, time in enumerate(t):
+            if abs(time - wanted) <= slack:
+                return j
+        raise SpecError(f"{shift} falls between samples.")
 
     def reached(left: ast.Formula, right: ast.Formula, i: int, j: int) -> float:
         """The right side holds at j, and the left side on the way from i."""
@@ -205,6 +218,9 @@ def _evaluate(
         raise TypeError(f"not a formula: {formula!r}")
 
     root = parse(spec) if isinstance(spec, str) else spec
+    for shift in (node for node in nodes(root) if isinstance(node, ast.Shifted)):
+        for i, sample in enumerate(samples):
+            sample[shift] = samples[read_by(shift, i)][shift.operand.name]
     if at not in decided(root):
         raise SpecError(
             f"A trace of {len(t)} samples is too short to decide the spec at sample {at}. "

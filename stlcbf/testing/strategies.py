@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from stlcbf._syntax import nodes as ast
+from stlcbf._syntax.steps import stepped
 
 # Halves add and multiply without rounding, and are few enough for ties to be common.
 _HALVES = st.integers(-8, 8).map(lambda k: k / 2)
@@ -21,6 +22,8 @@ def formulas(
     dt: float = 1.0,
     past: bool = True,
     unbounded: bool = True,
+    steps: bool = True,
+    shifts: bool = False,
 ) -> st.SearchStrategy[ast.Formula]:
     """Formulas over every operator, whose predicates are finite on finite signals.
 
@@ -31,11 +34,18 @@ def formulas(
         dt: interval bounds are multiples of this.
         past: whether to draw once, historically, since and trigger.
         unbounded: whether an interval may end at infinity.
+        steps: whether to draw next, and with `past` also prev, rise and fall.
+        shifts: whether predicates may read signals one step later or earlier, as x[t+1] and
+            prev(x) do. That takes one more sample, and even times.
     """
+    read: list[ast.Expression] = [ast.Variable(name) for name in variables]
+    if shifts:
+        ways = [(dt, False), (1.0, True), *([(-dt, False), (-1.0, True)] if past else [])]
+        read += [ast.Shifted(ast.Variable(name), *way) for name in variables for way in ways]
     predicates = st.builds(
         ast.Predicate,
         st.sampled_from(_RELATIONS),
-        _expressions(variables),
+        _expressions(st.sampled_from(read)),
         _HALVES.map(ast.Number),
     )
     bounds = range(max_bound + 1)
@@ -47,6 +57,8 @@ def formulas(
     binary = [ast.Until, ast.Release, ast.WeakUntil, *([ast.Since, ast.Trigger] if past else [])]
     connectives = [ast.Implies, ast.Iff, ast.Xor]
     kinds = [ast.Predicate, ast.Not, ast.And, ast.Or, *unary, *binary, *connectives]
+    kinds += [ast.Step] * (steps and max_bound > 0)
+    words = ["next", "s_next", *(["prev", "s_prev", "rise", "fall"] if past else [])]
 
     @st.composite
     def formula(draw: st.DrawFn, depth: int) -> ast.Formula:
@@ -55,6 +67,8 @@ def formulas(
             is_constant = draw(st.integers(0, 15)) == 15
             return ast.Truth(draw(st.booleans())) if is_constant else draw(predicates)
         inner = formula(depth - 1)
+        if kind is ast.Step:
+            return stepped(draw(st.sampled_from(words)), draw(inner))
         if kind in (ast.And, ast.Or):
             return kind(tuple(draw(st.lists(inner, min_size=2, max_size=3))))
         window = [draw(intervals)] if kind in unary or kind in binary else []
@@ -85,8 +99,7 @@ def signals(
     return st.integers(min_length, max_length).flatmap(trace)
 
 
-def _expressions(variables: Sequence[str]) -> st.SearchStrategy[ast.Expression]:
-    variable = st.sampled_from([ast.Variable(name) for name in variables])
+def _expressions(variable: st.SearchStrategy[ast.Expression]) -> st.SearchStrategy[ast.Expression]:
     term = variable | st.integers(1, 6).map(lambda k: ast.Number(k / 2))
     simple: st.SearchStrategy[ast.Expression] = st.one_of(
         variable,
