@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stlcbf._monitor.clock import _slack
+from stlcbf._passes.sampling import time_slack
 from stlcbf._monitor.dense.curves import Curve, Rounding
 from stlcbf._passes.sampling import SAMPLE_ROUNDING, snapped
 
@@ -60,7 +60,7 @@ class TickClock:
 def tick_clock(length: int, dt: float | None, times: np.ndarray | None) -> TickClock:
     units = np.arange(float(length)) if times is None else times
     scale = 2.0 ** min(_TRACE_BITS - math.frexp(units[-1] - units[0])[1], 1000)
-    slack = SAMPLE_ROUNDING if times is None else _slack(times)
+    slack = SAMPLE_ROUNDING if times is None else time_slack(times)
     grain = min(4 * np.spacing(max(abs(units[0]), abs(units[-1]))), slack)
     ticks = np.rint((units - units[0]) * scale).astype(np.int64)
     rounding = Rounding(int(slack * scale), int(grain * scale))
