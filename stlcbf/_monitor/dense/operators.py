@@ -21,10 +21,11 @@ from stlcbf._monitor.dense.curves import (
 )
 from stlcbf._monitor.dense.ticks import TickClock
 from stlcbf._monitor.folds import Summary, extrema, until_fold
-from stlcbf._monitor.windows import ragged
+from stlcbf._monitor.windows import ragged, sliding
 
 _MINIMUM, _MAXIMUM = extrema(np, None)
 _UNTIL = until_fold(_MINIMUM, _MAXIMUM, closed=False)
+_LEAST_REACH = 3  # in knots; with less, thinning costs more than it saves
 
 
 def eventually(
@@ -36,6 +37,7 @@ def eventually(
     """
     if start == end and not closed:
         return flat(span, -np.inf)
+    curve = _thinned(curve, end - start - 4 * clock.rounding.slack)
     values = curve.values.copy()
     values[BEFORE, 0] = values[AFTER, -1] = -np.inf
     curve = replace(curve, values=values)
@@ -55,6 +57,26 @@ def eventually(
     if not closed:
         late.values[AT] = late.values[BEFORE]
     return higher(higher(early, late), steps(early.knots, at, after))
+
+
+def _thinned(curve: Curve, width: int) -> Curve:
+    """Without the valleys that are too narrow for a window to fit in. On noise, that is most."""
+    knots, count = curve.knots, len(curve.knots)
+    reach = int(0.4 * count * min(width / max(int(knots[-1] - knots[0]), 1), 0.5))
+    if reach < _LEAST_REACH:
+        return curve
+    peaks, inner = curve.values.max(axis=0), slice(reach, -reach)
+    (nearby,) = sliding(_MAXIMUM, (peaks,), count - reach + 1, reach)
+    low = np.zeros(count, bool)
+    low[inner] = peaks[inner] < np.minimum(nearby[: -reach - 1], nearby[reach + 1 :])
+    low[inner] &= knots[2 * reach :] - knots[: -2 * reach] < width
+    low[1:-1] &= low[:-2] & low[2:]  # the slopes down into a valley stay
+    kept = np.flatnonzero(~low)
+    values = curve.values.take(kept, axis=1)
+    starts, ends = values[AFTER, :-1], values[BEFORE, 1:]
+    unjoinable = np.isinf(starts) | np.isinf(ends)
+    starts[unjoinable] = ends[unjoinable] = np.minimum(starts, ends)[unjoinable]
+    return Curve(knots[kept], values, curve.rounding)
 
 
 def until(
