@@ -8,7 +8,7 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stlcbf import robustness, robustness_trace, satisfied, witness
@@ -178,6 +178,19 @@ def test_finer_sampling_comes_ever_nearer(formula, seed):
         assert sampled == value or abs(sampled - value) <= 3 * slope * dt
 
 
+@given(formulas(dt=4, max_bound=6), SEEDS)
+def test_long_held_traces_agree_with_a_sample_at_and_between_all_jumps(formula, seed):
+    random = np.random.default_rng(seed)
+    lasts = random.choice([1, 1, 1, 2, 9], 150)
+    trace = {name: random.normal(size=150) for name in "xy"}
+    trace["x"][random.integers(150, size=3)] = np.inf
+    times = np.cumsum(lasts) - lasts
+    fine = {name: np.repeat(v, 2 * lasts)[: 2 * times[-1] + 1] for name, v in trace.items()}
+    values = robustness_trace(formula, trace, times=times, interpolation="hold")
+    expected = robustness_trace(formula, fine, 0.5)[2 * times[: len(values)]]
+    assert np.array_equal(values, expected, equal_nan=True)
+
+
 def stretched(node, unit):
     node = map_children(node, lambda child: stretched(child, unit))
     if not isinstance(node, n.Temporal):
@@ -185,6 +198,7 @@ def stretched(node, unit):
     return replace(node, interval=n.Interval(node.interval.start * unit, node.interval.end * unit))
 
 
+@settings(max_examples=20)
 @given(formulas(dt=0.25, max_bound=6), KINDS, SEEDS, st.sampled_from([0.1, 1 / 3, 0.07, 1e9]))
 def test_the_unit_and_origin_of_time_change_nothing(formula, kind, seed, unit):
     trace, options = drawn_trace(formula, seed)

@@ -28,17 +28,19 @@ class Curve:
         knots: increasing ticks.
         values: three rows: the limit just before each knot, the value at it, the limit just after.
         rounding: how far a window's rounded ends may have displaced the knots.
+        idle: whether each knot was put on one of its lines only to match another curve.
     """
 
     knots: np.ndarray
     values: np.ndarray
     rounding: Rounding = Rounding()  # noqa: RUF009
+    idle: np.ndarray | None = None
 
     def __neg__(self) -> "Curve":
         return replace(self, values=-self.values)
 
     def mirrored(self) -> "Curve":
-        return replace(self, knots=-self.knots[::-1], values=self.values[::-1, ::-1])
+        return Curve(-self.knots[::-1], self.values[::-1, ::-1], self.rounding)
 
     @cached_property
     def jumps(self) -> np.ndarray:
@@ -53,7 +55,8 @@ class Curve:
                 return self
             passed = np.searchsorted(self.knots, ticks, "right")
         values = self.values.take(passed - 1, axis=1, mode="clip")
-        between = np.flatnonzero(self.knots.take(passed - 1, mode="clip") != ticks)
+        idle = self.knots.take(passed - 1, mode="clip") != ticks
+        between = np.flatnonzero(idle)
         following = passed[between]
         first = np.searchsorted(following, 1)
         last = np.searchsorted(following, len(self.knots))
@@ -63,7 +66,7 @@ class Curve:
         line[first:last] = self.along(segments, ticks[between[first:last]] - self.knots[segments])
         for row in values:
             row[between] = line
-        return Curve(ticks, values, self.rounding)
+        return Curve(ticks, values, self.rounding, idle)
 
     def along(self, segments: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         """Its values some ticks into the segments that follow the given knots."""
@@ -81,15 +84,19 @@ class Curve:
         return line
 
     def pruned(self) -> "Curve":
-        """Without the knots inside its flat stretches."""
-        before, at, after = self.values
+        """Without its idle knots and those inside its flat stretches."""
+        curve = self if self.idle is None else self._with_only(~self.idle)
+        before, at, after = curve.values
         needed = (before != at) | (at != after)
         sloped = after[:-1] != before[1:]
         needed[1:] |= sloped
         needed[:-1] |= sloped
+        return curve._with_only(needed)
+
+    def _with_only(self, needed: np.ndarray) -> "Curve":
         needed[[0, -1]] = True
         if needed.all():
-            return self
+            return replace(self, idle=None)
         kept = np.flatnonzero(needed)
         return Curve(self.knots[kept], self.values.take(kept, axis=1), self.rounding)
 
@@ -131,26 +138,28 @@ def nearest(ticks: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return np.searchsorted((ticks[:-1] + ticks[1:]) >> 1, wanted)
 
 
-def merged(f: Curve, g: Curve, span: np.ndarray) -> tuple[Curve, Curve, np.ndarray, np.ndarray]:
-    """Both on the knots of either, from the first tick of `span` to its last.
-
-    The last results count the knots of each that have been passed there.
-    """
-    (f_lo, f_hi), (g_lo, g_hi) = (np.searchsorted(c.knots, span[[0, -1]], "right") for c in (f, g))
-    both = np.concatenate([span[:1], f.knots[f_lo:f_hi], g.knots[g_lo:g_hi], span[-1:]])
-    order = np.argsort(both[:-1], kind="stable")  # merges sorted runs in linear time
+def union(f: np.ndarray, g: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The ends of `span` and the ticks of either within it, and how many of each are that early."""
+    (f_lo, f_hi), (g_lo, g_hi) = (np.searchsorted(own, span[[0, -1]], "right") for own in (f, g))
+    both = np.concatenate([span[:1], f[f_lo:f_hi], g[g_lo:g_hi]])
+    order = np.argsort(both, kind="stable")  # merges sorted runs in linear time
     ticks = np.append(both[order], span[-1])
     places = np.flatnonzero(np.append(ticks[:-1] != ticks[1:], True))
     sources = np.minimum(places, len(order) - 1)
     of_g = np.cumsum(order > f_hi - f_lo)[sources]
-    ticks, f_passed, g_passed = ticks[places], f_lo + sources - of_g, g_lo + of_g
-    return f.on(ticks, f_passed), g.on(ticks, g_passed), f_passed, g_passed
+    return ticks[places], f_lo + sources - of_g, g_lo + of_g
+
+
+def merged(f: Curve, g: Curve, span: np.ndarray) -> tuple[Curve, Curve]:
+    """Both on the knots of either, from the first tick of `span` to its last."""
+    ticks, f_passed, g_passed = union(f.knots, g.knots, span)
+    return f.on(ticks, f_passed), g.on(ticks, g_passed)
 
 
 def untangled(f: Curve, g: Curve) -> tuple[Curve, Curve]:
     """Both on the same knots, between which they do not cross. They cover the same stretch."""
     if not np.array_equal(f.knots, g.knots):
-        f, g, _, _ = merged(f, g.in_step_with(f), f.knots)
+        f, g = merged(f, g.in_step_with(f), f.knots)
     opening = f.values[AFTER, :-1] - g.values[AFTER, :-1]
     closing = f.values[BEFORE, 1:] - g.values[BEFORE, 1:]
     crossed = np.flatnonzero(((opening < 0) & (closing > 0)) | ((opening > 0) & (closing < 0)))
@@ -173,7 +182,8 @@ def untangled(f: Curve, g: Curve) -> tuple[Curve, Curve]:
         values = curve.values.take(source, axis=1)
         for row in values:
             row[added] = value
-        return Curve(knots, values, curve.rounding)
+        idle = None if curve.idle is None else curve.idle[source]
+        return Curve(knots, values, curve.rounding, idle)
 
     return cut(f), cut(g)
 
@@ -188,4 +198,11 @@ def lower(f: Curve, g: Curve) -> Curve:
 
 def _pointwise(pair: np.ufunc, f: Curve, g: Curve) -> Curve:
     f, g = untangled(f, g)
-    return Curve(f.knots, pair(f.values, g.values), max(f.rounding, g.rounding)).pruned()
+    values, idle = pair(f.values, g.values), np.zeros(len(f.knots), bool)
+    # The loser's knots go, or each window off the grid would double their number.
+    for winner, loser in ((f, g), (g, f)):
+        if winner.idle is not None:
+            wins = values != loser.values
+            beside = wins[AFTER, :-2] & wins[BEFORE, 2:]
+            idle[1:-1] |= winner.idle[1:-1] & wins[:, 1:-1].all(axis=0) & beside
+    return Curve(f.knots, values, max(f.rounding, g.rounding), idle).pruned()

@@ -3,8 +3,6 @@
 Operands are -inf beyond their ends. A result covers `span`, from its first tick to its last.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from stlcbf._monitor.dense.curves import (
@@ -17,6 +15,7 @@ from stlcbf._monitor.dense.curves import (
     lower,
     merged,
     steps,
+    union,
     untangled,
 )
 from stlcbf._monitor.dense.ticks import TickClock
@@ -40,23 +39,37 @@ def eventually(
     curve = _thinned(curve, end - start - 4 * clock.rounding.slack)
     values = curve.values.copy()
     values[BEFORE, 0] = values[AFTER, -1] = -np.inf
-    curve = replace(curve, values=values)
+    curve = Curve(curve.knots, values, curve.rounding)
     early = clock.advanced(curve, start)
     if start == end:
-        return merged(early, flat(span, 0), span)[0]
-    entering = clock.advanced(curve, end).in_step_with(early)
-    early, late, left, entered = merged(early, entering, span)
-    peaks = values.max(axis=0)
-    # A knot that the window's end has just reached is not inside it yet.
-    arrives = entering.knots[entered - 1] == late.knots
+        return merged(early, flat(span, 0), span)[0].pruned()
+    late = clock.advanced(curve, end).in_step_with(early)
+    inside = _summits(early, late, span)
+    early, late = merged(early, late, span)
+    early.values[AT] = np.maximum(early.values[AT], early.values[AFTER])
+    late.values[AT] = np.maximum(late.values[AT if closed else BEFORE], late.values[BEFORE])
+    return higher(higher(early, late), inside)
+
+
+def _summits(early: Curve, late: Curve, span: np.ndarray) -> Curve:
+    """The highest knot strictly inside the window, whose ends are one curve shifted twice.
+
+    A knot from which the curve climbs without a jump is left out, since it is never the highest.
+    """
+    before, at, after = early.values
+    climbs = np.zeros(len(at), bool)
+    climbs[:-1] = before[1:] > after[:-1]
+    climbs[1:] |= after[:-1] > before[1:]
+    climbs[early.jumps] = False
+    kept = np.flatnonzero(~climbs)
+    if not len(kept):
+        return flat(span, -np.inf)
+    peaks, entries = early.values.take(kept, axis=1).max(axis=0), late.knots[kept]
+    knots, left, entered = union(early.knots[kept], entries, span)
+    arrives = entries[entered - 1] == knots
     stop = entered - arrives
-    widest = int(np.max(stop - left))
-    inside = ragged(_MAXIMUM, (peaks[None],), left[None], stop[None], widest)[0][0]
-    after = np.where(arrives, np.maximum(inside, peaks[entered - 1]), inside)
-    at = np.maximum(inside, np.maximum(early.values[AFTER], late.values[BEFORE]))
-    if not closed:
-        late.values[AT] = late.values[BEFORE]
-    return higher(higher(early, late), steps(early.knots, at, after))
+    at = ragged(_MAXIMUM, (peaks[None],), left[None], stop[None], int(np.max(stop - left)))[0][0]
+    return steps(knots, at, np.where(arrives, np.maximum(at, peaks[entered - 1]), at)).pruned()
 
 
 def _thinned(curve: Curve, width: int) -> Curve:
