@@ -2,23 +2,30 @@
 
 Run `python benchmarks/differential.py`. It exits with 1 if a peer disagrees. Both peers cut windows
 short at the end of a trace and leave Until open, hence `truncate=True` and `until="open"`.
+
+In dense time sentil joins samples by lines and leaves Until open; RTAMT holds them and closes it.
+Both continue a signal beyond its ends, so there only windows within the trace are compared.
 """
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, given, settings
 
 from stlcbf._monitor.api import robustness_trace
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import nodes
+from stlcbf._syntax.walk import map_children, nodes
 from stlcbf.testing import formulas
 
 FORMULAS = 1_000
 SAMPLES = 30
+DENSE_SAMPLES = 60
 WORDS = {
     n.And: "and",
     n.Or: "or",
@@ -31,6 +38,7 @@ WORDS = {
 }
 
 Signals = dict[str, np.ndarray]
+Peer = Callable[[str, np.ndarray, Signals], Sequence[float]]
 
 
 def draw_formulas(count: int) -> list[n.Formula]:
@@ -112,21 +120,37 @@ def by_sentil(text: str, times: np.ndarray, signals: Signals) -> list[float]:
     return sentil.Formula.parse(text).robustness_signal(sentil.Trace(times, signals))
 
 
-def by_rtamt(text: str, times: np.ndarray, signals: Signals) -> list[float]:
+def rtamt_spec(kind: str, text: str, signals: Signals) -> Any:
     import rtamt
 
-    spec = rtamt.StlDiscreteTimeOfflineSpecification()
+    spec = getattr(rtamt, kind)()
     for name in signals:
         spec.declare_var(name, "float")
     spec.spec = text
     spec.parse()
+    return spec
+
+
+def by_rtamt(text: str, times: np.ndarray, signals: Signals) -> list[float]:
+    spec = rtamt_spec("StlDiscreteTimeOfflineSpecification", text, signals)
     columns = {name: values.tolist() for name, values in {"time": times, **signals}.items()}
     return [value for _, value in spec.evaluate(columns)]
 
 
-def disagreements(
-    drawn: list[n.Formula], peer: Callable[[str, np.ndarray, Signals], list[float]], even: bool
-) -> list[n.Formula]:
+def by_dense_sentil(text: str, times: np.ndarray, signals: Signals) -> list[float]:
+    import sentil
+
+    return sentil.Formula.parse(text).robustness_dense_signal(sentil.Trace(times, signals))
+
+
+def by_dense_rtamt(text: str, times: np.ndarray, signals: Signals) -> list[float]:
+    columns = ([name, np.column_stack([times, v]).tolist()] for name, v in signals.items())
+    spec = rtamt_spec("StlDenseTimeOfflineSpecification", text, signals)
+    changes, values = np.transpose(spec.evaluate(*columns))
+    return values[np.searchsorted(changes, times, "right") - 1].tolist()
+
+
+def disagreements(drawn: list[n.Formula], peer: Peer, even: bool) -> list[n.Formula]:
     random = np.random.default_rng(0)
     found = []
     for formula in drawn:
@@ -141,20 +165,59 @@ def disagreements(
     return found
 
 
+def on_margins(node: Any, signals: Signals, margins: Signals) -> Any:
+    """With bounded windows, and each predicate as a signal of its own, which is put in `margins`.
+
+    sentil interpolates signals rather than predicates, which is the same only for linear ones.
+    """
+    if isinstance(node, n.Predicate):
+        margins[name := f"p{len(margins)}"] = robustness_trace(node, signals)
+        return n.Predicate(">", n.Variable(name), n.Number(0.0))
+    if isinstance(node, n.Temporal):
+        start, end = node.interval.start, node.interval.end
+        node = replace(node, interval=n.Interval(start, min(end, start + 5.5)))
+    return map_children(node, lambda child: on_margins(child, signals, margins))
+
+
+def look_back(node: Any) -> float:
+    is_past = isinstance(node, n.Temporal) and not isinstance(node, n.FutureTemporal)
+    return max(map(look_back, node.children), default=0) + (node.interval.end if is_past else 0)
+
+
+def dense_disagreements(drawn: list[n.Formula], peer: Peer, **options: Any) -> list[n.Formula]:
+    random = np.random.default_rng(0)
+    found = []
+    for formula in drawn:
+        signals = {name: random.integers(-32, 33, DENSE_SAMPLES) / 8 for name in "xy"}
+        times = np.cumsum([0, *random.integers(1, 7, DENSE_SAMPLES - 1) / 4])
+        margins: Signals = {}
+        bounded = on_margins(formula, signals, margins)
+        ours = robustness_trace(bounded, margins, times=times, **options)
+        theirs = peer(for_peers(bounded), times, margins)[: len(ours)]
+        within = times[: len(ours)] >= look_back(bounded)
+        if not np.isclose(ours, theirs, rtol=0, atol=1e-9)[within].all():
+            found.append(formula)
+    return found
+
+
 def main() -> int:
     drawn = draw_formulas(FORMULAS)
     print("| Peer | Times | Formulas | Disagreements |\n|---|---|---|---|")
     failed = []
-    for package, peer, even in (
-        ("sentil", by_sentil, True),
-        ("sentil", by_sentil, False),
-        ("rtamt", by_rtamt, True),
+    linear = partial(dense_disagreements, interpolation="linear", until="open")
+    held = partial(dense_disagreements, interpolation="hold", until="closed")
+    for package, times, compare, peer in (
+        ("sentil", "even", partial(disagreements, even=True), by_sentil),
+        ("sentil", "uneven", partial(disagreements, even=False), by_sentil),
+        ("rtamt", "even", partial(disagreements, even=True), by_rtamt),
+        ("sentil", "dense, linear", linear, by_dense_sentil),
+        ("rtamt", "dense, hold", held, by_dense_rtamt),
     ):
-        row = f"| {package} | {'even' if even else 'uneven'} |"
+        row = f"| {package} | {times} |"
         if find_spec(package) is None:
             print(f"{row} skipped: not installed | |")
             continue
-        found = disagreements(drawn, peer, even)
+        found = compare(drawn, peer)
         print(f"{row} {len(drawn):,} | {len(found)} |")
         failed += [f"{package} disagrees on {f}" for f in sorted(found, key=lambda f: f.size)[:3]]
     for line in failed:
