@@ -5,6 +5,8 @@ short at the end of a trace and leave Until open, hence `truncate=True` and `unt
 
 In dense time sentil joins samples by lines and leaves Until open; RTAMT holds them and closes it.
 Both continue a signal beyond its ends, so there only windows within the trace are compared.
+sentil misses some bends of an Until between samples. Where it differs, sampling 4,096 times in each
+unit of time settles the matter, and that is a disagreement only if it sides with sentil.
 """
 
 import math
@@ -26,6 +28,7 @@ from stlcbf.testing import formulas
 FORMULAS = 1_000
 SAMPLES = 30
 DENSE_SAMPLES = 60
+FINE = 4_096
 WORDS = {
     n.And: "and",
     n.Or: "or",
@@ -39,6 +42,7 @@ WORDS = {
 
 Signals = dict[str, np.ndarray]
 Peer = Callable[[str, np.ndarray, Signals], Sequence[float]]
+Findings = tuple[list[n.Formula], int]  # disagreements, and how many more the peer has wrong
 
 
 def draw_formulas(count: int) -> list[n.Formula]:
@@ -53,7 +57,7 @@ def draw_formulas(count: int) -> list[n.Formula]:
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    @given(formulas())
+    @given(formulas(steps=False))
     def collect(formula: n.Formula) -> None:
         parts = list(nodes(formula))
         temporal = any(isinstance(part, n.UnaryTemporal | n.BinaryTemporal) for part in parts)
@@ -150,7 +154,7 @@ def by_dense_rtamt(text: str, times: np.ndarray, signals: Signals) -> list[float
     return values[np.searchsorted(changes, times, "right") - 1].tolist()
 
 
-def disagreements(drawn: list[n.Formula], peer: Peer, even: bool) -> list[n.Formula]:
+def disagreements(drawn: list[n.Formula], peer: Peer, even: bool) -> Findings:
     random = np.random.default_rng(0)
     found = []
     for formula in drawn:
@@ -162,7 +166,7 @@ def disagreements(drawn: list[n.Formula], peer: Peer, even: bool) -> list[n.Form
         )
         if not np.array_equal(ours, peer(for_peers(formula), times, signals)):
             found.append(formula)
-    return found
+    return found, 0
 
 
 def on_margins(node: Any, signals: Signals, margins: Signals) -> Any:
@@ -184,25 +188,40 @@ def look_back(node: Any) -> float:
     return max(map(look_back, node.children), default=0) + (node.interval.end if is_past else 0)
 
 
-def dense_disagreements(drawn: list[n.Formula], peer: Peer, **options: Any) -> list[n.Formula]:
+def finely_sampled(formula: n.Formula, times: np.ndarray, signals: Signals) -> np.ndarray:
+    """The sampled monitor's values at the times, on the signals joined by lines."""
+    grid = np.arange(times[-1] * FINE + 1) / FINE
+    fine = {name: np.interp(grid, times, values) for name, values in signals.items()}
+    values = robustness_trace(formula, fine, 1 / FINE, until="open", truncate=True)
+    return values[np.searchsorted(grid, times)]
+
+
+def dense_disagreements(drawn: list[n.Formula], peer: Peer, **options: Any) -> Findings:
     random = np.random.default_rng(0)
-    found = []
+    found, settled = [], 0
     for formula in drawn:
         signals = {name: random.integers(-32, 33, DENSE_SAMPLES) / 8 for name in "xy"}
         times = np.cumsum([0, *random.integers(1, 7, DENSE_SAMPLES - 1) / 4])
         margins: Signals = {}
         bounded = on_margins(formula, signals, margins)
         ours = robustness_trace(bounded, margins, times=times, **options)
-        theirs = peer(for_peers(bounded), times, margins)[: len(ours)]
+        theirs = np.array(peer(for_peers(bounded), times, margins))[: len(ours)]
         within = times[: len(ours)] >= look_back(bounded)
-        if not np.isclose(ours, theirs, rtol=0, atol=1e-9)[within].all():
-            found.append(formula)
-    return found
+        if not len(at := np.flatnonzero(within & ~np.isclose(ours, theirs, rtol=0, atol=1e-9))):
+            continue
+        if options["interpolation"] == "linear":
+            fine = finely_sampled(bounded, times, margins)[at]
+            if abs(fine - ours[at]).max() < abs(fine - theirs[at]).max():
+                settled += 1
+                continue
+        found.append(formula)
+    return found, settled
 
 
 def main() -> int:
     drawn = draw_formulas(FORMULAS)
-    print("| Peer | Times | Formulas | Disagreements |\n|---|---|---|---|")
+    print("| Peer | Times | Formulas | Disagreements | Peer refuted by finer sampling |")
+    print("|---|---|---|---|---|")
     failed = []
     linear = partial(dense_disagreements, interpolation="linear", until="open")
     held = partial(dense_disagreements, interpolation="hold", until="closed")
@@ -215,10 +234,10 @@ def main() -> int:
     ):
         row = f"| {package} | {times} |"
         if find_spec(package) is None:
-            print(f"{row} skipped: not installed | |")
+            print(f"{row} skipped: not installed | | |")
             continue
-        found = compare(drawn, peer)
-        print(f"{row} {len(drawn):,} | {len(found)} |")
+        found, settled = compare(drawn, peer)
+        print(f"{row} {len(drawn):,} | {len(found)} | {settled} |")
         failed += [f"{package} disagrees on {f}" for f in sorted(found, key=lambda f: f.size)[:3]]
     for line in failed:
         print(line)

@@ -17,7 +17,7 @@ from stlcbf._errors import SpecError
 from stlcbf._monitor.clock import decided_samples, window_table
 from stlcbf._monitor.dense.decider import descend_densely
 from stlcbf._monitor.dense.ticks import tick_clock
-from stlcbf._monitor.dense.trace import DenseTrace
+from stlcbf._monitor.dense.trace import DenseTrace, in_real_time
 from stlcbf._monitor.distance import distance_samples, with_distances
 from stlcbf._monitor.engine import Evaluator
 from stlcbf._monitor.inputs import align, positive_number, read_signals
@@ -180,7 +180,7 @@ def verdict_so_far(
     metric: Metric = "difference",
 ) -> bool | None:
     """The verdict on any trace that starts as this one does, or None if more samples decide it."""
-    request = _Request(spec, signals, dt, None, times, None, until, True, metric)
+    request = _Request(spec, signals, dt, None, times, None, until, True, metric, None)
     samples, program = request.evaluator.samples, request.evaluator.program
     for verdict, claim in (False, Not(request.formula)), (True, request.formula):
         claimed = cached_program(claim, program.dt, program.closed, False)
@@ -237,7 +237,9 @@ class _Request:
             raise SpecError(
                 f"times has {len(times)} samples, but the signals have {samples.length}."
             )
-        samples = with_shifts(formula, samples, clock)
+        if interpolation:
+            formula = in_real_time(formula, dt)
+        samples = with_shifts(formula, samples, clock, interpolation)
         self.regions: dict[str, Formula] = {}
         if metric == "distance":
             formula, self.regions = with_distances(formula)
@@ -247,9 +249,9 @@ class _Request:
         self.evaluator: Evaluator | DenseTrace
         if interpolation:
             program = cached_program(formula, None, until == "closed", bool(truncate))
-            clock = tick_clock(samples.length, dt, times)
-            self.decided = decided_samples(program, samples.length, clock.times)
-            self.evaluator = DenseTrace(program, samples, clock, interpolation == "linear")
+            ticks = tick_clock(samples.length, dt, times)
+            self.decided = decided_samples(program, samples.length, ticks.times)
+            self.evaluator = DenseTrace(program, samples, ticks, interpolation == "linear")
         else:
             program = cached_program(formula, dt, until == "closed", bool(truncate))
             self.decided = decided_samples(program, samples.length, times)

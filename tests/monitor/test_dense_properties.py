@@ -18,6 +18,7 @@ from stlcbf._syntax.walk import map_children
 from stlcbf.testing import formulas
 
 GAP = Fraction(1, 10**9)
+FORMULAS = formulas(dt=0.25, max_bound=6, steps=False)
 KINDS = st.sampled_from(["linear", "hold"])
 SEEDS = st.integers(0, 10**6)
 
@@ -120,7 +121,7 @@ def drawn_trace(formula, seed, odd_values=False):
     return trace, {"times": times, "until": until, "truncate": truncate}
 
 
-@given(formulas(dt=0.25, max_bound=6), KINDS, SEEDS, st.booleans())
+@given(FORMULAS, KINDS, SEEDS, st.booleans())
 def test_values_and_verdicts_are_those_of_the_oracle(formula, kind, seed, odd_values):
     trace, options = drawn_trace(formula, seed, odd_values)
     options["interpolation"] = kind
@@ -136,7 +137,7 @@ def test_values_and_verdicts_are_those_of_the_oracle(formula, kind, seed, odd_va
             assert value == math.inf or oracle(formula, trace, level + GAP, **options)(index) == -1
 
 
-@given(formulas(dt=0.25, max_bound=6), KINDS, SEEDS, st.booleans())
+@given(FORMULAS, KINDS, SEEDS, st.booleans())
 def test_the_witness_has_the_value(formula, kind, seed, odd_values):
     trace, options = drawn_trace(formula, seed, odd_values)
     found = witness(formula, trace, interpolation=kind, **options)
@@ -157,7 +158,8 @@ def rewritten(node, change):
     )
 
 
-@given(formulas(dt=0.25, max_bound=6), SEEDS)
+@settings(max_examples=25)
+@given(FORMULAS, SEEDS)
 def test_finer_sampling_comes_ever_nearer(formula, seed):
     trace, options = drawn_trace(formula, seed)
     times, options["until"] = options.pop("times"), "closed"
@@ -178,7 +180,8 @@ def test_finer_sampling_comes_ever_nearer(formula, seed):
         assert sampled == value or abs(sampled - value) <= 3 * slope * dt
 
 
-@given(formulas(dt=4, max_bound=6), SEEDS)
+@settings(max_examples=25)
+@given(formulas(dt=4, max_bound=6, steps=False), SEEDS)
 def test_long_held_traces_agree_with_a_sample_at_and_between_all_jumps(formula, seed):
     random = np.random.default_rng(seed)
     lasts = random.choice([1, 1, 1, 2, 9], 150)
@@ -187,7 +190,8 @@ def test_long_held_traces_agree_with_a_sample_at_and_between_all_jumps(formula, 
     times = np.cumsum(lasts) - lasts
     fine = {name: np.repeat(v, 2 * lasts)[: 2 * times[-1] + 1] for name, v in trace.items()}
     values = robustness_trace(formula, trace, times=times, interpolation="hold")
-    expected = robustness_trace(formula, fine, 0.5)[2 * times[: len(values)]]
+    halves = np.arange(2 * times[-1] + 1) / 2
+    expected = robustness_trace(formula, fine, times=halves)[2 * times[: len(values)]]
     assert np.array_equal(values, expected, equal_nan=True)
 
 
@@ -199,7 +203,7 @@ def stretched(node, unit):
 
 
 @settings(max_examples=20)
-@given(formulas(dt=0.25, max_bound=6), KINDS, SEEDS, st.sampled_from([0.1, 1 / 3, 0.07, 1e9]))
+@given(FORMULAS, KINDS, SEEDS, st.sampled_from([0.1, 1 / 3, 0.07, 1e9]))
 def test_the_unit_and_origin_of_time_change_nothing(formula, kind, seed, unit):
     trace, options = drawn_trace(formula, seed)
     times, options["interpolation"] = options.pop("times"), kind

@@ -46,6 +46,7 @@ def eventually(
     late = clock.advanced(curve, end).in_step_with(early)
     inside = _summits(early, late, span)
     early, late = merged(early, late, span)
+    # The window also holds the instants just inside its ends.
     early.values[AT] = np.maximum(early.values[AT], early.values[AFTER])
     late.values[AT] = np.maximum(late.values[AT if closed else BEFORE], late.values[BEFORE])
     return higher(higher(early, late), inside)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stlcbf._passes.sampling import time_slack
 from stlcbf._monitor.dense.curves import Curve, Rounding
-from stlcbf._passes.sampling import SAMPLE_ROUNDING, snapped
+from stlcbf._passes.sampling import SAMPLE_ROUNDING, snapped, time_slack
 
 _TRACE_BITS = 59  # a trace, shifted by the longest window, still leaves room for sums in int64
 FOREVER = 2 ** (_TRACE_BITS + 1)
@@ -63,5 +62,7 @@ def tick_clock(length: int, dt: float | None, times: np.ndarray | None) -> TickC
     slack = SAMPLE_ROUNDING if times is None else time_slack(times)
     grain = min(4 * np.spacing(max(abs(units[0]), abs(units[-1]))), slack)
     ticks = np.rint((units - units[0]) * scale).astype(np.int64)
+    rank = np.arange(length)
+    ticks = np.maximum.accumulate(ticks - rank) + rank  # no two samples share a tick
     rounding = Rounding(int(slack * scale), int(grain * scale))
     return TickClock(units * (dt or 1), ticks, dt or 1.0, scale, rounding, times is None)
