@@ -1,8 +1,8 @@
 """The exceptions that the package raises, and the places in a user's text that they point at."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 _CONTEXT = 60  # characters of a long line shown on each side of the caret
 
@@ -64,6 +64,10 @@ class SpecError(StlError):
         super().__init__(message)
 
 
+class Unsettled(SpecError):
+    """A fault in the start of a table that more of it could clear."""
+
+
 class Infeasible(StlError):
     """No certified plan was found.
 
@@ -87,7 +91,35 @@ class Infeasible(StlError):
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest known word, or nothing if none is close."""
-    by_case = {name.lower(): name for name in known}
-    close = get_close_matches(word.lower(), by_case, n=1)
-    return f" Did you mean '{by_case[close[0]]}'?" if close else ""
+    """A sentence that offers the known word of which this is a slip, or nothing."""
+    slips = [(count, name) for name in known if (count := _slips(word, name)) is not None]
+    return f" Did you mean '{min(slips)[1]}'?" if slips else ""
+
+
+def _slips(word: str, name: str) -> float | None:
+    """How far a word is from a name, if one could be typed for the other."""
+    typed, meant = (re.sub(r"[\W_]", "", text).casefold() or text for text in (word, name))
+    if typed == meant:
+        return 0 if word.casefold() == name.casefold() else 0.5
+    numbers = [re.findall(r"\d+", text) for text in (typed, meant)]
+    shorter = min(len(typed), len(meant))
+    if (all(numbers) and numbers[0] != numbers[1]) or shorter > 100:  # R1 is no slip for R2
+        return None
+    if re.sub(r"(.)\1", r"\1", typed) == re.sub(r"(.)\1", r"\1", meant):
+        return 1
+    # Short names differ in one letter on purpose: vx and vy, min and sin.
+    most = 0 if shorter < 3 else 1 if shorter < 8 else 2
+    edits = (n for n in range(1, most + 1) if _is_within(typed, meant, n, shorter > 3))
+    is_last_part = re.split(r"[./]", name)[-1] == word  # x for /odom/x
+    return next(edits, 3 if is_last_part else None)
+
+
+def _is_within(one: str, other: str, edits: int, replacing: bool) -> bool:
+    """Whether so many letters dropped, added, swapped or replaced make one text of the other."""
+    while one and one[0] == other[:1]:
+        one, other = one[1:], other[1:]
+    if one == other or not edits:
+        return one == other
+    rests = [(one[1:], other), (one, other[1:])] + [(one[1:], other[1:])] * replacing
+    rests += [(one[2:], other[2:])] * (one[:2] == other[1::-1])
+    return any(_is_within(*rest, edits - 1, replacing) for rest in rests)
