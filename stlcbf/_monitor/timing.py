@@ -1,39 +1,224 @@
 """When the samples that a user passes were taken."""
 
+from datetime import timedelta
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._errors import SpecError
+from stlcbf._monitor.clocks import names as naming
+from stlcbf._monitor.clocks.stamps import is_stamp, nanoseconds
+from stlcbf._monitor.clocks.timebase import (
+    Timebase,
+    denoised,
+    roundings,
+    starved_window,
+    timebase,
+    unit_doubt,
+    window_lengths,
+    with_fractions,
+)
 from stlcbf._monitor.inputs import positive_number, real_array
 from stlcbf._numerics import is_traced
+from stlcbf._syntax.nodes import CLOCK, Always, Formula, Interval, Truth
+
+_ANY_SPEC = Always(Interval(0, 1), Truth(True))
+_CURE = "Pass times= in the unit of the spec's windows, or dt=1 to count samples."
 
 
-def clock_of(signals: Any, dt: Any, times: Any) -> tuple[float | None, np.ndarray | None]:
-    """The step of even samples, or else the time of each."""
-    if times is None:
-        return 1.0 if dt is None else positive_number(dt, "dt"), None
-    if dt is not None:
+def clock_of(
+    signals: Any, dt: Any, times: Any, formula: Formula = _ANY_SPEC
+) -> tuple[float | None, np.ndarray | None]:
+    """The step of even samples, or else the time of each. `times` may be a log's own Timebase."""
+    if dt is not None and times is not None:
         raise SpecError("Give dt for even samples or times for uneven ones, but not both.")
-    return None, sample_times(times)
+    if dt is not None:
+        return step_of(dt), None
+    if isinstance(times, Timebase):
+        return None, times.tidy_times
+    if times is not None:
+        return None, _given_times(times, formula)
+    try:
+        own = _own_times(signals, formula) if hasattr(signals, "keys") else None
+    except SpecError:
+        if window_lengths(formula) or {"t", CLOCK} & {*formula.variables} - {*signals.keys()}:
+            raise
+        own = None  # no clock could change the value
+    return (1.0, None) if own is None else (None, own)
 
 
-def sample_times(times: Any) -> np.ndarray:
-    if is_traced(times):
+def step_of(dt: Any) -> float:
+    """A duration in seconds, or a number; one that went through float32, as it was meant."""
+    if isinstance(dt, timedelta):
+        dt = dt / timedelta(seconds=1)
+    elif isinstance(dt, np.timedelta64):
+        dt = float(_seconds(np.asarray(dt), "dt"))
+    step = positive_number(dt, "dt")
+    if error := _rounding_error(np.asarray(dt)):
+        return next(iter(roundings(step, error, digits=6)), step)
+    if 1e-30 < step < 1e30 and step == float(np.float32(step)):
+        return next(iter(roundings(step, step * 2**-24, digits=3)), step)
+    return step
+
+
+def _given_times(times: Any, formula: Formula) -> np.ndarray:
+    """Plain numbers are in the windows' own unit, unless they are dates that only fit seconds."""
+    readings, unit = _readings(times, "times")
+    _require_order(readings, "times", repeats=False)
+    base = timebase(readings, unit, "cells")
+    if unit is not None:
+        return base.times
+    is_exact = readings.dtype.kind == "f" or (readings.astype(float).astype(int) == readings).all()
+    as_given = Timebase((readings if is_exact else readings - readings[0]).astype(float))
+    windows = window_lengths(formula)
+    if base.unit not in ("ms", "us", "ns") or not windows:
+        return as_given.times
+    if starved_window(as_given, formula):
+        if doubt := unit_doubt(base, "times", formula):
+            raise SpecError(f"If times is in {base.unit}, {doubt}. Convert it to seconds.")
+        return base.tidy_times
+    if max(windows) <= base.duration:
         raise SpecError(
-            "times decides which samples are read, so it cannot be traced by JAX. "
-            "Close over it, instead of passing it to the transformed function."
+            f"times looks like {base.unit} since 1970, and the spec's windows could be in that "
+            f"unit or in seconds. For {base.unit}, pass times - times[0]; for seconds, pass it "
+            f"as datetime64[{base.unit}]."
         )
-    array = real_array(times, "times")
+    return as_given.times
+
+
+def _own_times(signals: Any, formula: Formula) -> np.ndarray | None:
+    """The times that a data frame, or a mapping of arrays or series, carries with it."""
+    levels = _index_levels(signals, formula)
+    columns = levels | _columns(signals, formula)
+    names = list(columns)
+    found = naming.clock_columns(names, [names.index(n) for n in formula.variables if n in names])
+    if dated := [at for at, name in enumerate(names) if _holds_dates(columns[name], at == 0)]:
+        found = [at for at in dated if at < len(levels)] or found or dated
+    if len(found) > 1:
+        listed = ", ".join(repr(names[at]) for at in found)
+        raise SpecError(f"The time could be any of {listed}. {_CURE}")
+    if not found:
+        return None
+    name = names[found[0]]
+    what = f"the clock {name!r}"
+    readings, unit = _readings(columns[name], what, _CURE)
+    source: Any = "cells" if unit else "header"
+    unit = unit or naming.column_unit(names, found[0])
+    if source == "header" and (part := naming.fraction_column(names, found[0])) is not None:
+        unit = naming.stem_and_unit(names[part])[1]
+        readings = with_fractions(readings, _readings(columns[names[part]], what)[0], unit or "ns")
+    if name in formula.variables and (readings[1:] <= readings[:-1]).any():
+        return None  # a signal like any other
+    _require_order(readings, what, repeats=True, cure=_CURE)
+    base = timebase(readings, unit, source)
+    doubt = unit_doubt(base, name, formula)
+    if doubt := doubt or (starved_window(base, formula) if base.usual_step > 1 else None):
+        raise SpecError(f"By {what}{', in seconds' if base.unit else ''}, {doubt}. {_CURE}")
+    return base.tidy_times
+
+
+def _columns(signals: Any, formula: Formula) -> dict[str, Any]:
+    """Those that could be the clock."""
+    keys = [key for key in signals.keys() if isinstance(key, str)]  # noqa: SIM118
+    if not hasattr(signals, "columns"):
+        # In a plain mapping, what the spec reads is a signal, whatever its name.
+        keys = [key for key in keys if key not in formula.variables]
+    columns = {key: signals[key] for key in keys if not naming.is_capital_t(key)}
+    return {
+        k: v for k, v in columns.items() if getattr(v, "ndim", isinstance(v, list | tuple | range))
+    }
+
+
+def _index_levels(signals: Any, formula: Formula) -> dict[str, Any]:
+    """Those of the frame's index, or of the series', that could be the clock."""
+    read = [key for key in formula.variables if key in signals.keys()] or signals.keys()  # noqa: SIM118
+    owners = [signals] if hasattr(signals, "columns") else [signals[key] for key in read]
+    indexes = [owner.index for owner in owners if hasattr(owner, "iloc")]
+    levels = [
+        (str(name or "index"), level)
+        for index in indexes
+        for at, name in enumerate(getattr(index, "names", ()))
+        if _holds_dates(level := index.get_level_values(at), True)
+        or naming.clock_columns([str(name)], ())
+    ]
+    found = dict(levels)
+    if not all(level.equals(found[name]) for name, level in levels):
+        raise SpecError("The series have different times. Join them in one data frame first.")
+    return found
+
+
+def _holds_dates(column: Any, or_text: bool) -> bool:
+    kind = getattr(getattr(column, "dtype", None), "kind", "")
+    is_text = or_text and kind in ("O", "U") and np.ndim(column) == 1
+    return kind in ("m", "M") or (is_text and is_stamp(str(next(iter(column), ""))))
+
+
+def _readings(values: Any, what: str, cure: str = "") -> tuple[np.ndarray, str | None]:
+    """A clock's finite readings as int64 or float64, and their unit if their type gives it."""
+    if is_traced(values):
+        raise SpecError(
+            f"{what} decides which samples are read, so it cannot be traced by JAX. "
+            f"Close over it, instead of passing it to the transformed function. {cure}".strip()
+        )
+    if getattr(getattr(values, "dtype", None), "tz", None):  # or NumPy would get objects
+        values = np.asarray(values, values.dtype.base)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = real_array(values, what)
     if array.ndim != 1 or not array.size:
-        raise SpecError(f"times must hold one time for each sample; got shape {array.shape}.")
-    if not np.isfinite(array).all():
-        at = np.argmin(np.isfinite(array))
-        raise SpecError(f"times must be finite, but sample {at} is at {array[at]}.")
-    if (stalled := array[1:] <= array[:-1]).any():
+        problem = f"{what} must hold one time for each sample; got shape {array.shape}. {cure}"
+        raise SpecError(problem.strip())
+    unit = None
+    if array.dtype.kind in "mM":
+        array, unit = _seconds(array - array[0], what), "s"
+    elif _holds_dates(array, True):
+        cells = [str(value) for value in array]
+
+        def fault(at: int, problem: str) -> SpecError:
+            return SpecError(f"In {what}, {cells[at]!r} at sample {at} {problem}")
+
+        return nanoseconds(cells, fault), "ns"
+    elif array.dtype.kind in "iu" and abs(array).max() < 2**62 and not np.ma.is_masked(values):
+        return array.astype(np.int64), None
+    numbers = real_array(array if unit else values, what)
+    if not np.isfinite(numbers).all():
+        at = np.argmin(np.isfinite(numbers))
+        raise SpecError(f"{what} must be finite, but sample {at} is at {numbers[at]}.")
+    if error := _rounding_error(array):
+        numbers = _as_meant(numbers, error)
+    return numbers, unit
+
+
+def _as_meant(times: np.ndarray, error: float) -> np.ndarray:
+    """Times that were rounded by this much, as the even ones or the decimals that they were."""
+    base = Timebase(denoised(times, error), noise=error)
+    if not base.dt and len(times) > 1 and np.ptp(np.diff(times)) <= 2 * error:
+        # Equal steps that were summed drift further than any one of them is off.
+        base = Timebase(base.times, noise=error * len(times))
+    return base.tidy_times
+
+
+def _seconds(durations: np.ndarray, what: str) -> np.ndarray:
+    if np.datetime_data(durations.dtype)[0] in ("Y", "M", "generic"):
+        raise SpecError(f"{what} needs a unit of fixed length, such as days or seconds.")
+    return durations / np.timedelta64(1, "s")
+
+
+def _rounding_error(array: np.ndarray) -> float:
+    """How far the entries of an array of floats narrower than float64 may be off; else 0."""
+    if array.dtype.itemsize >= 8 or not jnp.issubdtype(array.dtype, jnp.floating):
+        return 0.0
+    return float(jnp.finfo(array.dtype).eps) * float(abs(array).max())
+
+
+def _require_order(readings: np.ndarray, what: str, repeats: bool, cure: str = "") -> None:
+    steps = np.diff(readings)
+    if (stalled := steps < 0 if repeats else steps <= 0).any():
         at = np.argmax(stalled)
         raise SpecError(
-            f"times must increase, but sample {at} is at {array[at]:.15g} and sample {at + 1} "
-            f"is at {array[at + 1]:.15g}. Sort the samples and drop the repeats."
+            f"{what} must increase, but sample {at} is at {readings[at]:.15g} and sample {at + 1} "
+            f"is at {readings[at + 1]:.15g}. Sort the samples"
+            + (f". {cure}" if repeats else " and drop the repeats.")
         )
-    return array
