@@ -2,6 +2,9 @@
 
 import codecs
 import os
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from stlcbf._errors import SpecError, did_you_mean
@@ -39,24 +42,54 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
     | {"ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl"}
 )
+_FENCED = re.compile(r"(\s*)```\w*[ \t]*(\n.*\n)```\s*", re.DOTALL)
 STRAIGHT_QUOTES = str.maketrans("“”„‟″‘’‚‛", '"""""\'\'\'\'')
 
 
 def read_text(path: FilePath, megabytes: int = 4) -> str:
     """The text of a file of at most this size, with every line ending in a bare line feed."""
     data = _read_bytes(path, megabytes * MEGABYTE + 1)
-    if len(data) > megabytes * MEGABYTE:
-        raise SpecError(f"{path} is larger than {megabytes} MB, which is the limit.")
+    return "".join(decoded([data], path, megabytes))
+
+
+def decoded(chunks: Iterable[bytes], path: FilePath, megabytes: int) -> Iterator[str]:
+    """The same for bytes as they arrive: some text for each chunk, and then the rest."""
+    chunks, head = iter(chunks), b""
+    while len(head) < 4 and (chunk := next(chunks, b"")):  # enough for a byte-order mark
+        head += chunk
     for signature, kind in _SIGNATURES.items():
-        if data.startswith(signature):
+        if head.startswith(signature):
             raise SpecError(f"{path} is {kind}, not text. Save it as CSV or as plain text.")
-    text = _decode(data, path)
-    sample = text[:_SAMPLE]
-    if 20 * sum(c < " " and c not in "\t\n\r\x1b" for c in sample) > max(len(sample), 40):
-        raise SpecError(f"{path} is a binary file, not text. Save it as CSV or as plain text.")
-    # Two returns are what a CSV writer leaves in a file that Windows opened in text mode.
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff")
+    wide = _wide_encoding(head)
+    decoder = codecs.getincrementaldecoder(wide or "utf-8")("strict" if wide else "surrogateescape")
+    size, returns, is_start = 0, "", True
+    for chunk in chain([head], chunks, [b""]):
+        if (size := size + len(chunk)) > megabytes * MEGABYTE:
+            raise SpecError(f"{path} is larger than {megabytes} MB, which is the limit.")
+        try:
+            text = returns + decoder.decode(chunk, final=not chunk)
+        except UnicodeDecodeError as error:
+            raise SpecError(
+                f"{path} starts as {error.encoding[:6].upper()} text, but is cut short or damaged "
+                f"at byte {size - len(error.object) + error.start}. Save it again, as UTF-8."
+            ) from None
+        if is_start and text:
+            text, is_start = text.lstrip("\ufeff"), False
+            _require_text(text[:_SAMPLE], path)
+        # Digits and operators are the same in every code page, so a wrong guess here garbles
+        # only comments, unused text, and names, which then fail to match.
+        if not text.isascii() and re.search("[\udc80-\udcff]", text):
+            text = text.translate(_AS_WINDOWS_1252)
+        ended = text.rstrip("\r") if chunk else text  # a line feed may follow in the next chunk
+        returns = text[len(ended) :]
+        # Two returns are what a CSV writer leaves in a file that Windows opened in text mode.
+        yield ended.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unfenced(text: str) -> str:
+    """`text` without the Markdown code fence that it was copied with. Lines keep their numbers."""
+    found = _FENCED.fullmatch(text)
+    return found[1] + found[2] if found else text
 
 
 def plain_typography(text: str) -> str:
@@ -90,22 +123,9 @@ def similar_file(path: FilePath) -> str:
         return ""
 
 
-def _decode(data: bytes, path: FilePath) -> str:
-    encoding = _wide_encoding(data)
-    if encoding is None:
-        try:
-            return data.decode()
-        except UnicodeDecodeError:
-            # Digits and operators are the same in every code page, so a wrong guess here garbles
-            # only comments, unused text, and names, which then fail to match.
-            return data.decode(errors="surrogateescape").translate(_AS_WINDOWS_1252)
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise SpecError(
-            f"{path} starts as {encoding.upper()} text, but is cut short or damaged at byte "
-            f"{error.start}. Save it again, as UTF-8."
-        ) from None
+def _require_text(sample: str, path: FilePath) -> None:
+    if 20 * sum(c < " " and c not in "\t\n\r\x1b" for c in sample) > max(len(sample), 40):
+        raise SpecError(f"{path} is a binary file, not text. Save it as CSV or as plain text.")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from stlcbf._cli.verdict import Finding
+from stlcbf._cli.finding import Finding
 from stlcbf._plots import style
 from stlcbf._syntax.walk import describe
 
@@ -31,7 +31,9 @@ def plot_finding(whole: Finding) -> Figure:
     heights = [1.0] * len(groups) + [1.5]
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     title = f"{shorten(describe(whole.formula), 90)}\n{whole.headline}"
-    figure.suptitle(f"{title}, decided at {trace.when(deciding)}", fontsize="medium", **style.PLAIN)
+    figure.suptitle(
+        f"{title}, decided at {trace.when(deciding, whole.delay)}", fontsize="medium", **style.PLAIN
+    )
     colour = style.SATISFIED if whole.satisfied else style.VIOLATED
     dots = "." if len(times) <= _MOST_DOTS else ""
 
@@ -68,10 +70,10 @@ def plot_finding(whole: Finding) -> Figure:
         entries.append((rest, "spec, with windows cut short"))
     entries.append((of_predicate, style.short(describe(predicate), 45)))
     entries.append((mark(axes, margin), "deciding sample"))
-    time_label = f"seconds since {trace.timestamps[0]}" if trace.timestamps else "t"
+    time_label = "t" if trace.timestamps is None else f"seconds since {trace.timestamps[0]}"
     style.style_axes(axes, time_label, "robustness")
     style.add_legend(axes, entries, loc="upper center", bbox_to_anchor=(0.5, -0.3), ncols=2)
     for axes in panels:
-        axes.axvline(times[deciding], color=colour, linewidth=0.8)
+        axes.axvline(times[deciding] + whole.delay, color=colour, linewidth=0.8)
     figure.align_ylabels()
     return figure

@@ -59,10 +59,14 @@ def _sweep(parser: ArgumentParser) -> None:
 def _check(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("spec", metavar="SPEC", help="a formula, a text file with one, or a problem file (.toml)")
-    add("trace", metavar="TRACE.csv", help="a table with a column for each signal")
+    add("trace", metavar="TRACE.csv", help="a table with a column for each signal; - for a stream")
     about = "name a formula, an expression or a number"
     _repeated(parser, "--define", "NAME=TEXT", _definition, about)
-    add("--dt", type=_step, help="the time between samples, in place of a 't' or 'time' column")
+    clock = parser.add_mutually_exclusive_group().add_argument
+    clock("--dt", type=_step, help="the time between samples, in place of a time column")
+    clock("--time", metavar="COLUMN", help="the time column, by its name or its number from 1")
+    add("--time-unit", metavar="UNIT", help="the unit of its numbers: ns, us, ms, s, min, h or d")
+    add("--hold", action="store_true", help="fill each missing value with the last one above it")
     add(
         "--until",
         choices=("closed", "open"),
@@ -76,6 +80,8 @@ def _check(parser: ArgumentParser) -> None:
         default="difference",
         help="measure left minus right (the default), or the signed distance to a region",
     )
+    about = "judge all real times, with values joined by lines or held between samples"
+    add("--interpolation", choices=("linear", "hold"), help=about)
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="FILE", help="draw the signals and the robustness (.png, .pdf, .svg)")
 

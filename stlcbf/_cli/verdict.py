@@ -1,70 +1,36 @@
 """What `stlcbf check` finds, in the trace's own time and the user's own words."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import islice
+from dataclasses import replace
 from textwrap import shorten
 from typing import Any
 
+from stlcbf._cli.finding import MOST_FAILURES, Finding
+from stlcbf._cli.notes import clock_notes, coverage_notes
+from stlcbf._cli.response import Unanswered, first_unanswered
 from stlcbf._errors import SpecError
 from stlcbf._files.trace import Trace
-from stlcbf._monitor.api import Witness, robustness_trace, satisfied, witness
-from stlcbf._numerics import Array
-from stlcbf._syntax.nodes import And, Formula, Temporal
+from stlcbf._syntax.nodes import Temporal
 from stlcbf._syntax.walk import describe
 
-_MOST_FAILURES = 20
 
-
-@dataclass(frozen=True)
-class Finding:
-    """A formula on a trace. `until`, `truncate` and `metric` are those of `robustness`."""
-
-    formula: Formula
-    trace: Trace
-    until: Any
-    truncate: bool
-    metric: Any
-
-    @property
-    def _given(self) -> dict[str, Any]:
-        """The arguments that every function of the monitor takes."""
-        trace = self.trace
-        clock = {"dt": trace.dt} if trace.dt else {"times": trace.times}
-        # A formula with no variables still needs to know how long the trace is.
-        signals = trace.signals or {"t": trace.times}
-        return {"signals": signals, "until": self.until, "truncate": self.truncate, **clock}
-
-    @cached_property
-    def satisfied(self) -> bool:
-        return bool(satisfied(self.formula, **self._given))
-
-    @cached_property
-    def witness(self) -> Witness:
-        return witness(self.formula, metric=self.metric, **self._given)
-
-    def over_time(self) -> Array:
-        return robustness_trace(self.formula, metric=self.metric, **self._given)
-
-    @property
-    def values(self) -> dict[str, float]:
-        """What the deciding predicate reads at the deciding sample."""
-        found, signals = self.witness, self.trace.signals
-        return {name: float(signals[name][found.index]) for name in found.predicate.variables}
-
-    @property
-    def failures(self) -> list["Finding"]:
-        """The first few violated parts of the outer conjunction."""
-        parts = (replace(self, formula=part) for part in _conjuncts(self.formula))
-        failed = (part for part in parts if not self.satisfied and not part.satisfied)
-        return list(islice(failed, _MOST_FAILURES))
-
-    @property
-    def headline(self) -> str:
-        word = "satisfied" if self.satisfied else "violated"
-        return f"{word}, robustness {self.witness.value + 0.0:.6g}"
+def with_late_signals(whole: Finding, path: str) -> Finding:
+    """Starts the trace where every signal has a value, if the spec reads one before it has."""
+    completed = whole.trace.completed()
+    if not completed or not completed[0].skipped:
+        return whole
+    late, early = (replace(whole, trace=trace) for trace in completed)
+    # In a stream, a missing value also makes the verdict false before any window shows it.
+    is_void = whole.is_partial and whole.so_far is False and early.so_far is not False
+    if not (is_void or math.isnan(replace(whole, truncate=True).witness.value)):
+        return whole
+    verdict = late.so_far if whole.is_partial else replace(late, truncate=True).satisfied
+    if verdict and not replace(early, truncate=True).satisfied:
+        raise SpecError(
+            f"{path}: some signals have no value before line {late.trace.lines[0]}. The spec holds "
+            "from there, but not with the rows above. Fill those in, or delete them."
+        )
+    return late
 
 
 def require_value(whole: Finding, path: str) -> None:
@@ -72,7 +38,8 @@ def require_value(whole: Finding, path: str) -> None:
     try:
         found, trace = whole.witness, whole.trace
     except SpecError as error:
-        error.args = (str(error).replace("truncate=True", "--truncate"),)
+        notes = "".join(f"\nNote: {note}." for note in clock_notes(whole.trace))
+        error.args = (str(error).replace("truncate=True", "--truncate") + notes,)
         raise
     if not math.isnan(found.value):
         return
@@ -80,7 +47,8 @@ def require_value(whole: Finding, path: str) -> None:
     if missing := [name for name, value in whole.values.items() if math.isnan(value)]:
         raise SpecError(
             f"{where}: '{missing[0]}' has no value, and the spec reads it there. "
-            "Fill it in, delete the row, or narrow the window."
+            "Fill it in, delete the row, or narrow the window. If signals come at different "
+            "rates, --hold keeps the last value of each."
         )
     raise SpecError(
         f"{where}: {describe(found.predicate)} is undefined for {_listed(whole.values)}. "
@@ -89,42 +57,58 @@ def require_value(whole: Finding, path: str) -> None:
 
 
 def as_json(whole: Finding) -> dict[str, Any]:
-    trace = whole.trace
+    trace, base = whole.trace, whole.trace.base
+
+    def place(index: int, delay: float = 0) -> dict[str, Any]:
+        return {
+            "time": trace.times[index] + delay,
+            "timestamp": None if trace.timestamps is None else trace.timestamps[index],
+            "index": index,
+            "line": trace.lines[index],
+        }
 
     def entry(finding: Finding) -> dict[str, Any]:
         found = finding.witness
         return {
             "robustness": found.value,
-            "time": trace.times[found.index],
-            "timestamp": trace.timestamps and trace.timestamps[found.index],
-            "index": found.index,
-            "line": trace.lines[found.index],
+            **place(found.index, finding.delay),
             "predicate": describe(found.predicate),
             "values": finding.values,
         }
 
-    return {
+    def failure(part: Finding) -> dict[str, Any]:
+        report = {"spec": describe(part.formula), **entry(part)}
+        if missed := first_unanswered(part):
+            report |= {"trigger": place(missed.index), "nearest": entry(missed.nearest)}
+        return report
+
+    report = {
         "satisfied": whole.satisfied,
         **entry(whole),
-        "failures": [{"spec": describe(part.formula), **entry(part)} for part in whole.failures],
+        "failures": [failure(part) for part in whole.failures],
         "samples": len(trace.times),
         "dt": trace.dt,
     }
+    if base.source == "size" or (base.is_converted and base.source != "cells"):
+        report |= {"time_unit": base.unit, "time_unit_inferred": base.source == "size"}
+    return report | ({"notes": notes} if (notes := _notes(whole)) else {})
 
 
 def as_text(whole: Finding) -> str:
     trace, failures, lines = whole.trace, whole.failures, [whole.headline]
     for finding in failures or [whole]:
-        found = finding.witness
         if not finding.satisfied:
             lines.append(f"  failed: {shorten(describe(finding.formula), 200)}")
         lines.append(
-            f"  {'' if finding.satisfied else '  '}decided at {trace.when(found.index)} "
-            f"(line {trace.lines[found.index]}): {shorten(_outcome(finding), 200)}"
-            + (f", with {_listed(finding.values)}" if finding.values else "")
+            f"  {'' if finding.satisfied else '  '}decided at "
+            f"{_place(trace, finding.witness.index, finding.delay)}: "
+            + shorten(_outcome(finding), 200)
+            + _with(finding.values)
         )
-    if len(failures) == _MOST_FAILURES:
-        lines.append(f"  (at most {_MOST_FAILURES} failures are listed)")
+        if not finding.satisfied and (missed := first_unanswered(finding)):
+            lines += _response_lines(finding, missed)
+    if len(failures) == MOST_FAILURES:
+        lines.append(f"  (at most {MOST_FAILURES} failures are listed)")
     count = len(trace.times)
     spacing = f"{trace.dt:.12g} apart" if trace.dt else "unevenly spaced"
     lines.append(
@@ -132,16 +116,42 @@ def as_text(whole: Finding) -> str:
         if count > 1
         else "  trace: 1 sample"
     )
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"  note: {note}" for note in _notes(whole))])
 
 
-def _conjuncts(formula: Formula) -> Iterator[Formula]:
-    """The parts of an outer `&`. One that the user has named stays whole."""
-    if isinstance(formula, And):
-        for operand in formula.operands:
-            yield from [operand] if operand.label else _conjuncts(operand)
-    else:
-        yield formula
+def _notes(whole: Finding) -> list[str]:
+    trace = whole.trace
+    notes = [*clock_notes(trace), *coverage_notes(whole.formula, trace, bool(whole.interpolation))]
+    if whole.is_partial:
+        notes.append(
+            f"the verdict was certain at line {trace.lines[-1]}, where reading stopped; "
+            "the robustness is that of the rows so far"
+        )
+    return notes
+
+
+def _place(trace: Trace, index: int, delay: float = 0) -> str:
+    return f"{trace.when(index, delay)} ({'after ' if delay else ''}line {trace.lines[index]})"
+
+
+def _with(values: dict[str, float]) -> str:
+    return f", with {_listed(values)}" if values else ""
+
+
+def _response_lines(failed: Finding, missed: Unanswered) -> list[str]:
+    trace, found = failed.trace, missed.nearest.witness
+    values = {} if missed.cause.is_temporal else failed.values_at(missed.index, missed.cause)
+    cause, effect = (shorten(describe(part), 100) for part in (missed.cause, missed.effect))
+    after = (
+        f"came nearest at {_place(trace, found.index)}: robustness {found.value + 0.0:.6g}"
+        + _with(missed.nearest.values)
+        if math.isfinite(found.value)
+        else "did not follow in time"
+    )
+    return [
+        f"    first unanswered: {cause} held at {_place(trace, missed.index)}{_with(values)}",
+        f"    then {effect} {after}",
+    ]
 
 
 def _outcome(finding: Finding) -> str:

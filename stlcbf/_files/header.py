@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import islice
 from textwrap import shorten
 
-from stlcbf._errors import SpecError, did_you_mean
-from stlcbf._files.numerals import is_number
+from stlcbf._errors import SpecError, Unsettled, did_you_mean
+from stlcbf._files.numerals import is_number, read_number
 from stlcbf._limits import MAX_SAMPLES
 from stlcbf._syntax.tokens import plain_name
 from stlcbf._text import FilePath, plain_typography, quoted, read_text
@@ -21,9 +21,10 @@ MAX_TABLE_MEGABYTES = 512
 _SEPARATORS = "\t,;| "  # for a table of one column, the first
 _TOP_LINES = 200  # searched for the header, unless they come to this many characters first:
 _TOP_CHARACTERS = 500_000
+_ROWS_TO_WAIT = 50  # of a stream, for a header with a wanted name and data under it
 _LOOK_AHEAD = 4  # rows under a header, of which one must look like data
 _COMMENT_MARK = re.compile(r"^ *[#%]* *")
-_UNIT = re.compile(r"[(\[]([^\d()\[\]][^()\[\]]*)[)\]]$")
+_UNIT = re.compile(r"[(\[](?![\d, ]+.$)[^()\[\]]*[)\]]$")  # but not the index of q[0]
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,31 @@ def trimmed(cells: Sequence[str]) -> list[str]:
 
 
 def read_header(path: FilePath, wanted: Collection[str]) -> Header:
-    """The row that is best taken for the column names, which may well be the `wanted` ones."""
     text = read_text(path, MAX_TABLE_MEGABYTES)
-    if text.count("\n") > 2 * MAX_SAMPLES:
+    require_few_lines(path, text.count("\n"))
+    return find_header(path, text.split("\n"), wanted)
+
+
+def require_few_lines(path: FilePath, count: int) -> None:
+    if count > 2 * MAX_SAMPLES:
         raise SpecError(f"{path} has more than {2 * MAX_SAMPLES:,} lines, which is the limit.")
-    lines = text.split("\n")
+
+
+def find_header(
+    path: FilePath, lines: list[str], wanted: Collection[str], is_whole: bool = True
+) -> Header:
+    """The row that is best taken for the column names, which may well be the `wanted` ones."""
     top = list(_top_lines(lines))
-    if not top:
-        raise SpecError(f"{path} is empty. It needs a row of column names, and then the numbers.")
     keys = {bare_name(name) for name in wanted}
     ranked = [entry for separator in _SEPARATORS for entry in _candidates(top, separator, keys)]
-    if ranked:
-        header = Header(path, lines, *max(ranked, key=lambda entry: entry[0])[1])
-        above = [_cells(line, header.separator) for number, line in top if number < header.line]
+    rank, best = max(ranked, key=lambda entry: entry[0], default=((0, 0), None))
+    if not is_whole and not all(rank[:2]) and len(top) < _ROWS_TO_WAIT:
+        raise Unsettled(f"{path} has no header yet.")
+    if not top:
+        raise SpecError(f"{path} is empty. It needs a row of column names, and then the numbers.")
+    if best:
+        header = Header(path, lines, *best)
+        above = [cells_of(line, header.separator) for number, line in top if number < header.line]
         if not any(len(row) == len(header.names) and all(map(is_number, row)) for row in above):
             return header
     raise SpecError(
@@ -74,25 +87,43 @@ def read_header(path: FilePath, wanted: Collection[str]) -> Header:
     )
 
 
-def find_column(header: Header, name: str, others: Collection[str]) -> int:
-    """The one column that is spelled most like `name`, but for those that are one of `others`."""
-    spellings: list[Callable[[str], str]] = [str.strip, _normal, _folded, bare_name]
-    for spelling in spellings:
-        found = [
+def matching_columns(header: Header, name: str, others: Collection[str]) -> list[int]:
+    """The columns that are spelled most like `name`, but for those that are one of `others`."""
+    spellings: list[tuple[Callable[[str], str], str]] = [
+        (str.strip, name.strip()),
+        (_normal, _normal(name)),
+        (_folded, _folded(name)),
+        (bare_name, _folded(name)),
+        (lambda column: column.removeprefix("field."), name),  # as rostopic writes them
+        (_normal, name.removesuffix("_")),  # as in x_[t]
+    ]
+    for spelling, wanted in spellings:
+        if found := [
             index
             for index, column in enumerate(header.names)
-            if spelling(column) == spelling(name) and (column == name or column not in others)
-        ]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            first, second = (f"{index + 1} ({quoted(header.names[index])})" for index in found[:2])
-            raise header.fault(f"'{name}' could be column {first} or {second}. Rename one.")
+            if spelling(column) == wanted and (column == name or column not in others)
+        ]:
+            return found
+    return []
+
+
+def find_column(
+    header: Header, name: str, others: Collection[str], defined: Collection[str] = ()
+) -> int:
+    """The one such column."""
+    found = matching_columns(header, name, others)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        first, second = (f"{index + 1} ({quoted(header.names[index])})" for index in found[:2])
+        raise header.fault(f"'{name}' could be column {first} or {second}. Rename one.")
     unused = [column for column in header.names if column not in others]
-    encoding = "" if name.isascii() else " If they look garbled, save the file as UTF-8."
+    advice = "" if name.isascii() else " If they look garbled, save the file as UTF-8."
+    if any(re.search(r"[/ -]", bare_name(column)) for column in unused):
+        advice += " In a spec, a name with signs or spaces goes between backticks."
     raise header.fault(
-        f"there is no column '{name}'.{did_you_mean(name, unused)} "
-        f"The columns are: {listed(header.names)}.{encoding}"
+        f"there is no column '{name}'.{did_you_mean(name, [*unused, *defined])} "
+        f"The columns are: {listed(header.names)}.{advice}"
     )
 
 
@@ -103,11 +134,6 @@ def listed(names: Sequence[str]) -> str:
 def bare_name(column: str) -> str:
     """A column's name without its unit, in lower case: `Time (s)` is `time`."""
     return _UNIT.sub("", _folded(column)).strip()
-
-
-def unit_of(column: str) -> str | None:
-    found = _UNIT.search(column)
-    return found and found[1].strip()
 
 
 def _normal(name: str) -> str:
@@ -128,7 +154,7 @@ def _top_lines(lines: Sequence[str]) -> Iterator[tuple[int, str]]:
             return
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def cells_of(line: str, separator: str) -> list[str]:
     try:
         return trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
     except csv.Error:  # a cell past the module's limit on size, which no header has
@@ -139,20 +165,26 @@ def _candidates(
     top: list[tuple[int, str]], separator: str, keys: set[str]
 ) -> Iterator[tuple[tuple[int, ...], tuple[int, str, tuple[str, ...]]]]:
     """Each row that could be the header: its rank, and its line, separator and names."""
-    rows = [_cells(_COMMENT_MARK.sub("", line), separator) for _, line in top]
+    rows = [cells_of(_COMMENT_MARK.sub("", line), separator) for _, line in top]
     numeric = [any(map(is_number, row)) for row in rows]
+    is_data = [known or any(map(_is_truth, row)) for known, row in zip(numeric, rows, strict=True)]
     for at, row in enumerate(rows):
         names = tuple(_unguarded(cell) for cell in row)
         matches = len(keys.intersection(map(bare_name, names)))
         if names and (matches or not numeric[at]):
-            # Data has a number, and as many cells as the header or a few empty ones at its end.
+            # Data has a value, and as many cells as the header or a few empty ones at its end.
             fits = [
-                numeric[below]
+                is_data[below]
                 and len(rows[below]) <= len(row) <= top[below][1].count(separator) + 1
                 for below in islice(range(at + 1, len(rows)), _LOOK_AHEAD)
             ]
             rank = any(fits), matches, fits[:1] == [True], len(names), -at
             yield rank, (top[at][0], separator, names)
+
+
+def _is_truth(cell: str) -> bool:
+    """A row of dates and flags has nothing else to show that it is data."""
+    return read_number(cell, ".") in (0, 1)
 
 
 def _unguarded(cell: str) -> str:

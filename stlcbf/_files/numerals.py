@@ -5,9 +5,13 @@ import re
 
 from stlcbf._text import plain_typography
 
-_WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(
-    ("", "na", "n/a", "#n/a", "<na>", "null", "none"), math.nan
+# The last of each are those of spreadsheets in German, French and Spanish.
+_WORDS = (
+    dict.fromkeys(("true", "yes", "on", "wahr", "vrai", "verdadero"), 1.0)
+    | dict.fromkeys(("false", "no", "off", "falsch", "faux", "falso"), 0.0)
+    | dict.fromkeys(("", "na", "n/a", "#n/a", "<na>", "null", "none"), math.nan)
 )
+_LEDGER_NEGATIVE = re.compile(r"\((\d[\d.,'’ ]*)\)|(\d[\d.,'’ ]*)-")
 # Whole digits in groups of three, for each decimal mark.
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '’])\d{3}(?:\1\d{3})*(?=\.|$)"),
@@ -20,6 +24,8 @@ def read_number(cell: str, mark: str) -> float | None:
     if not cell.isascii():
         cell = plain_typography(cell).replace("．", ".")  # `float` reads full-width digits itself
     cell = cell.strip(" \t\0")
+    if negative := _LEDGER_NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     if grouped := _GROUPED[mark].match(cell):
         cell = grouped[0].replace(grouped[1], "") + cell[grouped.end() :]
     if "_" in cell or (mark == "," and "." in cell):  # `float` would take both

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from stlcbf._errors import Span, SpecError, did_you_mean
 from stlcbf._syntax.definitions import for_robots, named_definitions, on_plane, plane_of
 from stlcbf._syntax.spellings import GREEK, NAMED_SYMBOLS, RELATIONS, SYMBOLS
-from stlcbf._text import STRAIGHT_QUOTES, FilePath, plain_typography, quoted, read_text
+from stlcbf._text import STRAIGHT_QUOTES, FilePath, plain_typography, quoted, read_text, unfenced
 
 REQUIRED_KEYS = ("spec", "state", "x0", "u_max", "dt")
 _LATER_KEYS = (
@@ -30,6 +31,11 @@ KEYS = (
     *("order", "relax", "solver", "dynamics", "v_max"),
     *_LATER_KEYS,
 )
+_NUMERIC_KEYS = (
+    *("x0", "u_max", "u_min", "v_max", "dt", "alpha", "beta", "margin", "disturbance", "relax"),
+    *("guide", "noise", "delay", "radius", "horizon", "separation"),
+)
+_WORD_KEYS = ("policy", "solver", "dynamics", "margin")
 
 # Commands such as \neg and \theta start with a TOML escape, so double quotes garble them silently.
 _ESCAPES = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
@@ -54,7 +60,7 @@ _CAUSES = {
 
 def read_problem(path: FilePath, required: Sequence[str] = REQUIRED_KEYS) -> dict[str, Any]:
     """The keyword arguments of `compile` that a problem file holds."""
-    text = plain_typography(read_text(path))
+    text = plain_typography(unfenced(read_text(path)))
     try:
         problem = tomllib.loads(text)
     except (ValueError, RecursionError):
@@ -63,6 +69,7 @@ def read_problem(path: FilePath, required: Sequence[str] = REQUIRED_KEYS) -> dic
         problem = _load(text, path)
     _check_keys(problem, required, text, path)
     _check_latex(problem, text, path)
+    problem = _as_meant(problem)
     for table in _definitions(problem).values():
         if isinstance(table, dict) and isinstance(table.get("map"), str) and table["map"]:
             table["map"] = os.path.join(os.getcwd(), os.path.dirname(path), table["map"])
@@ -101,6 +108,22 @@ def read_example(name: str) -> dict[str, Any]:
             f"The examples are: {', '.join(names)}."
         )
     return tomllib.loads((files("stlcbf") / "examples" / f"{name}.toml").read_text("utf-8"))
+
+
+def _as_meant(value: Any, key: str = "robots") -> Any:
+    """Settings with quoted numbers as numbers, and words such as "Lazy" in their one spelling."""
+    if isinstance(value, dict) and key == "robots":
+        return {
+            name: _as_meant(own, name if name in KEYS else "robots") for name, own in value.items()
+        }
+    if isinstance(value, list) and key in _NUMERIC_KEYS:
+        return [_as_meant(entry, key) for entry in value]
+    if not isinstance(value, str):
+        return value
+    word = unicodedata.normalize("NFKC", value).strip().lower()
+    if key in _NUMERIC_KEYS and re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)", word):
+        return float(word)
+    return word.rstrip(".") if key in _WORD_KEYS and re.fullmatch(r"\w+\.?", word) else value
 
 
 def _load(text: str, path: FilePath) -> dict[str, Any]:

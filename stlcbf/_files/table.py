@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._errors import SpecError
+from stlcbf._errors import SpecError, Unsettled
 from stlcbf._files.atomic import atomic_output
 from stlcbf._files.header import Header, find_column, guard, read_header, trimmed
 from stlcbf._files.numerals import decimal_mark, read_number
@@ -34,8 +34,14 @@ class Sheet:
     lines: Sequence[int]
     mark: str | None
 
-    def fault(self, row: int, column: int, problem: str) -> SpecError:
-        return SpecError(
+    def rows(self, kept: slice) -> "Sheet":
+        cells = {column: texts[kept] for column, texts in self.cells.items()}
+        return Sheet(self.header, cells, self.lines[kept], self.mark)
+
+    def fault(
+        self, row: int, column: int, problem: str, kind: type[SpecError] = SpecError
+    ) -> SpecError:
+        return kind(
             f"{self.header.path}, line {self.lines[row]}, "
             f"column {quoted(self.header.names[column])}: "
             f"{quoted(self.cells[column][row].strip())} {problem}"
@@ -65,19 +71,21 @@ def write_columns(path: FilePath, columns: Mapping[str, Any]) -> None:
             writer.writerows(row if any(row) else ("nan", *row[1:]) for row in rows)
 
 
-def read_cells(header: Header, columns: Collection[int]) -> Sheet:
-    """The text of these columns in every row of data."""
+def read_cells(
+    header: Header, columns: Collection[int], after: Sheet | None = None, stop: int | None = None
+) -> Sheet:
+    """The text of these columns in each row of data, `after` earlier ones and to line `stop`."""
     cells: dict[int, list[str]] = {column: [] for column in columns}
     lines = array("q")
-    marks: set[str | None] = set()
-    for line, row in _data_rows(header):
+    marks: set[str | None] = {after.mark} if after else set()
+    for line, row in _data_rows(header, after.lines[-1] if after else None, stop):
         if len(lines) < _SCAN_FOR_MARK:
             marks.update(map(decimal_mark, row[:_SCAN_FOR_MARK]))
         lines.append(line)
         for column, texts in cells.items():
             texts.append(row[column])
-    if not lines:
-        raise SpecError(f"{header.path} has no rows under its header on line {header.line}.")
+    if not lines and not after:
+        raise Unsettled(f"{header.path} has no rows under its header on line {header.line}.")
     marks.discard(None)
     return Sheet(header, cells, lines, marks.pop() if len(marks) == 1 else None)
 
@@ -119,6 +127,7 @@ def _assumed_mark(table: Sheet, column: int) -> str:
                 column,
                 f"could be {large / 1000:g} or {large:g}, and the file does not say "
                 f"which. Write it with four decimals, or as {large:g}.",
+                Unsettled,
             )
     return mark
 
@@ -129,12 +138,17 @@ def _both_readings(cell: str) -> float | None:
     return None if None in values else max(filter(None, values), key=abs, default=None)
 
 
-def _data_rows(header: Header) -> Iterator[tuple[int, list[str]]]:
-    """The rows under the header and their lines. Each has a cell for every column."""
+def _data_rows(
+    header: Header, after: int | None, stop: int | None
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows under the header, or `after` a row, and their lines. Each has every column."""
     width = len(header.names)
     gap = None
-    started = False
-    for line, row in _records(header):
+    started = after is not None
+    records = _records(header, after - 1 if after else header.line, stop)
+    for line, row in islice(records, int(started), None):  # that row may span lines
+        if row and row[0].startswith("```"):
+            continue
         if not "".join(row).strip(" \t\xa0\0\x1a"):
             gap = gap or (line if started else None)
             continue
@@ -157,19 +171,19 @@ def _data_rows(header: Header) -> Iterator[tuple[int, list[str]]]:
         yield line, row
 
 
-def _records(header: Header) -> Iterator[tuple[int, list[str]]]:
+def _records(header: Header, start: int, stop: int | None) -> Iterator[tuple[int, list[str]]]:
     # Strict, or a stray quote would swallow rows; but a space after a closing quote is harmless.
     padding = re.compile(rf'" +(?={re.escape(header.separator)}|$)')
-    below = islice(header.lines, header.line, None)
+    below = header.lines[start:stop]
     texts = (padding.sub('"', text) + "\n" if '" ' in text else text + "\n" for text in below)
     reader = csv.reader(texts, delimiter=header.separator, skipinitialspace=True, strict=True)
-    line = header.line + 1
+    line = start + 1
     try:
         for row in reader:
             yield line, row
-            line = header.line + reader.line_num + 1
+            line = start + reader.line_num + 1
     except csv.Error as error:
-        raise SpecError(
+        raise (Unsettled if "end of data" in str(error) else SpecError)(
             f"{header.path}, line {line}: {quoted(header.lines[line - 1])} cannot be split into "
             f"cells ({error}). Look for a stray quote."
         ) from None

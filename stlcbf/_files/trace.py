@@ -1,23 +1,10 @@
-"""Recorded runs: signals from a CSV table, and the time of each sample."""
+"""Recorded runs: signals, and the time of each sample."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stlcbf._errors import SpecError
-from stlcbf._files.header import Header, bare_name, find_column, listed, read_header, unit_of
-from stlcbf._files.numerals import is_number
-from stlcbf._files.table import Sheet, numbers, read_cells
-from stlcbf._syntax.spellings import SECONDS_PER_UNIT
-from stlcbf._text import FilePath, quoted
-
-_TIME_NAMES = ("t", "time", "timestamp")
-_TIME_OF_DAY = re.compile(r"\d\d:\d\d:\d\d")
-_DAY = 86_400
-_SPREADSHEET_DAYS = 36_526, 73_051  # the years 2000 to 2099
+from stlcbf._monitor.clocks.timebase import Timebase
 
 
 @dataclass(frozen=True)
@@ -25,142 +12,83 @@ class Trace:
     """Signals and their times.
 
     Attributes:
-        times: as in the file; for timestamps, the seconds since the first.
-        dt: the step, or None if the samples are uneven.
         lines: the line of the file that holds each sample.
-        timestamps: each sample's date or time of day as written, if the file has those.
+        clock: the name of the time column, if the times come from one.
+        timestamps: each sample's time as written, unless `times` has those very numbers.
+        elapsed: the names under which the spec reads the time since the start.
+        repeats: how many rows had the time of the row above.
+        skipped: how many samples were left out before the first, for want of a value.
     """
 
-    signals: dict[str, np.ndarray]
-    times: np.ndarray
-    dt: float | None
-    lines: Sequence[int]
-    timestamps: list[str] | None = None
+    columns: dict[str, np.ndarray]
+    base: Timebase
+    lines: np.ndarray
+    clock: str | None = None
+    timestamps: np.ndarray | None = None
+    elapsed: tuple[str, ...] = ()
+    repeats: int = 0
+    skipped: int = 0
 
-    def when(self, index: int) -> str:
-        return self.timestamps[index] if self.timestamps else f"t = {self.times[index]:.15g}"
+    @property
+    def signals(self) -> dict[str, np.ndarray]:
+        return self.columns | dict.fromkeys(self.elapsed, self.base.elapsed)
 
+    @property
+    def times(self) -> np.ndarray:
+        return self.base.times
 
-def read_trace(
-    path: FilePath, names: Sequence[str], dt: float | None = None, default_dt: float | None = None
-) -> Trace:
-    """The named signals. Time comes from `dt`, else from a column, else from `default_dt`."""
-    header = read_header(path, [*names, *_TIME_NAMES])
-    columns = {name: find_column(header, name, names) for name in names}
-    clock = _time_column(header, columns) if dt is None else None
-    table = read_cells(header, {*columns.values(), *([] if clock is None else [clock])})
-    timestamps = None
-    if clock is not None:
-        times, timestamps = _read_times(table, clock)
-        dt = even_step(times)
-    elif dt := dt or default_dt:
-        times = np.arange(len(table.lines)) * dt
-    else:
-        raise SpecError(
-            f"{path} has no time column: its columns are {listed(header.names)}. "
-            "Name one 't' or 'time', or give the time between samples with --dt."
+    @property
+    def dt(self) -> float | None:
+        return self.base.dt
+
+    def when(self, index: int, delay: float = 0) -> str:
+        if self.timestamps is not None and self.base.source == "cells" and not delay:
+            return str(self.timestamps[index])
+        return f"t = {self.times[index] + delay:.15g}"
+
+    def rows(self, kept: slice | np.ndarray) -> "Trace":
+        return replace(
+            self,
+            columns={name: values[kept] for name, values in self.columns.items()},
+            base=replace(self.base, times=self.times[kept]),
+            lines=self.lines[kept],
+            timestamps=None if self.timestamps is None else self.timestamps[kept],
         )
-    signals = {
-        name: times if column == clock else numbers(table, column)
-        for name, column in columns.items()
-    }
-    return Trace(signals, times, dt, table.lines, timestamps)
+
+    def merged(self) -> "Trace":
+        """With one sample for the rows of one time, unless they give a signal two values."""
+        is_first = np.diff(self.times, prepend=-np.inf) > 0
+        if is_first.all():
+            return self
+        starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        differs = np.zeros(len(starts), bool)
+        columns = {}
+        for name, values in self.columns.items():
+            low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+            differs |= low < high
+            # An empty cell takes the value that another row of its time has.
+            earlier = _last_known(values)
+            near = np.where(group[earlier] == group, values[earlier], np.nan)
+            later = len(values) - 1 - _last_known(values[::-1])[::-1]
+            columns[name] = np.where(np.isnan(near) & (group[later] == group), values[later], near)
+        filled = replace(self, columns=columns, repeats=len(group) - len(starts))
+        return filled.rows(is_first | differs[group])
+
+    def held(self) -> "Trace":
+        """With each missing value replaced by the last one before it, if there is one."""
+        return replace(self, columns={k: v[_last_known(v)] for k, v in self.columns.items()})
+
+    def completed(self) -> tuple["Trace", "Trace"] | None:
+        """If signals start late: the trace from there, and the whole with their first values."""
+        known = {name: np.flatnonzero(~np.isnan(values)) for name, values in self.columns.items()}
+        if not all(map(len, known.values())):
+            return None
+        start = max((int(rows[0]) for rows in known.values()), default=0)
+        rows = np.arange(len(self.times))
+        early = {k: v[np.maximum(rows, known[k][0])] for k, v in self.columns.items()}
+        return replace(self.rows(np.s_[start:]), skipped=start), replace(self, columns=early)
 
 
-def even_step(times: np.ndarray) -> float | None:
-    """The roundest step that gives these increasing times, up to their rounding; or None."""
-    if len(times) < 2:
-        return None
-    elapsed, counts = times - times[0], np.arange(len(times))
-    step = float(elapsed[-1] / counts[-1])
-    # Large times, such as seconds since 1970, are coarse. Summed or float32 ones drift.
-    coarseness = 2 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
-    drift = min(float(np.finfo(np.float32).eps) * float(elapsed[-1]), step / 100)
-    tolerance = min(max(coarseness, drift), step / 4)
-    for digits in range(17):
-        # 30 Hz is round as a rate, not as a step.
-        for rounded in float(f"{step:.{digits}e}"), 1 / float(f"{1 / step:.{digits}e}"):
-            spans = abs(rounded - step) * (len(times) - 1) <= tolerance
-            if rounded and spans and np.max(np.abs(elapsed - rounded * counts)) <= tolerance:
-                return rounded
-    return None
-
-
-def _time_column(header: Header, signals: dict[str, int]) -> int | None:
-    names = header.names
-    found = [index for index, name in enumerate(names) if bare_name(name) in _TIME_NAMES]
-    # A capital T is as often a temperature, so it is time only if nothing says otherwise.
-    found = [index for index in found if index != signals.get("T")]
-    found = [index for index in found if not re.match(r"T\b", names[index])] or found
-    found = [index for index in found if index not in signals.values()] or found
-    if len(found) > 1:
-        raise header.fault(
-            f"the time could be any of {listed([names[index] for index in found])}. "
-            "Rename all but one, or give --dt."
-        )
-    if found and SECONDS_PER_UNIT.get((unit_of(names[found[0]]) or "s").lower(), 1) != 1:
-        raise header.fault(
-            f"{quoted(names[found[0]])} is not in seconds, so the spec's windows could "
-            "be in either unit. Rename it 't' if they are in its unit, or else give --dt."
-        )
-    return found[0] if found else None
-
-
-def _read_times(table: Sheet, column: int) -> tuple[np.ndarray, list[str] | None]:
-    cells = table.cells[column]
-    timestamps = None
-    if not is_number(cells[0]) and any(map(str.isdigit, cells[0])):
-        timestamps = [cell.strip() for cell in cells]
-        times = _seconds(table, column, timestamps)
-    else:
-        times = numbers(table, column)
-    if (faulty := ~(np.abs(times) < 1e100)).any():
-        problem = "is not a time. Fill it in or delete the row, or give --dt."
-        raise table.fault(int(np.argmax(faulty)), column, problem)
-    if (stalled := times[1:] <= times[:-1]).any():
-        row = int(np.argmax(stalled))
-        raise table.fault(
-            row + 1,
-            column,
-            f"is not later than {quoted(cells[row].strip())} on line {table.lines[row]}. "
-            "Sort the rows and drop the repeats, or give --dt.",
-        )
-    if _are_spreadsheet_dates(times):
-        problem = (
-            "looks like a spreadsheet's date, which counts days. Format the column as "
-            "2024-03-01 10:00:00 and save it again, or give --dt."
-        )
-        raise table.fault(0, column, problem)
-    return times, timestamps
-
-
-def _are_spreadsheet_dates(times: np.ndarray) -> bool:
-    """Whether the times, read as days, are all whole seconds and some at most a minute apart."""
-    if len(times) < 2 or not _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1]:
-        return False
-    seconds = times * _DAY
-    whole = np.round(seconds)
-    return bool(np.max(np.abs(seconds - whole)) < 1e-3 and 1 <= np.min(np.diff(whole)) <= 60)
-
-
-def _seconds(table: Sheet, column: int, timestamps: list[str]) -> np.ndarray:
-    """Seconds since the first timestamp. Those with no zone are on a clock that never shifts."""
-    date = "2000-01-01T" if _TIME_OF_DAY.match(timestamps[0]) else ""
-    seconds = np.empty(len(timestamps))
-    first = None
-    for row, timestamp in enumerate(timestamps):
-        try:
-            iso = timestamp.upper().replace(" UTC", "Z").replace("/", "-")
-            moment = datetime.fromisoformat(date + iso)
-        except ValueError:
-            problem = (
-                "is not a time in a known form. Write the whole column as numbers, or as "
-                "timestamps with the year first, like 2024-03-01T10:00:00.5; or give --dt."
-            )
-            raise table.fault(row, column, problem) from None
-        first = first or moment
-        if (moment.tzinfo is None) != (first.tzinfo is None):
-            problem = "and the first timestamp must both have a time zone, or both have none."
-            raise table.fault(row, column, problem)
-        seconds[row] = (moment - first).total_seconds()
-    return seconds
+def _last_known(values: np.ndarray) -> np.ndarray:
+    """For each sample, the latest up to it that has a value; or the first."""
+    return np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))

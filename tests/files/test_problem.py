@@ -36,11 +36,21 @@ def read(tmp_path):
         (CLEAN.replace("-", "−").replace(" ", "\xa0"), "utf-8"),
         (CLEAN.replace("-", "–").replace(' "', " “").replace('"\n', "”\n"), "cp1252"),
         (CLEAN.replace("fi", "ﬁ").replace('"x"', "‘x’"), "utf-8"),
+        (f"```toml\n{CLEAN}```\n", "utf-8"),
+        (CLEAN.replace("-1.0", '"-1.0"').replace("0.1", '"1e-1"'), "utf-8"),
         ("# 表示\n" + CLEAN, "cp932"),
     ],
 )
 def test_files_as_people_save_them_equal_a_clean_one(read, text, encoding):
     assert read(text, encoding) == tomllib.loads(CLEAN)
+
+
+def test_words_may_be_typed_loosely_but_formulas_and_names_stay(read):
+    problem = read(
+        f'policy = "Lazy."\norder = ["A", "1"]\n{CLEAN}margin = "2"'.replace("- 1", "- margin")
+    )
+    assert (problem["policy"], problem["order"]) == ("lazy", ["A", "1"])
+    assert problem["define"]["margin"] == "2"
 
 
 def test_curly_quotes_inside_a_string_stay(read):

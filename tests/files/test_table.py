@@ -46,6 +46,9 @@ def read(path):
         CLEAN.replace("-", "−"),
         CLEAN.replace("idle", '"a,\n""b""" '),
         CLEAN.replace("idle\n", "idle\n# paused\n"),
+        f"```csv\n{CLEAN}```\n",
+        CLEAN.replace("-2", "(2)").replace("x,y", "x [],y [1/s]"),
+        CLEAN.replace("-2", "2-").replace("x,y", "field.x,field.y"),
         "Plot of x and y\n\nx,position\nDate,2024-03-01\n" + CLEAN,
         ",mode,y,x\n0,idle,-2,1.5\n1,run,2.5e-1,1234.5",
     ],
@@ -66,10 +69,21 @@ def test_the_closest_spelling_wins(read):
         read("x,y\n1,2\n", ["x", "X"])
 
 
+def test_an_index_or_a_unit_in_the_spec_is_part_of_the_name(read):
+    assert read("q[0] (rad),q[1],/odom/x\n1,2,3\n", ["q[0]", "/odom/x"]) == {
+        "q[0]": [1],
+        "/odom/x": [3],
+    }
+    for name, column in ("q", "q[0]"), ("p[x]", "p[y]"):
+        with pytest.raises(SpecError, match="no column"):
+            read(f"{column}\n1\n", [name])
+
+
 def test_missing_values_are_nan_and_truths_are_numbers(read):
     columns = read("x,y\n,TRUE\nn/a,false\nNaN,1\n")
     assert np.isnan(columns["x"]).all()
     assert columns["y"] == [1, 0, 1]
+    assert read("x,y\nYes,off\nno,ON\n") == {"x": [1, 0], "y": [0, 1]}
 
 
 @pytest.mark.parametrize(

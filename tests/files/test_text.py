@@ -1,7 +1,8 @@
 import pytest
 
 from stlcbf import SpecError
-from stlcbf._text import MEGABYTE, read_text
+from stlcbf._errors import did_you_mean
+from stlcbf._text import MEGABYTE, decoded, read_text
 
 TEXT = "café – 1\nx = 2\n"
 
@@ -13,6 +14,21 @@ TEXT = "café – 1\nx = 2\n"
 def test_encodings_and_line_ends_give_one_text(tmp_path, encoding, ending):
     (tmp_path / "a").write_bytes(TEXT.replace("\n", ending).encode(encoding))
     assert read_text(tmp_path / "a") == TEXT
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_bytes_may_arrive_one_at_a_time(encoding):
+    data = TEXT.replace("\n", "\r\n").encode(encoding)
+    assert "".join(decoded((bytes([byte]) for byte in data), "a", 1)) == TEXT
+
+
+def test_only_slips_are_offered():
+    slips = "gaol goal, Speed speed, umax u_max, velocty velocity, xx x, x /odom/x, gool goal"
+    for word, name in map(str.split, slips.split(",")):
+        assert did_you_mean(word, ["other", name]) == f" Did you mean '{name}'?"
+    others = "vx vy, vx x, R1 R2, goal1 goal2, alarm false, speed seeds, rate true, grant want"
+    for word, name in map(str.split, others.split(",")):
+        assert did_you_mean(word, [name]) == ""
 
 
 def test_a_stray_byte_leaves_the_rest_as_utf8(tmp_path):
