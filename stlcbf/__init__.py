@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from stlcbf._monitor.api import robustness_trace as robustness_trace
     from stlcbf._monitor.api import satisfied as satisfied
     from stlcbf._monitor.api import witness as witness
+    from stlcbf._monitor.online.monitor import Monitor as Monitor
     from stlcbf._monitor.witness import Witness as Witness
     from stlcbf._robots.dynamics import Dynamics as Dynamics
     from stlcbf._robots.dynamics import Limits as Limits
@@ -38,6 +39,7 @@ _HOMES = {
     "_robots.dynamics": ("Dynamics", "Limits"),
     "_barriers.public": ("Barrier",),
     "_monitor.api": ("robustness", "robustness_trace", "satisfied", "witness"),
+    "_monitor.online.monitor": ("Monitor",),
     "_monitor.witness": ("Witness",),
     "_syntax.nodes": ("Formula",),
     "_syntax.parser": ("parse",),

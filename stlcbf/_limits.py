@@ -17,6 +17,9 @@ MAX_DNF_PREDICATES = 200_000
 # Samples in a window, or in a formula's horizon.
 MAX_SAMPLES = 10_000_000
 
+# Numbers in the state of an online monitor.
+MAX_MONITOR_MEMORY = 100_000_000
+
 # Magnitude of a constant, written or computed. Its cube is still a finite float64.
 MAX_CONSTANT = 1e100
 

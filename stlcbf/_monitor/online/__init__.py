@@ -1,0 +1,1 @@
+"""The monitor that takes one sample at a time."""
