@@ -30,6 +30,8 @@ TITLES = {
     "circle": "Teams that swap places on a circle",
     "samples": "Planning a funnel with ten times the samples",
     "monitor": "The monitor's speed",
+    "dense": "Dense time",
+    "online": "One sample online",
     "differential": "The monitor's agreement with others",
     "completeness": "Random feasible problems",
     "nesting": "Random formulas, nested in any way",

@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,7 +13,8 @@ from stlcbf._cli.notes import require_clear_clock
 from stlcbf._cli.options import once_each
 from stlcbf._cli.output import Exit, check_output, print_json, print_text, save_picture
 from stlcbf._cli.verdict import as_json, as_text, require_value, with_late_signals
-from stlcbf._errors import SpecError
+from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._files.header import listed
 from stlcbf._files.log import LogOptions, read_trace
 from stlcbf._files.problem import definitions_of, read_problem
 from stlcbf._files.stream import STANDARD_INPUT
@@ -21,6 +23,8 @@ from stlcbf._monitor.clocks.names import UNITS, unit_named
 from stlcbf._monitor.inputs import positive_number
 from stlcbf._syntax.definitions import named_definitions
 from stlcbf._syntax.parser import parse_for_signals
+from stlcbf._syntax.scripts import opened
+from stlcbf._syntax.tokens import without_comments
 from stlcbf._text import quoted, read_text, unfenced
 
 # No formula looks like this, so it is a file's name even if there is no such file.
@@ -32,7 +36,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
     problem = _read_spec(arguments.spec)
     given = once_each("--define", arguments.define)
     define = definitions_of(problem) | named_definitions(given)
-    formula = parse_for_signals(problem["spec"], define)
+    spec, define = opened(problem["spec"], define)
+    formula = parse_for_signals(_chosen(spec, arguments.formula, define, problem["spec"]), define)
     options = _log_options(arguments, problem, define)
     path = STANDARD_INPUT if arguments.trace == "-" else arguments.trace
 
@@ -56,6 +61,18 @@ def execute(arguments: argparse.Namespace) -> Exit:
     else:
         print_text(as_text(whole))
     return Exit.SATISFIED if whole.satisfied else Exit.VIOLATED
+
+
+def _chosen(spec: Any, name: str | None, define: dict[str, object], text: Any) -> Any:
+    """A file may hold several requirements, and a verdict on one must not pass for all."""
+    if name is not None and name not in define:
+        raise SpecError(f"--formula {quoted(name)} is not defined.{did_you_mean(name, define)}")
+    if name is None and spec is not text:
+        uses = Counter(re.findall(r"\w+", without_comments(text)))
+        if others := [other for other in define if uses[other] == 1 and other != spec]:
+            note = f"only the last formula is judged, not {listed(others)}; see --formula"
+            print_text(f"stlcbf: {note}", error=True)
+    return name or spec
 
 
 def _log_options(

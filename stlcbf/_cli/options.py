@@ -60,6 +60,9 @@ def _check(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("spec", metavar="SPEC", help="a formula, a text file with one, or a problem file (.toml)")
     add("trace", metavar="TRACE.csv", help="a table with a column for each signal; - for a stream")
+    add(
+        "--formula", metavar="NAME", help="which one of a Breach or RTAMT file; by default the last"
+    )
     about = "name a formula, an expression or a number"
     _repeated(parser, "--define", "NAME=TEXT", _definition, about)
     clock = parser.add_mutually_exclusive_group().add_argument

@@ -214,7 +214,6 @@ class _Request:
                     "The smooth robustness is defined at the samples only. Give beta or "
                     "interpolation, but not both."
                 )
-        dt, times = clock_of(signals, dt, times)
         if not is_traced(beta):
             beta = None if beta is None else positive_number(beta, "beta")
         elif jnp.ndim(beta):
@@ -229,6 +228,7 @@ class _Request:
             )
         else:
             formula, parameters = parse_for_signals(spec, define), {}
+        dt, times = clock_of(signals, dt, times, formula)
         clock = times if dt is None else dt
         arrays = read_signals(formula, signals, parameters, clock, define or ())
         traced = is_traced(arrays, parameters, beta)

@@ -21,14 +21,13 @@ from stlcbf._monitor.clocks.timebase import (
 )
 from stlcbf._monitor.inputs import positive_number, real_array
 from stlcbf._numerics import is_traced
-from stlcbf._syntax.nodes import CLOCK, Always, Formula, Interval, Truth
+from stlcbf._syntax.nodes import CLOCK, Formula
 
-_ANY_SPEC = Always(Interval(0, 1), Truth(True))
 _CURE = "Pass times= in the unit of the spec's windows, or dt=1 to count samples."
 
 
 def clock_of(
-    signals: Any, dt: Any, times: Any, formula: Formula = _ANY_SPEC
+    signals: Any, dt: Any, times: Any, formula: Formula
 ) -> tuple[float | None, np.ndarray | None]:
     """The step of even samples, or else the time of each. `times` may be a log's own Timebase."""
     if dt is not None and times is not None:

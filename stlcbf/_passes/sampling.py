@@ -94,7 +94,8 @@ def least_steps(formula: n.Formula, dt: float) -> float:
 
 def time_slack(times: np.ndarray) -> float:
     """What rounding may have cost a difference of times; large for seconds since 1970."""
-    step = float(np.min(np.diff(times))) if len(times) > 1 else 0.0
+    steps = np.diff(times)
+    step = float(steps[steps > 0].min()) if steps.any() else 0.0
     resolution = 2 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
     return min(max(SAMPLE_ROUNDING * step, resolution), step / 4)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stlcbf._cli import follow
+from stlcbf._cli import follow, main
 
 SPEC = "G[0,2.5] x > 1"
 X = 3, 3, 2, 2, 0.5, 3, 3
@@ -215,3 +215,14 @@ def test_a_verdict_comes_while_the_pipe_is_open(cli, monkeypatch):
     for text, status in ("", 2), ("t,x\n", 2), ("t,x\n0,1\n1,-1", 1):
         monkeypatch.setattr(sys, "stdin", io.StringIO(text))
         assert cli("check", "G x > 0", "-").status == status
+
+
+def test_a_file_of_several_requirements_says_which_are_not_judged(tmp_path, capsys):
+    spec, log = tmp_path / "tank.stl", tmp_path / "log.csv"
+    spec.write_text("param top = 2\nlow := alw (x[t] < top)\nwet := alw (x[t] > 0)\n")
+    log.write_text("t,x\n0,1\n1,3\n")
+    assert main(["check", str(spec), str(log)]) == 0
+    assert "not 'low'; see --formula" in capsys.readouterr().err
+    assert main(["check", str(spec), str(log), "--formula", "low"]) == 1
+    assert main(["check", str(spec), str(log), "--formula", "low", "--define", "top=4"]) == 0
+    assert main(["check", str(spec), str(log), "--formula", "lwo"]) == 2

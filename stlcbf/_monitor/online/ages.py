@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from stlcbf._monitor.engine import EXISTENTIAL
-from stlcbf._monitor.online.circuit import MAX, MIN, Circuit, Gate, Inlet, Stretch
+from stlcbf._monitor.online.circuit import MAX, MIN, Circuit, Digest, Gate, Inlet
 from stlcbf._monitor.program import MonitorProgram
 from stlcbf._syntax import nodes as n
 
@@ -17,7 +17,7 @@ from stlcbf._syntax import nodes as n
 LOOKS = 8
 
 
-class Unsettled(NamedTuple):
+class OpenAges(NamedTuple):
     """The first age at which the least value can be above -inf, and the last at which it rises."""
 
     first: float
@@ -45,9 +45,9 @@ class Ages:
         """The age of the last look."""
         return max(self.looks(node), default=0)
 
-    def _unsettled(self, node: Any) -> Unsettled:
+    def _unsettled(self, node: Any) -> OpenAges:
         if isinstance(node, n.Predicate | n.Truth):
-            return Unsettled(*[self.program.parts[node].reach] * 2)
+            return OpenAges(*[self.program.parts[node].reach] * 2)
         sides = [self.unsettled(side) for side in node.children]
         last = max((side.last for side in sides), default=0)
         if isinstance(node, n.And | n.Or):
@@ -66,7 +66,7 @@ class Ages:
         else:
             start, _ = self.window(node)
             first, last = 0, max(0, sides[-1].last - start, *(side.last for side in sides[:-1]))
-        return Unsettled(first, 0 if first == math.inf else last)
+        return OpenAges(first, 0 if first == math.inf else last)
 
     def _looks(self, node: n.Formula) -> tuple[int, ...]:
         """The ages at which a part is worked out anew."""
@@ -102,13 +102,13 @@ class Ages:
                 window = max(window[0], self.reserve(node)), window[1]
         else:
             lead_in, window = (age, age + start - 1), (age + start, age + end)
-        way = Stretch(circuit.neutral(sign), self._over(node, sign, *lead_in).held)
+        way = Digest(circuit.neutral(sign), self._over(node, sign, *lead_in).held)
         return circuit.joined(sign, way, self._over(node, sign, *window)).reached
 
-    def _over(self, node: Any, sign: int, youngest: float, oldest: float) -> Stretch:
+    def _over(self, node: Any, sign: int, youngest: float, oldest: float) -> Digest:
         """What the operands of a temporal part come to, over the samples of these ages."""
         circuit, looks_back = self.circuit, not isinstance(node, n.FutureTemporal)
-        whole = Stretch(circuit.neutral(sign), circuit.neutral(-sign))
+        whole = Digest(circuit.neutral(sign), circuit.neutral(-sign))
         # All samples to come are alike, so one stands for them.
         youngest, oldest = (max(youngest, -1), max(oldest, -1)) if youngest <= oldest else (1, 0)
         looks = {0, *(look for side in node.children for look in self.looks(side))}
@@ -120,6 +120,6 @@ class Ages:
                 reached = circuit.extremum(-sign, held, reached)
             if looks_back:  # the trace starts at sample 0
                 reached = circuit.extremum(-sign, reached, circuit.during(young, sign=sign))
-            piece = circuit.stretch(sign, Stretch(reached, held), stop - young, looks_back)
+            piece = circuit.stretch(sign, Digest(reached, held), stop - young, looks_back)
             whole = circuit.joined(sign, *((whole, piece) if looks_back else (piece, whole)))
         return whole

@@ -40,7 +40,7 @@ class Extremum(NamedTuple):
     right: Gate
 
 
-class Stretch(NamedTuple):
+class Digest(NamedTuple):
     """What some samples mean to an Until: its value on them, and its left side throughout."""
 
     reached: Gate
@@ -95,31 +95,31 @@ class Circuit:
             self.gates[tap] = Tap(source, 1, -sign * math.inf)
         return after
 
-    def joined(self, sign: int, near: Stretch, far: Stretch) -> Stretch:
+    def joined(self, sign: int, near: Digest, far: Digest) -> Digest:
         """For an Until or a Since with MAX, and for their duals with MIN."""
         beyond = self.extremum(-sign, near.held, far.reached)
         held = self.extremum(-sign, near.held, far.held)
-        return Stretch(self.extremum(sign, near.reached, beyond), held)
+        return Digest(self.extremum(sign, near.reached, beyond), held)
 
     def window(self, sign: int, gate: Gate, width: float) -> Gate:
         """The extremum of a gate's last values."""
-        return self.stretch(sign, Stretch(gate, self.neutral(-sign)), width, True).reached
+        return self.stretch(sign, Digest(gate, self.neutral(-sign)), width, True).reached
 
-    def stretch(self, sign: int, one: Stretch, width: float, looks_back: bool) -> Stretch:
+    def stretch(self, sign: int, one: Digest, width: float, looks_back: bool) -> Digest:
         """The last samples, joined from the newest if it looks back, when it may be endless."""
         if width == math.inf:
-            return Stretch(self._ever(sign, one), one.held)
+            return Digest(self._ever(sign, one), one.held)
         span = 1
         while span < width:
             step = min(span, int(width) - span)
-            older = Stretch(
+            older = Digest(
                 self.delayed(one.reached, step, sign), self.delayed(one.held, step, -sign)
             )
             one = self.joined(sign, *((one, older) if looks_back else (older, one)))
             span += step
         return one
 
-    def _ever(self, sign: int, one: Stretch) -> Gate:
+    def _ever(self, sign: int, one: Digest) -> Gate:
         gate = self.gates[one.reached]
         if one.reached == self.neutral(sign):
             return one.reached
@@ -127,7 +127,7 @@ class Circuit:
             return self.during(gate.first, math.inf, sign)
         if (key := ("ever", sign, one)) not in self._known:
             (self._known[key],) = self.remembered(
-                (sign,), lambda before: self.joined(sign, one, Stretch(before, one.held))[:1]
+                (sign,), lambda before: self.joined(sign, one, Digest(before, one.held))[:1]
             )
         return self._known[key]
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from stlcbf._monitor.online.ages import Ages
-from stlcbf._monitor.online.circuit import MAX, MIN, Gate, Stretch
+from stlcbf._monitor.online.circuit import MAX, MIN, Digest, Gate
 from stlcbf._syntax import nodes as n
 
 
@@ -104,7 +104,7 @@ class Least:
         reached = circuit.delayed(marks.gate, age - marks.age + start, MAX)
         held = circuit.true if left is None else circuit.delayed(way.gate, age - way.age, MAX)
         reached = circuit.extremum(MIN, reached, held) if closed else reached
-        spread = circuit.stretch(MAX, Stretch(reached, held), end - start + 1, True).reached
+        spread = circuit.stretch(MAX, Digest(reached, held), end - start + 1, True).reached
         spread = circuit.delayed(spread, max(reserve - age, 0) * bool(reserve), MAX)
         soonest = max(ages.unsettled(right).first, reserve)
         is_exact = age <= soonest and (left is None or ages.unsettled(left).last <= soonest)

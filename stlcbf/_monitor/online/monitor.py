@@ -20,7 +20,7 @@ from stlcbf._monitor.online.machine import LAP, Machine, read
 from stlcbf._monitor.predicates import Samples, margins, shift_key
 from stlcbf._monitor.program import MonitorProgram, cached_program
 from stlcbf._monitor.shifts import whole_samples
-from stlcbf._monitor.timing import clock_of
+from stlcbf._monitor.timing import step_of
 from stlcbf._numerics import Array, is_traced
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.parser import parse_for_signals
@@ -60,7 +60,7 @@ class Monitor:
         truncate: bool = False,
         metric: str = "difference",
     ) -> None:
-        self._dt = dt = clock_of({}, dt, None)[0] or 1.0
+        self._dt = dt = step_of(dt)
         self._formula = formula = parse_for_signals(spec, define)
         self._defined = tuple(define or ())
         self._regions: dict[str, n.Formula] = {}
