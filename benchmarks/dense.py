@@ -2,6 +2,7 @@
 
 Each peer's formula and trace are built beforehand, so only its evaluation is timed; stlcbf is timed
 from the call. Times are medians of warm calls. RTAMT, and sentil's Until, get shorter traces.
+Values must agree, but for sentil's Until, which `differential.py` shows to be inexact.
 """
 
 from collections.abc import Callable, Iterator
@@ -65,15 +66,19 @@ def rows(package: str) -> Iterator[list[str]]:
         spec = f"G[0,{int(times[-1]) - 200}] ({body})"
         ours = partial(stlcbf.robustness, spec, signals, times=times, **options)
         theirs = peer(for_peers(stlcbf.parse(spec)), times, signals)
-        require(abs(ours() - theirs()) < 1e-9, f"{package} gives the same value for {spec}")
+        gap = abs(ours() - theirs())
+        if (package, name) != ("sentil", "until"):
+            require(gap < 1e-9, f"{package} gives the same value for {spec}")
         own, other = warm_seconds(ours, REPEATS), warm_seconds(theirs, REPEATS)
         figures = report.duration(own), report.duration(other), report.times(other / own)
-        yield [package, options["interpolation"], name, kind, f"{count:,}", *figures]
+        yield [package, options["interpolation"], name, kind, f"{count:,}", *figures, f"{gap:.1g}"]
 
 
 def main() -> None:
     header = "Peer", "Interpolation", "Spec", "Signals", "Samples", "stlcbf", "Peer's", "Speed-up"
-    report.table(header, (row for package in PEERS for row in rows(package)))
+    report.table(
+        (*header, "Difference in value"), (row for package in PEERS for row in rows(package))
+    )
 
 
 if __name__ == "__main__":

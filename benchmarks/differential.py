@@ -110,7 +110,8 @@ def for_peers(node: n.Node) -> str:
         case n.Interval(0, math.inf):
             return ""
         case n.Interval(start, end):
-            return f"[{start:g},{min(end, 2 * SAMPLES):g}]"  # longer than any trace drawn
+            end = end if end < math.inf else 2 * SAMPLES  # longer than any trace drawn
+            return f"[{start:.12g},{end:.12g}]"
         case n.UnaryTemporal(window, operand):
             return f"({WORDS[type(node)]}{text(window)} {text(operand)})"
         case n.BinaryTemporal(window, left, right):
@@ -209,7 +210,8 @@ def dense_disagreements(drawn: list[n.Formula], peer: Peer, **options: Any) -> F
         within = times[: len(ours)] >= look_back(bounded)
         if not len(at := np.flatnonzero(within & ~np.isclose(ours, theirs, rtol=0, atol=1e-9))):
             continue
-        if options["interpolation"] == "linear":
+        has_until = any(isinstance(part, n.BinaryTemporal) for part in nodes(formula))
+        if has_until and options["interpolation"] == "linear":
             fine = finely_sampled(bounded, times, margins)[at]
             if abs(fine - ours[at]).max() < abs(fine - theirs[at]).max():
                 settled += 1

@@ -93,6 +93,8 @@ def test_a_witness_may_lie_between_samples():
     assert (found.value, found.index, found.time) == pytest.approx((-0.1, 1, 11.75))
     touching = witness("G (x >= 0 & y > 0)", {"x": [0, 1, 1], "y": [1, 1, 0]}, 0.5, **LINEAR)
     assert (touching.index, touching.time, str(touching.predicate)) == (2, 1, "y > 0")
+    missing = witness("G[0,0.5] x > 0", {"x": [1, nan, 2]}, **LINEAR)
+    assert (missing.index, missing.time) == (1, 1)
 
 
 def test_boolean_signals_are_held():

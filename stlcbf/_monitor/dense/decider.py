@@ -30,6 +30,8 @@ def descend_densely(evaluator: DenseEvaluator) -> tuple[float, n.Formula, int, f
         else:
             break
     index = int(np.searchsorted(clock.ticks, now, "right")) - 1
+    if np.isnan(value):  # the sample that is missing may be the one that ends the segment
+        return value, node, index + (not np.isnan(evaluator.margins[node][index])), 0.0
     return value, node, index, float(now - clock.ticks[index]) / clock.scale * clock.unit
 
 
