@@ -9,7 +9,8 @@ from typing import Any
 from stlcbf._files.trace import Trace
 from stlcbf._monitor.api import Witness, robustness_trace, satisfied, verdict_so_far, witness
 from stlcbf._numerics import Array
-from stlcbf._syntax.nodes import CLOCK, Always, And, Eventually, Formula, Interval, Or
+from stlcbf._syntax.nodes import CLOCK, Always, And, Eventually, Flag, Formula, Interval, Or
+from stlcbf._syntax.walk import parts_of
 
 MOST_FAILURES = 20
 
@@ -89,7 +90,7 @@ class Finding:
         """What the deciding predicate reads at the deciding time."""
         index, predicate = self.witness.index, self.witness.predicate
         values = self.values_at(index, predicate)
-        if not self.delay or self.interpolation == "hold":
+        if not self.delay or self.interpolation == "hold" or parts_of(Flag, predicate):
             return values
         share = self.delay / float(self.trace.times[index + 1] - self.trace.times[index])
         later = self.values_at(index + 1, predicate)

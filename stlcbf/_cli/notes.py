@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stlcbf._errors import SpecError
+from stlcbf._errors import SpecError, Unsettled
 from stlcbf._files.trace import Trace
-from stlcbf._monitor.clocks.timebase import starved_window, unit_doubt
+from stlcbf._monitor.clocks.timebase import clock_fault, starved_window, unit_doubt, window_lengths
 from stlcbf._syntax.nodes import Formula
 from stlcbf._text import quoted
 
@@ -21,6 +21,12 @@ def require_clear_clock(formula: Formula, trace: Trace, path: str, dense: bool) 
         raise SpecError(
             f"{path}, line {trace.lines[repeated[0] + 1]} gives other values for the time of the "
             "row above, so there is no one way to interpolate. Leave --interpolation out."
+        )
+    if trace.clock and (fault := clock_fault(base, formula)):
+        # The first few times of a stream do not show its step.
+        raise (Unsettled if len(np.unique(trace.times)) < _MANY_SAMPLES else SpecError)(
+            f"In {path}, by the time column {quoted(trace.clock)}, {fault}. Mend the times, "
+            "choose another column with --time, or give --dt."
         )
     if trace.clock is None or not (doubt := unit_doubt(base, trace.clock, formula, dense)):
         return
@@ -62,5 +68,7 @@ def coverage_notes(formula: Formula, trace: Trace, dense: bool) -> Iterator[str]
         )
         is_unknown = trace.clock and base.unit is None and base.usual_step >= 1
         yield note + ("; if the clock is not in seconds, give --time-unit" if is_unknown else "")
+    elif trace.clock and base.unit is None and base.usual_step > 1 and window_lengths(formula):
+        yield f"{quoted(trace.clock)} is taken to be in the windows' unit; if not, give --time-unit"
     if not dense and (starved := starved_window(base, formula)):
         yield f"{starved}, so it holds one sample at most"

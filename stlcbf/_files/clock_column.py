@@ -100,7 +100,7 @@ def clock_column(table: Sheet, index: int, unit: str | None, stated: str) -> Clo
         return ClockColumn(index, naming.stem_and_unit(names[fraction])[1], "header", fraction)
     if unit:
         return ClockColumn(index, unit, "option")
-    unit = naming.column_unit(names, index) or naming.unit_named(stated.strip("()[] "))
+    unit = naming.column_unit(names, index) or naming.unit_named(stated.strip("()[]#% "))
     return ClockColumn(index, unit, "header")
 
 

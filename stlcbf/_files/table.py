@@ -79,6 +79,8 @@ def read_cells(
     lines = array("q")
     marks: set[str | None] = {after.mark} if after else set()
     for line, row in _data_rows(header, after.lines[-1] if after else None, stop):
+        if 0 in cells and row[0].startswith("# ") and (lines or after):
+            continue  # a comment that happens to have a row's separators
         if len(lines) < _SCAN_FOR_MARK:
             marks.update(map(decimal_mark, row[:_SCAN_FOR_MARK]))
         lines.append(line)

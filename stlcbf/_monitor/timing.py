@@ -1,5 +1,6 @@
 """When the samples that a user passes were taken."""
 
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -11,6 +12,7 @@ from stlcbf._monitor.clocks import names as naming
 from stlcbf._monitor.clocks.stamps import is_stamp, nanoseconds
 from stlcbf._monitor.clocks.timebase import (
     Timebase,
+    clock_fault,
     denoised,
     roundings,
     starved_window,
@@ -23,6 +25,7 @@ from stlcbf._monitor.inputs import positive_number, real_array
 from stlcbf._numerics import is_traced
 from stlcbf._syntax.nodes import CLOCK, Formula
 
+_INDEX = "index"  # stands for one with no name
 _CURE = "Pass times= in the unit of the spec's windows, or dt=1 to count samples."
 
 
@@ -39,12 +42,14 @@ def clock_of(
     if times is not None:
         return None, _given_times(times, formula)
     try:
-        own = _own_times(signals, formula) if hasattr(signals, "keys") else None
+        own = _own_clock(signals, formula) if hasattr(signals, "keys") else None
     except SpecError:
         if window_lengths(formula) or {"t", CLOCK} & {*formula.variables} - {*signals.keys()}:
             raise
         own = None  # no clock could change the value
-    return (1.0, None) if own is None else (None, own)
+    if own is None:
+        return 1.0, None
+    return (own.dt, None) if own.dt and not own.times[0] else (None, own.tidy_times)
 
 
 def step_of(dt: Any) -> float:
@@ -73,11 +78,12 @@ def _given_times(times: Any, formula: Formula) -> np.ndarray:
     windows = window_lengths(formula)
     if base.unit not in ("ms", "us", "ns") or not windows:
         return as_given.times
-    if starved_window(as_given, formula):
+    if max(windows) < as_given.usual_step * 0.999:
         if doubt := unit_doubt(base, "times", formula):
             raise SpecError(f"If times is in {base.unit}, {doubt}. Convert it to seconds.")
-        return base.tidy_times
-    if max(windows) <= base.duration:
+        if max(windows) <= base.duration * 1.001:
+            return base.tidy_times
+    if max(windows) <= max(base.duration, as_given.usual_step * 0.999):
         raise SpecError(
             f"times looks like {base.unit} since 1970, and the spec's windows could be in that "
             f"unit or in seconds. For {base.unit}, pass times - times[0]; for seconds, pass it "
@@ -86,47 +92,64 @@ def _given_times(times: Any, formula: Formula) -> np.ndarray:
     return as_given.times
 
 
-def _own_times(signals: Any, formula: Formula) -> np.ndarray | None:
+def _own_clock(signals: Any, formula: Formula) -> Timebase | None:
     """The times that a data frame, or a mapping of arrays or series, carries with it."""
     levels = _index_levels(signals, formula)
-    columns = levels | _columns(signals, formula)
+    columns = levels | _columns(signals)
     names = list(columns)
     found = naming.clock_columns(names, [names.index(n) for n in formula.variables if n in names])
-    if dated := [at for at, name in enumerate(names) if _holds_dates(columns[name], at == 0)]:
-        found = [at for at in dated if at < len(levels)] or found or dated
+    if dated := [k for k, name in enumerate(names) if _holds_dates(columns[name], k == 0)]:
+        found = [k for k in dated if k < len(levels)] or found or dated
     if len(found) > 1:
         listed = ", ".join(repr(names[at]) for at in found)
         raise SpecError(f"The time could be any of {listed}. {_CURE}")
-    if not found:
+    if not found and _INDEX not in levels:
         return None
-    name = names[found[0]]
+    name = names[at := found[0] if found else names.index(_INDEX)]
     what = f"the clock {name!r}"
-    readings, unit = _readings(columns[name], what, _CURE)
+    readings, unit = _readings(_one_row(columns[name]), what, _CURE)
     source: Any = "cells" if unit else "header"
-    unit = unit or naming.column_unit(names, found[0])
-    if source == "header" and (part := naming.fraction_column(names, found[0])) is not None:
+    unit = unit or naming.column_unit(names, at)
+    if source == "header" and (part := naming.fraction_column(names, at)) is not None:
         unit = naming.stem_and_unit(names[part])[1]
         readings = with_fractions(readings, _readings(columns[names[part]], what)[0], unit or "ns")
     if name in formula.variables and (readings[1:] <= readings[:-1]).any():
         return None  # a signal like any other
+    if len(readings) > 1 and not (np.ptp(readings) or naming.is_usual(name) or readings[0] > 1e6):
+        return None  # a constant, such as a run's date or `sample_time`, and not a rounded stamp
+    read = (signals[key] for key in formula.variables if key in signals.keys())  # noqa: SIM118
+    if lengths := {n for signal in read for n in _shape(signal)[-1:]} - {len(readings)}:
+        raise SpecError(f"{what} has {len(readings)} samples, not {lengths.pop()}. {_CURE}")
     _require_order(readings, what, repeats=True, cure=_CURE)
     base = timebase(readings, unit, source)
-    doubt = unit_doubt(base, name, formula)
+    doubt = clock_fault(base, formula) or unit_doubt(base, name, formula)
     if doubt := doubt or (starved_window(base, formula) if base.usual_step > 1 else None):
         raise SpecError(f"By {what}{', in seconds' if base.unit else ''}, {doubt}. {_CURE}")
-    return base.tidy_times
+    return base
 
 
-def _columns(signals: Any, formula: Formula) -> dict[str, Any]:
+def _columns(signals: Any) -> dict[str, Any]:
     """Those that could be the clock."""
     keys = [key for key in signals.keys() if isinstance(key, str)]  # noqa: SIM118
-    if not hasattr(signals, "columns"):
-        # In a plain mapping, what the spec reads is a signal, whatever its name.
-        keys = [key for key in keys if key not in formula.variables]
     columns = {key: signals[key] for key in keys if not naming.is_capital_t(key)}
-    return {
-        k: v for k, v in columns.items() if getattr(v, "ndim", isinstance(v, list | tuple | range))
-    }
+    return {key: column for key, column in columns.items() if _shape(column)}
+
+
+def _shape(values: Any) -> tuple[int, ...]:
+    """Without making an array of nested lists, which may be ragged or hold traced values."""
+    if isinstance(values, list | tuple | range):
+        return len(values), *(_shape(values[0]) if len(values) else ())
+    return getattr(values, "shape", ())
+
+
+def _one_row(values: Any) -> Any:
+    """The clock that all the traces of a batch share."""
+    if len(_shape(values)) < 2 or is_traced(values):
+        return values
+    with suppress(ValueError, IndexError):
+        rows = np.reshape(values, (-1, _shape(values)[-1]))
+        return rows[0] if (rows == rows[0]).all() else values
+    return values
 
 
 def _index_levels(signals: Any, formula: Formula) -> dict[str, Any]:
@@ -135,11 +158,11 @@ def _index_levels(signals: Any, formula: Formula) -> dict[str, Any]:
     owners = [signals] if hasattr(signals, "columns") else [signals[key] for key in read]
     indexes = [owner.index for owner in owners if hasattr(owner, "iloc")]
     levels = [
-        (str(name or "index"), level)
+        (str(name or _INDEX), level)
         for index in indexes
         for at, name in enumerate(getattr(index, "names", ()))
         if _holds_dates(level := index.get_level_values(at), True)
-        or naming.clock_columns([str(name)], ())
+        or (naming.clock_columns([str(name)], ()) if name else level.dtype.kind == "f")
     ]
     found = dict(levels)
     if not all(level.equals(found[name]) for name, level in levels):

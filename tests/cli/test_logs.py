@@ -48,6 +48,9 @@ LOGS = [
         ),
     ),
     log("time", lambda ms: f"{45352.5 + ms / 86_400_000:.10f}"),
+    log("time,x0", lambda ms: f"{ms},0").replace("x\n", "x\n# ms,m,m\n"),
+    log("t", lambda ms: ms / 1000).replace("\n1.0,", "\n# so far, so good\n1.0,"),
+    log("time", lambda ms: f"{45352.5 + (ms + 7) / 86_400_000:.10f}"),
     log("time,x0\nms", lambda ms: f"{ms},0").replace("x0\nms,x", "x0,x\nms,m,m"),
 ]
 
@@ -85,6 +88,28 @@ def test_an_unknown_unit_is_refused_with_its_cure(check, boot, batch):
         assert check(spec, text, "--time-unit", "usec", batch=batch).status == 1
 
 
+@pytest.mark.parametrize(
+    ("spec", "text", "cause"),
+    [
+        ("F[0,1] x < 1", log("timestamp", lambda ms: "1.7E+12"), "too coarse"),
+        ("G F[0,0.5] x > 1", log("time", lambda ms: f"9:00:0{ms // 1000}"), "too coarse"),
+        (SPEC, log("%time,field.y", lambda ms: f"{ms and EPOCH * 10**9 + ms * 10**6},0"), "jumps"),
+        (SPEC, log("Time [10 s]", lambda ms: ms / 10_000), "factor"),
+        ("G (t <= 2.5 -> x > 1)", log("time", lambda ms: ms), "reads t"),
+        ("G x[t-1] - x < 1", log("time", lambda ms: ms), "500 apart"),
+        (
+            "G (x > 2 -> G[0,30] x > 1)",
+            "timestamp,x\n" + "".join(f"{10 * k},{3 - k / 100}\n" for k in range(400)),
+            "span only 30",
+        ),
+    ],
+    ids=range(7),
+)
+def test_a_clock_that_cannot_place_the_windows_is_refused(check, spec, text, cause):
+    for batch in None, 2:
+        assert cause in check(spec, text, "--truncate", batch=batch).err
+
+
 def test_few_samples_of_a_long_log_cast_doubt_on_the_unit(check):
     text = "time,x\n" + "".join(f"{10 * k},{-1 if k == 300 else 1}\n" for k in range(400))
     for batch in None, 50:
@@ -92,7 +117,7 @@ def test_few_samples_of_a_long_log_cast_doubt_on_the_unit(check):
     meant = check("G[0,30] x > 0", text, "--time-unit", "s")
     assert meant.status == 0
     assert "judged only the start of the log: the first 30 of 3990" in meant.out
-    assert "note" not in check("G[0,3000] x > 0", text).out
+    assert "note: 'time' is taken to be in" in check("G[0,3000] x > 0", text).out
 
 
 @pytest.mark.parametrize(
@@ -183,6 +208,7 @@ def test_interpolation_decides_between_samples(check):
     report = check("F[0,0.5] x > 0", text, "--interpolation", "linear", "--json").json
     assert (report["robustness"], report["time"], report["values"]) == (1, 10.5, {"x": 1})
     assert check("F[0,0.5] x > 0", text, "--interpolation", "hold").status == 1
+    assert "b = 0\n" in check("G[0.5,1] b", "t,b\n0,0\n1,1\n", "--interpolation", "linear").out
     spec = "G !(0.4 <= x <= 0.6)"
     stream = check(spec, text + "12,3\n", "--interpolation", "linear", "--json", batch=9).json
     assert (stream["robustness"], stream["samples"]) == (pytest.approx(-0.1), 2)

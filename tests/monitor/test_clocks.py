@@ -36,6 +36,9 @@ def frame(index=None, **columns):
         frame(sec=MS // 1000, nanosec=MS % 1000 * 10**6),
         frame(t=[0, 0.5, 1, 2, 2, 2.5, 3]),
         {"x": pd.Series(X, DATES)},
+        frame(MS / 1000),
+        frame(pd.Index(MS / 1000, name="timestamps")),
+        {"t": np.stack([MS / 1000] * 2), "x": X},
     ],
 )
 def test_a_frame_has_its_own_clock(signals):
@@ -75,8 +78,11 @@ def test_float32_drops_no_sample(rate):
 @pytest.mark.parametrize(
     ("spec", "signals", "times", "clock"),
     [
-        (SPEC, {"t": MS / 1000, "x": X}, None, MS / 1000),
-        ("G[0,2] t > 0", {"t": MS / 1000}, None, 1),
+        (SPEC, {"t": MS / 1000, "x": X}, None, 0.5),
+        ("G[0,2] t > 0", {"t": MS / 1000 + 1}, None, MS / 1000 + 1),
+        ("G x > 0", {"t": np.arange(8) / 2, "x": X}, None, 1),
+        (SPEC, {"sample_time": [0.1] * 7, "x": X}, None, 1),
+        ("G[0,2500] F[0,100] x > 1", {"x": X}, EPOCH * 1000 + MS, EPOCH * 1000 + MS),
         ("G[0,2] t > 0", frame(t=X), None, 1),
         (SPEC, frame(T=MS), None, 1),
         (SPEC, {"t": 3.0, "x": pd.Series(X)}, None, 1),
@@ -97,6 +103,8 @@ def test_the_spec_tells_a_clock_from_a_signal_and_its_unit(spec, signals, times,
         (frame(timestamp=81_234_567 + MS * 1000), None, "500000 apart.*times="),
         (frame(pd.date_range("2024-03-01", periods=7)), None, "86400 apart.*dt=1"),
         (frame(t=MS[::-1]), None, "must increase"),
+        (frame(timestamp=np.float32(EPOCH + MS / 1000)), None, "too coarse"),
+        ({}, EPOCH * 1000 + MS[:3], "in that unit or in seconds"),
         (frame(t=MS, time=MS), None, "any of 't', 'time'"),
         (frame(DATES.insert(1, pd.NaT)[:7]), None, "sample 1"),
         ({"x": pd.Series(X, DATES), "y": pd.Series(X, DATES[::-1])}, None, "different times"),
@@ -106,3 +114,7 @@ def test_the_spec_tells_a_clock_from_a_signal_and_its_unit(spec, signals, times,
 def test_a_doubtful_clock_is_refused(signals, times, cause):
     with pytest.raises(SpecError, match=cause):
         clock_of(signals, None, times, parse("G[0,2.5] x > y"))
+
+
+def test_a_frame_with_an_even_clock_has_a_next_sample_in_dense_time():
+    assert robustness("next x > 1", frame(DATES), interpolation="linear") == 2

@@ -27,7 +27,7 @@ _QUALIFIER = (
     "utc|wall)"
 )
 _CLOCK = re.compile(
-    rf"t|ts|tout|times|({_QUALIFIER}*(time|(time)?stamp|date(time)?|uptime|elapsed|clock){_QUALIFIER}*)"
+    rf"t|ts|tout|times|({_QUALIFIER}*(time|timestamps|(time)?stamp|date(time)?|uptime|elapsed|clock){_QUALIFIER}*)"
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
@@ -43,8 +43,7 @@ def stem_and_unit(name: str) -> tuple[str, str | None]:
     if found := _BRACKETS.search(name):
         stem, unit = stem_and_unit(name[: found.start()])
         units = {unit, *map(unit_named, _words(found[1]))} - {None}
-        is_scaled = re.search(r"\d", found[1].replace("1970", ""))  # as in [10 ms]
-        return stem, units.pop() if len(units) == 1 and not is_scaled else None
+        return stem, units.pop() if len(units) == 1 and not is_scaled(name) else None
     words = _words(name)
     # A joined ending counts only after "time", or `status` would be in microseconds.
     if words and (joined := re.fullmatch(r"(time(?:stamp)?)(\w\w+)", words[-1])):
@@ -66,6 +65,12 @@ def clock_columns(names: Sequence[str], read: Collection[int]) -> list[int]:
         if (fraction := fraction_column(names, index)) is not None:
             ranks.pop(fraction, None)
     return [index for index, rank in ranks.items() if rank == min(ranks.values())]
+
+
+def is_scaled(name: str) -> bool:
+    """Whether its unit has a factor, as in `[10 ms]`."""
+    found = _BRACKETS.search(name)
+    return bool(found and re.search(r"\d", found[1].replace("1970", "")))
 
 
 def is_usual(name: str) -> bool:

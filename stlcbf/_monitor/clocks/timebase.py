@@ -6,9 +6,19 @@ from typing import Literal
 
 import numpy as np
 
-from stlcbf._monitor.clocks.names import UNITS, stem_and_unit
-from stlcbf._syntax.nodes import Formula, Interval, Temporal, look_ahead, needed
-from stlcbf._syntax.walk import nodes
+from stlcbf._monitor.clocks.names import UNITS, is_scaled, stem_and_unit
+from stlcbf._syntax.nodes import (
+    Formula,
+    Interval,
+    Number,
+    Predicate,
+    Shifted,
+    Temporal,
+    Variable,
+    look_ahead,
+    needed,
+)
+from stlcbf._syntax.walk import nodes, parts_of
 
 Source = Literal["option", "header", "cells", "size"]
 
@@ -138,9 +148,23 @@ def roundings(step: float, tolerance: float, digits: int = 17) -> list[float]:
 
 
 def window_lengths(formula: Formula) -> list[float]:
-    """How far each window that depends on the clock's unit reaches."""
+    """How far each window or shift that depends on the clock's unit reaches."""
     windows = (node.interval for node in nodes(formula) if isinstance(node, Temporal))
-    return [needed(window) for window in windows if _is_timed(window) and needed(window)]
+    shifts = (abs(shift.by) for shift in parts_of(Shifted, formula) if not shift.in_samples)
+    return list(filter(None, [*map(needed, filter(_is_timed, windows)), *shifts]))
+
+
+def clock_fault(base: Timebase, formula: Formula) -> str | None:
+    """Words for a clock that cannot place these windows, whatever its unit."""
+    windows, steps = window_lengths(formula), np.diff(base.times)
+    if not windows or not len(steps):
+        return None
+    if base.usual_step == 0 or (not steps.all() and starved_window(base, formula)):
+        return f"samples share a time, and it is too coarse for a window of {min(windows):g}"
+    if base.source != "option" and steps.max() > max(_EPOCH_SECONDS[0], 1e6 * max(windows)):
+        is_uneven = steps.max() > 1e3 * base.usual_step or base.unit is not None
+        return f"the time jumps by {steps.max():.6g}, as when a clock is set" if is_uneven else None
+    return None
 
 
 def starved_window(base: Timebase, formula: Formula) -> str | None:
@@ -156,7 +180,8 @@ def could_be_finer(base: Timebase, name: str, formula: Formula) -> bool:
     stem, step = stem_and_unit(name)[0], base.usual_step
     is_coarse = step > _believed_step(base) or (step == 1 and "stamp" in stem)
     is_open = base.source is None or (base.source == "size" and step > 1)
-    return is_open and is_coarse and stem != "t" and 0 < base.reach(formula) < _FEW_SAMPLES * step
+    reach = _doubted_reach(base, name, formula)
+    return is_open and is_coarse and stem != "t" and 0 < reach < _FEW_SAMPLES * step
 
 
 def unit_doubt(base: Timebase, name: str, formula: Formula, dense: bool = False) -> str | None:
@@ -167,13 +192,30 @@ def unit_doubt(base: Timebase, name: str, formula: Formula, dense: bool = False)
     is_coarse = step > max(believed, 9 if dense else 0)
     if is_coarse and (starved := starved_window(base, formula)):
         return starved
-    reach = base.reach(formula)
+    if base.unit is None and is_scaled(name) and window_lengths(formula):
+        return "the factor in its name would be ignored"
+    reach = _doubted_reach(base, name, formula)
     if could_be_finer(base, name, formula) and base.duration >= _LONG_LOG * reach:
-        return f"the spec would read only the first {reach:g} of {base.duration:.6g}"
-    reads_time = "t" in formula.variables and stem_and_unit(name)[0] not in ("t", "time")
-    if reads_time and base.source in (None, "size") and step >= 100:
-        return f"the spec reads t, which would grow by {step:.6g} at each sample"
+        return f"the spec's windows would span only {reach:g} of {base.duration:.6g}"
+    if "t" in formula.variables and base.source in (None, "size"):
+        is_odd = step >= 100 and stem_and_unit(name)[0] not in ("t", "time")
+        if is_odd or (step > max(believed, 9) and _earliest_mark(formula) < step):
+            return f"the spec reads t, which would grow by {step:.6g} at each sample"
     return None
+
+
+def _doubted_reach(base: Timebase, name: str, formula: Formula) -> float:
+    """A stamp that is no date seldom counts seconds, so its windows matter even under `G`."""
+    if base.source is None and base.usual_step > 1 and "stamp" in stem_and_unit(name)[0]:
+        return min(base.reach(formula), sum(window_lengths(formula)) or np.inf)
+    return base.reach(formula)
+
+
+def _earliest_mark(formula: Formula) -> float:
+    """The least positive number that `t` itself is compared with."""
+    timed = (p for p in parts_of(Predicate, formula) if Variable("t") in p.children)
+    marks = (side.value for p in timed for side in p.children if isinstance(side, Number))
+    return min((mark for mark in marks if mark > 0), default=np.inf)
 
 
 def _believed_step(base: Timebase) -> float:
@@ -199,8 +241,8 @@ def _are_spreadsheet_dates(readings: np.ndarray) -> bool:
     """Whether they are round as times of day but not as numbers, and at most a minute apart."""
     if not _SPREADSHEET_DAYS[0] < readings[0] < _SPREADSHEET_DAYS[1]:
         return False
-    hundredths = readings * 8_640_000
-    steps = np.diff(hundredths.round())
-    is_round = np.max(np.abs(hundredths - hundredths.round())) < 2e-3
+    millis = readings * 86_400_000
+    steps = np.diff(millis.round())
+    is_round = np.max(np.abs(millis - millis.round())) < 6e-3  # ten decimals of a day
     is_decimal = np.max(np.abs(readings - readings.round(6))) < 1e-9
-    return bool(is_round and not is_decimal and ((steps > 0) & (steps <= 6000)).any())
+    return bool(is_round and not is_decimal and ((steps > 0) & (steps <= 60_000)).any())
