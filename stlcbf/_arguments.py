@@ -46,6 +46,16 @@ def floats(name: str, value: Any) -> np.ndarray:
     return array.astype(float, copy=False)
 
 
+def float_type(given: Any) -> np.dtype:
+    for dtype in map(np.dtype, ("float64", "float32")):
+        try:
+            if np.dtype(given) == dtype:
+                return dtype
+        except (TypeError, ValueError):
+            break
+    raise SpecError(f'dtype must be "float64" or "float32"; got {given!r}.')
+
+
 def one_of(name: str, value: object, options: Collection[str]) -> str:
     if not (isinstance(value, str) and value in options):
         listed = ", ".join(f'"{option}"' for option in options)

@@ -36,6 +36,11 @@ def _outside_trace() -> Iterator[None]:
         yield
 
 
+def at_most(rounds: int) -> AbstractContextManager[Any]:
+    """Says how often a loop that is traced within it can run, for the C export."""
+    return jax.named_scope(f"at most {rounds} rounds")
+
+
 def namespace(*arrays: Array) -> ModuleType:
     """`jax.numpy` if any of the arrays belongs to JAX, else `numpy`."""
     return jnp if any(isinstance(array, jax.Array) for array in arrays) else np

@@ -70,7 +70,11 @@ class BarrierKind(NamedTuple):
 
 @dataclass(frozen=True)
 class Kernel:
-    """The static part of a controller. `batch_axis` names a surrounding vmap, if it is known."""
+    """The static part of a controller.
+
+    `batch_axis` names a surrounding vmap, if it is known. With `in_loops`, like cases are taken in
+    turn and not side by side, which keeps exported code short.
+    """
 
     kind: BarrierKind
     dynamics: type[Dynamics] | None
@@ -80,6 +84,7 @@ class Kernel:
     solver: str
     slots: int  # of a simulated actuator; 0 for an ideal robot
     batch_axis: str | None = None
+    in_loops: bool = False
 
     @property
     def form(self) -> object:
@@ -105,6 +110,12 @@ class Kernel:
 
     def memory(self, vector: Array) -> Any:
         return unpack(vector, self.kind.blank(self.shapes))
+
+    def each(self, function: Callable[..., T], axis: str | None = None) -> Callable[..., T]:
+        """The function for each row of its arguments."""
+        if self.in_loops:
+            return lambda *rows: jax.lax.map(lambda row: function(*row), rows)
+        return jax.vmap(function, axis_name=axis) if axis else jax.vmap(function)
 
     def when(self, needed: Array, rare: Callable[[], T], usual: T) -> T:
         """`rare()` if needed, else `usual`. A batch skips the work if no row needs it."""

@@ -9,8 +9,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
+from stlcbf._atomic import atomic_output, check_writable
 from stlcbf._errors import SpecError
-from stlcbf._files.atomic import atomic_output, check_writable
 
 _SUFFIXES = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"), "animation": (".gif",)}
 

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
+from stlcbf._atomic import atomic_output
 from stlcbf._errors import SpecError
-from stlcbf._files.atomic import atomic_output
 from stlcbf._sweep.rollouts import Outcome
 
 FORMAT, VERSION = 1, version("stlcbf")

@@ -35,8 +35,8 @@ class Engine:
         self.kernel = Kernel(kind, terms.dynamics, shapes, inputs, terms.pushed, solver, slots)
         self.compiled, self._traceable = (compiled(self.kernel, flag) for flag in (False, True))
         is_done = not (terms.steps or terms.is_endless)
-        self._ticks = Ticks.at_start(inputs, is_done, terms.limits.under_way)
-        self._memory_size = len(pack((kind.blank(shapes), self._ticks)))
+        self.first_ticks = Ticks.at_start(inputs, is_done, terms.limits.under_way)
+        self._memory_size = len(pack((kind.blank(shapes), self.first_ticks)))
         self._no_nominal = np.full(inputs, np.nan)
         rows = np.array(list(map(self.kernel.packed, self.tables)))
         # Repeats pad the plans to a power of four, so that their number seldom needs new code.
@@ -66,7 +66,7 @@ class Engine:
 
     def init(self, x: Any) -> Array:
         x = self.vector("The state", x, self.terms.state)
-        ticks = pack(self._ticks)
+        ticks = pack(self.first_ticks)
         if is_traced(x):
             memory = self._traceable.init(self.plans_as(x.dtype), x)
             return jnp.concatenate([memory, ticks.astype(x.dtype)])
@@ -74,7 +74,7 @@ class Engine:
             return np.concatenate([self.compiled.init(self.plans, x), ticks])
 
     def ticks(self, memory: Array) -> Ticks:
-        return unpack(memory[-len(pack(self._ticks)) :], self._ticks)
+        return unpack(memory[-len(pack(self.first_ticks)) :], self.first_ticks)
 
     def step(self, memory: Array, x: Any, nominal: Any, now: Any = None) -> tuple[Array, ...]:
         """The input, the next memory and the two barrier values. `now` is in samples."""

@@ -28,9 +28,8 @@ class Trajectory(NamedTuple):
 
 def init(kernel: Kernel, plans: Array, x: Array) -> Any:
     """The memory for the cheapest of the packed plans (P, size) that is certified from x."""
-    memories, efforts = jax.vmap(lambda plan: kernel.kind.begin(kernel, kernel.tables(plan), x))(
-        plans
-    )
+    begin = kernel.each(lambda plan: kernel.kind.begin(kernel, kernel.tables(plan), x))
+    memories, efforts = begin(plans)
     best = efforts.argmin()
     return jax.tree.map(lambda rows: rows[best], memories)._replace(plan=best.astype(x.dtype))
 

@@ -9,14 +9,14 @@ the constraint, and the cuts converge.
 from collections.abc import Callable
 from functools import partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._geometry.arrays import Program
-from stlcbf._numerics import Array
+from stlcbf._numerics import Array, at_most
 from stlcbf._reductions import dot, every, index_of_largest, largest, norm, some, total, unit
 
 _MOST_CUTS = 6  # in the working set; each doubles the active sets to try
@@ -68,7 +68,12 @@ def solve(backend: Backend, program: Program) -> Array:
         *(jnp.zeros(shape, target.dtype) for shape in (slots, (slots, len(target)), slots))
     )
     start = (target, empty, program.violations(target) - noise, jnp.int32(0))
-    return jax.lax.while_loop(lambda c: (largest(c[2]) > 0) & (c[3] < _ROUNDS), add_cut, start)[0]
+
+    def goes_on(carry: tuple[Array, Cuts, Array, Array]) -> Array:
+        return (largest(carry[2]) > 0) & (carry[3] < _ROUNDS)
+
+    with at_most(_ROUNDS):
+        return jax.lax.while_loop(goes_on, add_cut, start)[0]
 
 
 @solve.defjvp
@@ -101,11 +106,11 @@ def _solve_jvp(
     return d, -dot(inverse[: len(d)], change)
 
 
-def exact(target: Array, cuts: Cuts) -> tuple[Array, Array, Array]:
+def exact(target: Array, cuts: Cuts, each: Any = jax.vmap) -> tuple[Array, Array, Array]:
     """The `Backend` that tries every active set which contains the new cut."""
     slots = len(cuts.bound) - 1
     subsets = np.array([(*s, True) for s in product((False, True), repeat=slots) if not all(s)])
-    points = jax.vmap(lambda subset: _on_boundaries(target, cuts, subset))(subsets)
+    points = each(lambda subset: _on_boundaries(target, cuts, subset))(subsets)
     size = 1 + largest(jnp.abs(target)) + jnp.abs(cuts.bound) + cuts.curvature
     allowed = 64 * jnp.finfo(target.dtype).eps * size
     feasible = jax.vmap(lambda d: every(cuts.values(d) <= allowed))(points)

@@ -4,6 +4,7 @@ Whatever a solver answers is checked on the state that it really leads to. If th
 step takes the backup input, which the certificate shows to be admissible.
 """
 
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from stlcbf._reductions import every, largest, norm
 from stlcbf._status import Status
 
 BACKENDS = {"exact": qp.exact, "jaxopt": qp_jaxopt.dual_ascent}
+_FEW = 2  # unknowns, whose active sets are quicker to write out than to loop over
 
 
 def step(
@@ -61,6 +63,9 @@ def _corrected(kernel: Kernel, now: Any) -> Any:
     program = now.program()
     furthest = float(jnp.finfo(program.target.dtype).eps) ** -0.3
     target = program.target * (furthest / jnp.maximum(norm(program.target), furthest))
-    answer = qp.solve(BACKENDS[kernel.solver], program._replace(target=target))
+    backend: Any = BACKENDS[kernel.solver]
+    if kernel.in_loops and len(target) > _FEW:
+        backend = partial(qp.exact, each=kernel.each)
+    answer = qp.solve(backend, program._replace(target=target))
     solved, will_do = now.checked(jnp.nan_to_num(answer))
     return select(will_do, solved, now.backup())

@@ -112,14 +112,16 @@ def advance(kernel: Kernel, tables: TeamTables, x: Array, u: Array, push: Array)
 
 def _each(kernel: Kernel, tables: TeamTables, clock: Array, function: Any) -> list[Any]:
     """The results of each group, with a row for each of its robots."""
-    own = _Given(**vars(replace(kernel, kind=FUNNEL, batch_axis=_MEMBERS)))
+    own = _Given(
+        **vars(replace(kernel, kind=FUNNEL, batch_axis=None if kernel.in_loops else _MEMBERS))
+    )
 
     def one(group: Group, row: Any) -> Any:
         columns = (part.astype(jnp.int32) for part in group[1:])
         return function(own, Group(group.tables._replace(legs=row, tuning=tables.tuning), *columns))
 
     rows = kernel.leg(tables, jnp.minimum(clock, tables.steps))
-    return list(map(jax.vmap(one, axis_name=_MEMBERS), tables.groups, rows))
+    return list(map(kernel.each(one, _MEMBERS), tables.groups, rows))
 
 
 def _joined(results: list[Any]) -> Any:

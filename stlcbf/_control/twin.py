@@ -17,7 +17,8 @@ from stlcbf._barriers.progress import Memory, Pursuit
 from stlcbf._barriers.tables import Tables, Tracking
 from stlcbf._certificate.itinerary import Tracked
 from stlcbf._control.step import step, tamed
-from stlcbf._numerics import Array
+from stlcbf._limits import MAX_DELAY
+from stlcbf._numerics import Array, at_most
 from stlcbf._reductions import every, norm
 from stlcbf._robots.models import SingleIntegrator, saturated, within
 from stlcbf._status import Status
@@ -88,7 +89,10 @@ def follow(
     else:
         made_up = jnp.minimum(tick.skipped, jnp.ceil(tables.tuning.lateness))
         carry = twin, progress.wind(*inner, memory, tick.skipped - made_up), carry[2]
-        twin, memory, readings = jax.lax.fori_loop(0, 1 + made_up.astype(jnp.int32), move, carry)
+        with at_most(MAX_DELAY + 2):
+            twin, memory, readings = jax.lax.fori_loop(
+                0, 1 + made_up.astype(jnp.int32), move, carry
+            )
     velocity = within((twin - shadow) / model.dt, inner[0].model(inner[1]).speed) * is_finite
     u = model.steer(x, velocity + within(tracking.gain * (shadow - anchor), tracking.correction))
     memory = memory._replace(pursuit=Pursuit(twin, shadow, velocity))

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from stlcbf._atomic import atomic_output
 from stlcbf._errors import SpecError, Unsettled
-from stlcbf._files.atomic import atomic_output
 from stlcbf._files.header import Header, find_column, guard, read_header, trimmed
 from stlcbf._files.numerals import decimal_mark, read_number
 from stlcbf._text import FilePath, quoted

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from stlcbf._arguments import floats
+from stlcbf._arguments import float_type, floats
 from stlcbf._barriers.packing import covering
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_ROLLOUTS
@@ -159,7 +159,7 @@ def prepare(settings: Settings, starts: Any, seed: Any, alpha: Any, grid: Any, d
     starts, seed, alpha = jax.tree.map(
         lambda rows: np.broadcast_to(rows, (count, *rows.shape[1:])).copy(), (starts, seed, alpha)
     )
-    return Batch(settings, axes, starts, seed, alpha, _precision(dtype))
+    return Batch(settings, axes, starts, seed, alpha, float_type(dtype))
 
 
 def check_size(rollouts: int) -> None:
@@ -206,13 +206,3 @@ def _gains(given: Any) -> np.ndarray:
     if gains.ndim > 1 or not ((gains > 0) & (gains < np.inf)).all():
         raise SpecError("alpha must be a positive, finite number, or one for each row.")
     return gains
-
-
-def _precision(given: Any) -> np.dtype:
-    for dtype in map(np.dtype, ("float64", "float32")):
-        try:
-            if np.dtype(given) == dtype:
-                return dtype
-        except (TypeError, ValueError):
-            break
-    raise SpecError(f'dtype must be "float64" or "float32"; got {given!r}.')

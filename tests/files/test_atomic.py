@@ -5,7 +5,7 @@ import stat
 import pytest
 
 from stlcbf import SpecError
-from stlcbf._files.atomic import atomic_output
+from stlcbf._atomic import atomic_output
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and modes")
 

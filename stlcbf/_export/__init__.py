@@ -1,0 +1,1 @@
+"""Controllers as files: saved, or as C."""
