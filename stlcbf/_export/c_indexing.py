@@ -104,21 +104,24 @@ def _broadcast(code: Code, equation: Any, array: np.ndarray) -> np.ndarray:
     return np.broadcast_to(array.reshape([sizes.get(axis, 1) for axis in range(len(shape))]), shape)
 
 
+def _reshape(code: Code, equation: Any, array: np.ndarray) -> np.ndarray:
+    """Every result is afterwards given the shape that its equation says."""
+    order = equation.params.get("permutation") or equation.params.get("dimensions")
+    return array.transpose(order) if order and equation.primitive.name != "squeeze" else array
+
+
+def _concatenate(code: Code, equation: Any, *parts: np.ndarray) -> np.ndarray:
+    return np.concatenate(parts, equation.params["dimension"])
+
+
 RULES: dict[str, Callable[..., Any]] = {
-    # Every result is then given the shape that its equation says.
-    "reshape": lambda code, equation, array: array.transpose(
-        equation.params["dimensions"] or range(array.ndim)
-    ),
-    "squeeze": lambda code, equation, array: array,
-    "transpose": lambda code, equation, array: array.transpose(equation.params["permutation"]),
-    "concatenate": lambda code, equation, *parts: np.concatenate(
-        parts, equation.params["dimension"]
-    ),
+    **dict.fromkeys(("reshape", "squeeze", "transpose"), _reshape),
+    **dict.fromkeys(("pad", "rev", "split", "stack", "unstack", "tile"), _by_position()),
+    "concatenate": _concatenate,
     "slice": _slice,
     "broadcast_in_dim": _broadcast,
     "dynamic_slice": _dynamic_slice,
     "gather": _gather,
     "scatter": _by_position(0, 2),
     "dynamic_update_slice": _by_position(0, 1),
-    **dict.fromkeys(("pad", "rev", "split", "stack", "unstack", "tile"), _by_position()),
 }
