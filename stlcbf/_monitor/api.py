@@ -17,7 +17,7 @@ from stlcbf._errors import SpecError
 from stlcbf._monitor.clock import decided_samples, window_table
 from stlcbf._monitor.dense.decider import descend_densely
 from stlcbf._monitor.dense.ticks import tick_clock
-from stlcbf._monitor.dense.trace import DenseTrace, in_real_time
+from stlcbf._monitor.dense.trace import DenseTrace
 from stlcbf._monitor.distance import distance_samples, with_distances
 from stlcbf._monitor.engine import Evaluator
 from stlcbf._monitor.inputs import align, positive_number, read_signals
@@ -29,6 +29,7 @@ from stlcbf._monitor.timing import clock_of
 from stlcbf._monitor.witness import Witness, descend
 from stlcbf._numerics import Array, is_traced
 from stlcbf._passes.negation import push_negations
+from stlcbf._passes.sampling import in_time
 from stlcbf._syntax.definitions import named_definitions
 from stlcbf._syntax.nodes import Formula, Not, Predicate, Variable
 from stlcbf._syntax.parser import parse_for_signals
@@ -238,7 +239,7 @@ class _Request:
                 f"times has {len(times)} samples, but the signals have {samples.length}."
             )
         if interpolation:
-            formula = in_real_time(formula, dt)
+            formula = in_time(formula, dt)
         samples = with_shifts(formula, samples, clock, interpolation)
         self.regions: dict[str, Formula] = {}
         if metric == "distance":

@@ -19,7 +19,7 @@ from stlcbf._monitor.folds import Fold, Summary, Windows, extrema, until_fold
 from stlcbf._monitor.predicates import Samples, margins
 from stlcbf._monitor.program import MonitorProgram
 from stlcbf._monitor.windows import ragged, sliding
-from stlcbf._numerics import Array, constant
+from stlcbf._numerics import Array, constant, namespace
 from stlcbf._syntax import nodes as n
 
 Bundle = tuple[Any, ...]  # subformulas of one shape
@@ -194,7 +194,11 @@ class Evaluator:
         if len(set(offsets)) == 1:
             first, last, end = offsets[0]
             slide = partial(sliding, count=hi - lo)
-            way = partial(slide, width=first) if first else None
+            way = (
+                partial(_way_in, count=hi - lo, width=first, reached=end - lo - first)
+                if first
+                else None
+            )
             return partial(slide, width=last - first + 1), lo + first, min(hi + last, end), way
         xp, inner_axes = self._xp, tuple(range(1, len(self.samples.batch) + 1))
         here = xp.expand_dims(xp.arange(hi - lo), (0, *inner_axes))
@@ -216,3 +220,13 @@ class Evaluator:
             ends_of_way = xp.where(starts < stops, starts, 0)
             way = partial(ragged, start=here, stop=ends_of_way, widest=longest_lead)
         return partial(ragged, start=starts, stop=stops, widest=widest), lo, stop, way
+
+
+def _way_in(fold: Fold, summary: Summary, count: int, width: int, reached: int) -> Summary:
+    """The stretches before the windows. Only so many windows hold a sample; the rest read none."""
+    ways = sliding(fold, summary, count, width)
+    if reached >= count:
+        return ways
+    xp = namespace(*ways)
+    is_read = np.arange(count).reshape((1,) * (ways[0].ndim - 1) + (-1,)) < reached
+    return tuple(xp.where(is_read, way, empty) for way, empty in zip(ways, fold.empty, strict=True))

@@ -10,8 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._errors import SpecError, did_you_mean
+from stlcbf._monitor.clocks.timebase import Timebase
 from stlcbf._monitor.predicates import Samples
 from stlcbf._numerics import Array, is_traced
+from stlcbf._passes.sampling import as_ratio
 from stlcbf._syntax.nodes import CLOCK, Flag, Formula, Variable
 from stlcbf._syntax.tokens import is_name, plain_name
 from stlcbf._syntax.walk import nodes, parts_of
@@ -77,9 +79,15 @@ def read_signals(
     arrays = {name: real_array(signals[keys[name]], f"The signal '{name}'") for name in names}
     for flag in parts_of(Flag, formula):
         _check_boolean(flag, arrays.get(flag.variables[0]))
-    if timed and not np.ndim(clock):
-        clock = clock * np.arange(max((a.shape[-1] for a in arrays.values() if a.ndim), default=1))
-    return arrays | {name: clock - np.ravel(clock)[0] for name in timed}
+    if not timed:
+        return arrays
+    if isinstance(clock, np.ndarray):
+        return arrays | dict.fromkeys(timed, Timebase(clock).elapsed)
+    count, (above, below) = (
+        max((a.shape[-1] for a in arrays.values() if a.ndim), default=1),
+        as_ratio(clock),
+    )
+    return arrays | dict.fromkeys(timed, np.arange(count) * above / below)
 
 
 def _check_boolean(flag: Flag, values: Array | None) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from stlcbf._errors import SpecError
 from stlcbf._monitor.predicates import Samples, shift_key
 from stlcbf._passes.sampling import snapped, time_slack
-from stlcbf._syntax.nodes import Formula, Shifted
+from stlcbf._syntax.nodes import Flag, Formula, Shifted
 from stlcbf._syntax.walk import parts_of
 
 
@@ -22,7 +22,7 @@ def with_shifts(
             _places(shift, samples.length, clock, interpolation), 0, values.shape[-1] - 1
         )
         before, after = (values[..., side(place).astype(int)] for side in (np.floor, np.ceil))
-        if interpolation == "linear":
+        if interpolation == "linear" and Flag(shift) not in parts_of(Flag, formula):
             share = samples.xp.asarray(place % 1, samples.dtype)
             with np.errstate(invalid="ignore"):
                 before = samples.xp.where(share > 0, before + share * (after - before), before)

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -41,20 +43,22 @@ def sample_range(interval: n.Interval, dt: float) -> tuple[int, int | None]:
     return first, last
 
 
-def in_time(formula: n.Formula, dt: float | None) -> n.Formula:
-    """The formula with `next` and `prev` as shifts by dt, so that they hold between samples."""
-    if not counts_samples(formula):
-        return formula
-    formula = map_children(formula, lambda part: in_time(part, dt))
-    if isinstance(formula, n.UnaryTemporal) and isinstance(formula.interval, n.Step):
-        if dt is None:
-            raise SpecError(
-                "Between uneven samples, next, prev, rise and fall have no meaning. Write a "
-                "window, such as once[0,0.1], or leave interpolation out.",
-                formula.span,
-            )
-        return replace(formula, interval=n.Interval(dt, dt, span=formula.interval.span))
-    return formula
+def in_time(node: Any, dt: float | None) -> Any:
+    """With each sample that `next` and `prev` count as a time of dt, so that it holds between."""
+    if not counts_samples(node):
+        return node
+    node = map_children(node, lambda part: in_time(part, dt))
+    if not isinstance(getattr(node, "interval", None), n.Step):
+        return node
+    if dt is None:
+        raise SpecError(
+            "Between uneven samples, next, prev, rise and fall have no meaning. Write a window, "
+            "such as once[0,0.1], or leave interpolation out.",
+            node.span,
+        )
+    if isinstance(node, n.Shifted):
+        return replace(node, by=node.by * dt, in_samples=False)
+    return replace(node, interval=n.Interval(dt, dt, span=node.interval.span))
 
 
 def counts_samples(formula: n.Node) -> bool:
@@ -90,6 +94,12 @@ def least_steps(formula: n.Formula, dt: float) -> float:
         return sample_before(window.end / dt) if window.end < math.inf else window.start / dt
 
     return n.look_ahead(formula, length)
+
+
+def as_ratio(dt: float) -> tuple[float, float]:
+    """A numerator and a denominator, since 3 * 1 / 10 is 0.3 and 3 * 0.1 is not."""
+    ratio = Fraction(dt).limit_denominator(10**9)
+    return (float(ratio.numerator), float(ratio.denominator)) if float(ratio) == dt else (dt, 1.0)
 
 
 def time_slack(times: np.ndarray) -> float:

@@ -27,8 +27,10 @@ def refuse_flags(formula: n.Formula, define: Mapping[str, object], only_slips: b
         robots = dict.fromkeys(v.robot for v in define.values() if isinstance(v, Applied))
         if robots and "." in name and (owner := name.partition(".")[0]) not in robots:
             advice = f" There is no robot '{owner}'. The robots are: {', '.join(robots)}."
-        if define and not advice:
-            advice = f" The defined names are {shorten(', '.join(define), 200)}."
+        if not advice and (
+            names := [k for k, v in define.items() if getattr(v, "name", "") != n.CLOCK]
+        ):
+            advice = f" The defined names are {shorten(', '.join(names), 200)}."
         raise SpecError(
             f"'{name}' is used as a formula, but is not defined as one."
             + (advice or f" Define it, or compare it, as in '{name} > 0'."),

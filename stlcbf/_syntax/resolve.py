@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -58,9 +59,12 @@ class Resolver:
             return self._as_formula(self._body(spec, None))
         except SpecError:
             # `out = always(x > 0)` is no equality, so it names a formula.
-            if (body := after_name(spec)) is None or not _is_more_than_a_value(body):
-                raise
-        return Resolver(self._define, self._unknown).formula(body)
+            if body := after_name(spec, self._define):
+                with suppress(SpecError):
+                    named = Resolver(self._define, self._unknown)._body(body, None)
+                    if isinstance(named, n.Formula) and named.is_temporal:
+                        return named
+            raise
 
     def expression(self, text: Span) -> n.Expression:
         return self._as_expression(self._body(text, text.origin))
@@ -90,8 +94,11 @@ class Resolver:
             node = shifted(inner, node.by, node.in_samples, node.span)
         elif isinstance(node, n.Predicate) and isinstance(node.left, n.Flag):
             signal = node.left.operand
-            if isinstance(signal, n.Variable) and signal.name in self._define:
-                meant = self._as_formula(self._expand(signal.name, node.span))
+            if (name := signal.variables[0]) in self._define:
+                is_bare = isinstance(signal, n.Variable)
+                meant = self._as_formula(
+                    self._expand(name, node.span) if is_bare else self._substitute(signal)
+                )
                 node = meant if node.relation == ">" else n.Not(meant, span=node.span)
         else:
             node = self._checked(map_children(node, self._substitute))
@@ -164,7 +171,14 @@ class Resolver:
             case "shift", [token, _, time, _]:
                 return self._shift(token, time, span)
             case "step", [token, operand]:
-                return stepped(operator_of(token, STEP_WORDS) or "", formula(operand), span)
+                word = operator_of(token, STEP_WORDS) or ""
+                if word in ("next", "prev") and _starts_with_a_value_in_brackets(operand):
+                    raise SpecError(
+                        f"'{token.value}' could apply to the bracket or to the comparison here. "
+                        f"Write {word}(x) > 0 with no space, or {word} (x > 0).",
+                        span,
+                    )
+                return stepped(word, formula(operand), span)
             case "sum" | "product", parts:
                 signs = ["+", *(_SIGNS[token.type] for token in parts[1::2])]
                 return self._run(list(zip(signs, map(expression, parts[::2]), strict=True)), span)
@@ -224,10 +238,10 @@ class Resolver:
         signal = self._as_expression(self._name(name, self._span(name)))
         return shifted(signal, by, False, span)
 
-    def _step(self, word: str, argument: Phrase, span: Span) -> n.Node:
-        """`next(...)`, which is a formula or a value as its argument is."""
+    def _step(self, word: str, argument: Phrase, span: Span, takes_value: bool) -> n.Node:
+        """`next(...)` is a formula or a value, as its argument is. `X(2*t)` is neither."""
         inner = self._node(argument)
-        if isinstance(inner, n.Expression) and word in ("next", "prev"):
+        if takes_value and isinstance(inner, n.Expression) and word in ("next", "prev"):
             return shifted(inner, 1.0 if word == "next" else -1.0, True, span)
         return stepped(word, self._as_formula(inner), span)
 
@@ -238,11 +252,11 @@ class Resolver:
         is_variable = name.value not in FUNCTIONS or name.value == "norm"
         if is_lone and is_variable and self._span(first).text == "t":
             return self._name(name, span)
-        if is_lone and (word := operator_of(name, STEP_WORDS)):
-            return self._step(word, first, span)
         if function is None:
             if is_lone and first.data == "sum" and self._span(first.children[0]).text == "t":
                 return self._shift(name, first, span)
+            if is_lone and (word := operator_of(name, STEP_WORDS)):
+                return self._step(word, first, span, takes_value=len(name.value) > 1)
             guess = did_you_mean(name.value, [*FUNCTIONS, *PREFIX_WORDS, *STEP_WORDS])
             known = f" The functions are {', '.join(dict.fromkeys(FUNCTIONS.values()))}."
             raise SpecError(f"Unknown function '{name.value}'.{guess or known}", self._span(name))
@@ -376,9 +390,9 @@ class Resolver:
         raise SpecError("This is a formula, where a number or a variable is needed.", node.span)
 
 
-def _is_more_than_a_value(text: Span) -> bool:
-    """Whether its first operand has a relation or a temporal operator in it."""
-    phrase = read_phrase(text)
-    while phrase.data in ("group", "conjunction", "disjunction", "connective", "infix"):
-        phrase = phrase.children[phrase.data == "group"]
-    return phrase.data in ("comparison", "negation", "prefix", "step", "call")
+def _starts_with_a_value_in_brackets(phrase: Phrase) -> bool:
+    if phrase.data != "comparison":
+        return False
+    while phrase.data in ("comparison", "sum", "product", "power"):
+        phrase = phrase.children[0]
+    return phrase.data == "group"

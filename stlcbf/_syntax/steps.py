@@ -1,5 +1,7 @@
 """What looks to another sample: next, prev, rise and fall, and signals such as x[t+1]."""
 
+from functools import cache
+
 from stlcbf._errors import Span, SpecError
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.walk import map_children, placed
@@ -17,10 +19,15 @@ def stepped(word: str, operand: n.Formula, span: Span | None = None) -> n.Formul
 
 def shifted(node: n.Expression, by: float, in_samples: bool, span: Span | None) -> n.Expression:
     """An expression, with each of its signals read so much later."""
-    if isinstance(node, n.Shifted):
-        if node.in_samples != in_samples:
-            raise SpecError("This shifts by samples and by time. Write it as one shift.", span)
-        by, node = by + node.by, node.operand
-    if isinstance(node, n.Variable) and by:
-        return n.Shifted(node, by, in_samples, span=span)
-    return placed(map_children(node, lambda part: shifted(part, by, in_samples, span)), span=span)
+
+    @cache  # so that what a definition shares stays shared
+    def moved(part: n.Expression) -> n.Expression:
+        if isinstance(part, n.Shifted):
+            if part.in_samples != in_samples:
+                raise SpecError("This shifts by samples and by time. Write it as one shift.", span)
+            return shifted(part.operand, by + part.by, in_samples, span)
+        if isinstance(part, n.Variable) and by:
+            return n.Shifted(part, by, in_samples, span=span)
+        return placed(map_children(part, moved), span=span)
+
+    return moved(node)

@@ -126,8 +126,13 @@ def without_comments(text: str) -> str:
     """The text with spaces in place of its comments, so that all else stays where it is."""
     if "#" not in text and "/" not in text:
         return text
-    pieces = ((m[0], m.lastgroup == "skip" and m[0][0] in "#/") for m in _SCANNER.finditer(text))
-    return "".join(re.sub(".", " ", piece) if is_comment else piece for piece, is_comment in pieces)
+    pieces: list[str] = []
+    for found in _SCANNER.finditer(text):
+        if found.lastgroup != "skip" and text.startswith("/*", found.start()):
+            return "".join(pieces) + text[found.start() :]  # it is never closed
+        is_comment = found.lastgroup == "skip" and found[0][0] in "#/"
+        pieces.append(re.sub(".", " ", found[0]) if is_comment else found[0])
+    return "".join(pieces)
 
 
 def _scan(whole: Span) -> list[Token]:
@@ -227,7 +232,9 @@ def _is_step(word: Token, first: Token, *rest: Token) -> bool:
     """Whether a word like next is an operator. Wherever it could be a name, it is one."""
     if first.type == "OPEN":  # next(x) is a call, and next (t) a variable
         return first.start > word.end and [token.value for token in rest] != ["t", ")"]
-    return first.type in _STARTS_OPERAND and not operator_of(first, INFIX_WORDS)
+    if operator_of(first, INFIX_WORDS):
+        return bool(rest) and rest[0].type == "RELATION"
+    return first.type in _STARTS_OPERAND
 
 
 def _argument_starts(tokens: list[Token], text: str) -> list[bool]:

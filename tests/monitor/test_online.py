@@ -143,3 +143,9 @@ def test_a_verdict_so_far_is_the_final_one(formula, signals, options, seen, is_e
     assert early in (None, stlcbf.satisfied(formula, signals, times=times, **options))
     if is_even and seen > formula.horizon:
         assert early is not None
+
+
+def test_t_is_the_time_that_was_meant():
+    monitor, signals = Monitor("G[0,0.7] (t <= 0.7 -> x > 0)", 0.1), {"x": np.r_[[1.0] * 7, -5]}
+    assert bounds(monitor, signals)[-1].tolist() == [0, 0]
+    assert np.array(scanned(monitor, signals)[1])[:, -1].tolist() == [0, 0]

@@ -123,3 +123,19 @@ def test_shifts_agree_with_the_reference(formula, signals, truncate):
     assert parse(str(formula)) == parse(formula.latex()) == formula
     for clock in {"dt": 0.5}, {"times": 7 + 0.5 * np.arange(len(signals["x"]))}:
         assert stlcbf.robustness(formula, signals, truncate=truncate, **clock) == expected
+
+
+def test_a_letter_of_t_is_a_signal():
+    assert parse("X(t+1) > Y(t-1) & next T > 0") == parse("X[t+1] > Y[t-1] & next (T > 0)")
+    with pytest.raises(SpecError, match="This is a formula"):
+        parse(parse("G b[t+1]"), {"b": "x > 0"})
+
+
+@pytest.mark.parametrize("clock", [{"dt": 0.1}, {"times": [10, 10.1, 10.2, 10.3]}])
+def test_t_is_the_time_that_was_meant(clock):
+    assert not stlcbf.satisfied("G (t <= 0.3 -> x > 0)", {"x": [1, 1, 1, -5]}, **clock)
+
+
+def test_an_empty_window_reads_nothing_on_its_way():
+    signals = {"x": [math.nan, 1, 1, 1], "y": [1] * 4}
+    assert stlcbf.robustness_trace("x > 0 since[2,3] y > 0", signals)[:2].tolist() == [-INF] * 2

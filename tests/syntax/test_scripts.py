@@ -64,6 +64,7 @@ def test_an_rtamt_specification(text):
     [
         ("input and output", "input & output"),
         ("signal U param", "(signal) U (param)"),
+        ("signal until_[0,1] input;\u200b", "(signal) U[0,1] (input)"),
         ("x = y > 1", "x == y & y > 1"),
         (r"x > 0 \; \wedge \; y > 0;", "x > 0 & y > 0"),
         ("x > 0 # a := b; c", "x > 0"),
@@ -82,10 +83,37 @@ def test_a_formula_is_not_taken_for_a_script(text, meant):
         ("a := x > 0\nb :=", 2, "name := formula"),
         ("a := x > 0\nb := F[3,1] a", 2, "ends before it starts"),
         ("a := G b\nb := F a", 1, "circular"),
-        ("x > 0;\ny > 0", 2, "second formula"),
+        ("x > 0;\ny > 0", 1, "Only the last statement"),
+        ("G y > 0; lim := x > 0", 1, "Only the last statement"),
+        ("const float lim = 0\n + 5;\nout = G x > lim", 2, "Only the last statement"),
+        ("door = (x > 0)", 1, "This is a formula"),
     ],
 )
 def test_faults_name_their_line(text, line, cause):
     with pytest.raises(SpecError, match=cause) as caught:
         parse(text)
     assert caught.value.line == line
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a1 = G x > 0;\nfloat x = 0\noutput float out = always(y >\n 2);",
+        "param a=1\nparam T_max=5, a=2\np := G y > a",
+        "\ufeffparam v.max = 2\rq := alw y > v.max % c\r",
+        "a = y > 2\nout = always a",
+        r"\Phi_{1} = G y > 2",
+    ],
+)
+def test_no_statement_is_lost(text):
+    assert parse(text) == parse("G y > 2")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["x>0" + " /*" * 60_000, "param " + "a" * 190_000 + "\np:=x>0", "a=" + " \n" * 90_000 + "!"],
+    ids=len,
+)
+def test_long_faulty_scripts_are_refused(text):
+    with pytest.raises(SpecError):
+        parse(text)

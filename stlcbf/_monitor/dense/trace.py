@@ -1,6 +1,6 @@
 """From samples to dense-time results, for a batch and under JAX's transformations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
 
@@ -13,10 +13,7 @@ from stlcbf._monitor.dense.ticks import TickClock
 from stlcbf._monitor.predicates import Samples, margins
 from stlcbf._monitor.program import MonitorProgram
 from stlcbf._numerics import Array
-from stlcbf._passes.sampling import counts_samples, in_time
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.steps import stepped
-from stlcbf._syntax.walk import map_children
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +62,6 @@ class DenseTrace:
                 row = self._row([margin[index] for margin in each])
                 results[index] = np.sign(row.verdicts(count)) if marked else row.values(count)
         return (results + 0.0).astype(self.samples.dtype, copy=False)
-
-
-def in_real_time(node: Any, dt: float | None) -> Any:
-    """With each sample that `next` and `prev` count as a time of dt, in expressions too."""
-    if isinstance(node, n.Shifted) and node.in_samples:
-        step = in_time(stepped("next", n.Truth(True), node.span), dt)
-        return replace(node, by=node.by * step.horizon, in_samples=False)
-    if not counts_samples(node):
-        return node
-    return in_time(map_children(node, lambda part: in_real_time(part, dt)), dt)
 
 
 def _no_gradient(*_: Any) -> NoReturn:

@@ -22,6 +22,8 @@ from stlcbf._monitor.program import MonitorProgram, cached_program
 from stlcbf._monitor.shifts import whole_samples
 from stlcbf._monitor.timing import step_of
 from stlcbf._numerics import Array, is_traced
+from stlcbf._passes.negation import push_negations
+from stlcbf._passes.sampling import as_ratio
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.parser import parse_for_signals
 from stlcbf._syntax.walk import map_children, parts_of
@@ -60,7 +62,7 @@ class Monitor:
         truncate: bool = False,
         metric: str = "difference",
     ) -> None:
-        self._dt = dt = step_of(dt)
+        self._step = as_ratio(dt := step_of(dt))
         self._formula = formula = parse_for_signals(spec, define)
         self._defined = tuple(define or ())
         self._regions: dict[str, n.Formula] = {}
@@ -74,15 +76,14 @@ class Monitor:
         outputs = [Least(Ages(circuit, p, truncate)).at_start(p.root) for p in (claim, denial)]
         outputs.append(_has_read_nan(circuit, claim))
         # A predicate waits for its latest signal, so it reads the others from the past.
-        self._recalling = {
-            node: _recalling(node, int(part.reach), dt)
-            for program in (claim, denial)
-            for node, part in program.parts.items()
+        self._predicates = {
+            node: (push_negations(n.Not(node)), _recalling(node, int(part.reach), dt))
+            for node, part in claim.parts.items()
             if isinstance(node, n.Predicate)
         }
         self._recalled = {
             shift: circuit.delayed(circuit.add(Inlet(shift.operand.name)), -shift.by, MAX)
-            for node in self._recalling.values()
+            for _, node in self._predicates.values()
             for shift in parts_of(n.Shifted, node)
         }
         self._machine = Machine(circuit, [*outputs, *self._recalled.values()])
@@ -110,7 +111,7 @@ class Monitor:
         xp, is_host = samples.xp, samples.xp is np
         count = int(state._count) if is_host else jnp.asarray(state._count)
         with np.errstate(all="ignore"):
-            inlets = [self._inlet(what, samples).reshape(()) for what in self._machine.inlets]
+            inlets = self._inlets(samples)
         memory = self._machine.run(xp.asarray(state._memory), count, inlets)
         low, denied, is_nan = (read(memory, at.at(count)) for at in self._machine.outputs[:3])
         low, high = (xp.where(is_nan > 0, xp.nan, bound)[()] + 0.0 for bound in (low, -denied))
@@ -129,9 +130,10 @@ class Monitor:
                 f"A sample maps names to numbers, as in {{'x': 1.0}}; got {type(sample).__name__}."
             )
         if timed := {"t", n.CLOCK}.intersection(self._formula.variables):
-            time = (state._count + state._laps * float(LAP)) * self._dt
+            above, below = self._step
+            time = (state._count + state._laps * float(LAP)) * above / _as_written(below, state)
             sample = {**dict.fromkeys(timed, time), **sample}
-        signals = read_signals(self._formula, sample, {}, self._dt, self._defined)
+        signals = read_signals(self._formula, sample, {}, 1.0, self._defined)
         if many := [name for name, value in signals.items() if value.size != 1]:
             raise SpecError(
                 f"A sample has one number for each signal, but '{many[0]}' has the shape "
@@ -147,14 +149,20 @@ class Monitor:
         samples = Samples(arrays, (), 1, xp, dtype)
         return distance_samples(self._regions, samples) if self._regions else samples
 
-    def _inlet(self, what: Any, samples: Samples) -> Array:
+    def _inlets(self, samples: Samples) -> list[Array]:
         xp = samples.xp
-        if isinstance(what, str):
-            return samples.arrays[what]
-        if isinstance(what, _IsNan):
-            margin = margins([self._recalling[what.predicate]], samples, 0, 1)
-            return xp.where(xp.isnan(margin), xp.inf, -xp.inf)
-        return xp.fmax(margins([self._recalling[what]], samples, 0, 1), -xp.inf)
+        values: dict[Any, Array] = {name: one.reshape(()) for name, one in samples.arrays.items()}
+        for claimed, (denied, recalling) in self._predicates.items():
+            # One rounding serves both bounds, or they could cross.
+            margin = _as_written(margins([recalling], samples, 0, 1).reshape(()), samples.arrays)
+            values[claimed], values[denied] = xp.fmax(margin, -xp.inf), xp.fmax(-margin, -xp.inf)
+            values[_IsNan(claimed)] = xp.where(xp.isnan(margin), xp.inf, -xp.inf)
+        return [values[what] for what in self._machine.inlets]
+
+
+def _as_written(value: Array, beside: Any) -> Array:
+    """Keeps XLA from rearranging the arithmetic on either side of a value."""
+    return jax.lax.optimization_barrier(value) if is_traced(beside) else value
 
 
 class _IsNan(NamedTuple):
