@@ -8,10 +8,12 @@ from stlcbf._errors import Infeasible as Infeasible
 from stlcbf._errors import SpecError as SpecError
 from stlcbf._errors import StlError as StlError
 from stlcbf._status import Status as Status
+from stlcbf._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from stlcbf._api.controller import Controller as Controller
     from stlcbf._api.controller import compile as compile
+    from stlcbf._api.controller import load as load
     from stlcbf._api.plan import Plan as Plan
     from stlcbf._api.plan import PlanLeg as PlanLeg
     from stlcbf._api.run import Run as Run
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package does not import JAX or SymPy.
 _HOMES = {
-    "_api.controller": ("Controller", "compile"),
+    "_api.controller": ("Controller", "compile", "load"),
     "_api.state": ("ControllerState",),
     "_api.plan": ("Plan", "PlanLeg"),
     "_api.run": ("Run",),

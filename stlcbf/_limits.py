@@ -66,3 +66,7 @@ MAX_CORNERS = 10_000
 # For a map: its cells, and the straight stretches of boundary between free cells and the rest.
 MAX_MAP_CELLS = 25_000_000
 MAX_MAP_EDGES = 500_000
+
+# For a saved controller: the megabytes of its JSON once unpacked, and the values in that.
+MAX_SAVED_MEGABYTES = 256
+MAX_SAVED_VALUES = 8_000_000

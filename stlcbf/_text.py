@@ -48,7 +48,7 @@ STRAIGHT_QUOTES = str.maketrans("“”„‟″‘’‚‛", '"""""\'\'\'\'')
 
 def read_text(path: FilePath, megabytes: int = 4) -> str:
     """The text of a file of at most this size, with every line ending in a bare line feed."""
-    data = _read_bytes(path, megabytes * MEGABYTE + 1)
+    data = read_bytes(path, megabytes * MEGABYTE + 1)
     return "".join(decoded([data], path, megabytes))
 
 
@@ -102,7 +102,7 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _read_bytes(path: FilePath, most: int) -> bytes:
+def read_bytes(path: FilePath, most: int) -> bytes:
     if os.path.isdir(path):
         raise SpecError(f"{path} is a folder. Name a file.")
     try:

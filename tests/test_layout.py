@@ -10,9 +10,9 @@ import stlcbf
 PACKAGE = Path(stlcbf.__file__).parent
 # Each stage may import from those before it.
 STAGES = """
-    _errors _limits _numerics _reductions _arguments _status _text _atomic _progress _footprints
-    _syntax _passes _geometry _monitor _robots _mission _certificate _planning _barriers _control
-    _synthesis _sweep _plots _export _api _files _cli testing
+    _version _errors _limits _numerics _reductions _arguments _status _text _atomic _progress
+    _footprints _syntax _passes _geometry _monitor _robots _mission _certificate _planning _barriers
+    _control _synthesis _sweep _plots _export _files _api _cli testing
 """.split()  # noqa: SIM905
 
 

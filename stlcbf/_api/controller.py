@@ -1,5 +1,7 @@
 """The controller that `compile` returns."""
 
+import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,13 +14,17 @@ from stlcbf._api.plan import Plan, readable
 from stlcbf._api.run import Run, judged_run
 from stlcbf._api.state import ControllerState
 from stlcbf._api.sweep import Sweep, sweep_of
-from stlcbf._arguments import number
+from stlcbf._arguments import number, short
 from stlcbf._barriers.public import Barrier
 from stlcbf._control.simulation import simulate
 from stlcbf._errors import SpecError
+from stlcbf._export.saved import content_of, design_in
+from stlcbf._files.problem import read_problem
+from stlcbf._files.sealed import Sealed, is_sealed, read_sealed, write_sealed
 from stlcbf._numerics import Array, is_traced
 from stlcbf._planning.problem import NoPlan
 from stlcbf._progress import progress
+from stlcbf._robots.dynamics import Dynamics
 from stlcbf._sweep.batch import CHUNK, prepare, run_all
 from stlcbf._syntax.nodes import Formula
 from stlcbf._synthesis.coverage import design_for, first_start
@@ -28,10 +34,11 @@ from stlcbf._synthesis.replanning import settings_from
 from stlcbf._synthesis.settings import Settings
 from stlcbf._synthesis.synthesis import Synthesis
 from stlcbf._synthesis.validation import checked
+from stlcbf._text import FilePath
 
 
 class Controller:
-    """A feedback law that satisfies its spec. Made by `compile`, and never changed after."""
+    """A feedback law that satisfies its spec. Made by `compile` or `load`, and never changed."""
 
     def __init__(self, design: Design) -> None:
         self._design = design
@@ -164,6 +171,10 @@ class Controller:
         t = None if t is None else number("t", t, zero=True)
         return build(settings_from(design, memory, state._history, start, t))
 
+    def save(self, path: FilePath) -> None:
+        """Write the problem and its certificates to one file, from which `load` needs no search."""
+        write_sealed(_path(path), content_of(self._design))
+
     def __repr__(self) -> str:
         settings, count = self._design.settings, len(self._design.proposals)
         steps = "endless" if settings.is_endless else self.steps
@@ -247,6 +258,36 @@ def compile(
     return build(checked(**locals()))
 
 
+def load(path: FilePath, *, dynamics: type[Dynamics] | None = None) -> Controller:
+    """Read a controller that `save` wrote, and check it again; or compile a problem file.
+
+    Args:
+        path: either kind of file, which is known by its content.
+        dynamics: the robot's `Dynamics` subclass, if it has one, since no file holds code.
+
+    Raises:
+        SpecError: the file is faulty, or the checker refuses its certificate.
+        Infeasible: no certified plan was found for a problem file.
+    """
+    if is_sealed(_path(path)):
+        return restored(read_sealed(path), dynamics)
+    return build(settings_of(read_problem(path) | ({"dynamics": dynamics} if dynamics else {})))
+
+
+def restored(file: Sealed, dynamics: type[Dynamics] | None = None) -> Controller:
+    return Controller(design_in(file.content, file.path, DEFAULTS, dynamics))
+
+
+DEFAULTS = {
+    name: None if one.default is one.empty else one.default
+    for name, one in inspect.signature(compile).parameters.items()
+}
+
+
+def settings_of(keywords: Mapping[str, Any]) -> Settings:
+    return checked(**{**DEFAULTS, **keywords})
+
+
 @progress("Planning")
 def build(settings: Settings) -> Controller:
     synthesis = Synthesis(settings)
@@ -254,6 +295,12 @@ def build(settings: Settings) -> Controller:
         return Controller(design_for(synthesis))
     except NoPlan as setback:
         raise refusal(synthesis, first_start(settings.x0), str(setback)) from None
+
+
+def _path(path: Any) -> FilePath:
+    if not isinstance(path, str | os.PathLike):
+        raise SpecError(f"path must name a file, as text or a Path; got {short(path)}.")
+    return path
 
 
 def _memory_of(state: ControllerState) -> Array:

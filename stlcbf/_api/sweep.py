@@ -66,7 +66,7 @@ class Sweep:
         return table
 
     def plot(self, x: str | None = None, y: str | None = None) -> "Figure":
-        """Heat maps of success and effort over two columns; by default the first that vary."""
+        """Success and effort over two columns, by default the first that vary; curves for one."""
         from stlcbf._plots.sweep import plot_sweep
 
         columns = self.columns()

@@ -1,12 +1,11 @@
 """`stlcbf explain`: what each stage of the compiler makes of a problem."""
 
 import argparse
-import inspect
 from textwrap import indent, wrap
 
 import numpy as np
 
-from stlcbf._api.controller import build, compile
+from stlcbf._api.controller import build, restored, settings_of
 from stlcbf._certificate.funnel import Funnel
 from stlcbf._certificate.itinerary import Tracked
 from stlcbf._certificate.party import Team
@@ -18,7 +17,6 @@ from stlcbf._passes.negation import push_negations
 from stlcbf._syntax.nodes import And, Connective, Formula, Or
 from stlcbf._syntax.parser import parse_for_state
 from stlcbf._syntax.printer import to_text
-from stlcbf._synthesis.validation import checked
 
 _LONGEST = 4_000  # characters of a formula that are worth reading
 
@@ -27,21 +25,21 @@ def execute(arguments: argparse.Namespace) -> Exit:
     """Prints stage by stage, so that a refusal comes after all that led up to it."""
     problem = arguments.keywords
     enable_compilation_cache()
-    formula = parse_for_state(problem["spec"], definitions_of(problem))
+    saved = arguments.saved and restored(arguments.saved)
+    formula = saved.formula if saved else parse_for_state(problem["spec"], definitions_of(problem))
     _section("Parsed", _written(formula, labels=True))
     pushed = push_negations(formula)
     _section("Negations pushed to the predicates", _written(pushed, labels=False))
     factors = "The same." if (dnf := to_dnf(pushed)) == pushed else _written(dnf, labels=False)
     _section("Regions as factors in disjunctive normal form", factors)
-    usual = {name: one.default for name, one in inspect.signature(compile).parameters.items()}
-    settings = checked(**usual | problem)
+    settings = saved._design.settings if saved else settings_of(problem)
     mission = settings.missions[0]
     steps = f"{mission.steps:,} steps of {mission.dt:g}"
     cut = "\nA window with no end lasts that long." * (formula.horizon == float("inf"))
     horizon = f"{settings.duration:.12g}, in {steps}{cut}"
     _section("Horizon", f"No end. A run shows {steps}." if settings.is_endless else horizon)
     _section("Subtasks", "\n".join(f"{i}: {s.text}" for i, s in enumerate(mission.subtasks)))
-    controller = build(settings)
+    controller = saved or build(settings)
     certificate = controller._design.proposals[0].certificate
     if settings.seeks_margin:
         _section("The largest margin", f"{controller._design.settings.margin:g}")

@@ -5,12 +5,12 @@ import sys
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.metadata import version
 from typing import Any, NoReturn
 
 from stlcbf._cli.options import COMMANDS, chosen_problem
 from stlcbf._cli.output import Exit, print_json, print_text
 from stlcbf._errors import Infeasible, SpecError, StlError, did_you_mean
+from stlcbf._version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,7 +57,7 @@ def _execute(words: list[str]) -> int:
         print_text("", end="")
         return 0
     if "problem" in arguments:  # before the slow imports, so that a faulty file is refused at once
-        arguments.keywords = chosen_problem(arguments)
+        arguments.saved, arguments.keywords = chosen_problem(arguments)
     return import_module(f"stlcbf._cli.{arguments.command}").execute(arguments)
 
 
@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     statuses = "Exit status: 0 satisfied, 1 violated or infeasible, 2 bad input."
     shared: dict[str, Any] = {"epilog": statuses, "allow_abbrev": False}
     parser = _Parser("stlcbf", description="Signal Temporal Logic: control and monitor.", **shared)
-    parser.add_argument("--version", action="version", version=f"stlcbf {version('stlcbf')}")
+    parser.add_argument("--version", action="version", version=f"stlcbf {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, (add_options, summary) in COMMANDS.items():
         add_options(commands.add_parser(name, help=summary, description=summary, **shared))

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from stlcbf._errors import SpecError
-from stlcbf._files.problem import read_example, read_problem
+from stlcbf._files.problem import read_example, read_problem, redefined
+from stlcbf._files.sealed import Sealed, is_sealed, read_sealed
 from stlcbf._limits import MAX_CONSTANT, MAX_ROLLOUTS
 
 _MOST_VALUES = 10**6  # along one axis of a grid
@@ -15,9 +16,16 @@ _MOST_VALUES = 10**6  # along one axis of a grid
 
 def _problem(parser: ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("problem", metavar="PROBLEM.toml", nargs="?", help="a problem file")
+    about = "a problem file (.toml), or a saved controller"
+    source.add_argument("problem", metavar="PROBLEM", nargs="?", help=about)
     source.add_argument("--example", metavar="NAME", help="a shipped problem, such as case_study")
     parser.add_argument("--policy", choices=("efficient", "lazy"), help="outranks the file's")
+    _define(parser)
+
+
+def _define(parser: ArgumentParser) -> None:
+    about = "name a formula, an expression or a number; outranks a problem file"
+    _repeated(parser, "--define", "NAME=TEXT", _definition, about)
 
 
 def _run(parser: ArgumentParser) -> None:
@@ -28,6 +36,7 @@ def _run(parser: ArgumentParser) -> None:
     add("--out", metavar="FILE.csv", help="write the states, inputs and barrier values")
     add("--plot", metavar="FILE", help="draw the run (.png, .pdf, .svg)")
     add("--animate", metavar="FILE.gif", help="film the run")
+    add("--save", metavar="FILE", help="save the controller, to be loaded without a search")
 
 
 def _sweep(parser: ArgumentParser) -> None:
@@ -46,7 +55,11 @@ def _sweep(parser: ArgumentParser) -> None:
     _repeated(parser, "--box", "NAME=LOW:HIGH", _side, about)
     add("--seeds", metavar="COUNT", type=_whole(1), help="run each start under this many gusts")
     add("--out", metavar="FOLDER", help="keep finished chunks, to resume from, and results.csv")
-    add("--plot", metavar="FILE", help="draw heat maps of success and effort (.png, .pdf, .svg)")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw maps or curves of success and effort (.png, .pdf, .svg)",
+    )
     add("--json", action="store_true", help="print the summary as JSON")
     add("--chunk", metavar="ROWS", type=_whole(1), default=16_384, help="rollouts in a chunk")
     add("--dtype", choices=("float64", "float32"), default="float64", help="default: float64")
@@ -63,8 +76,7 @@ def _check(parser: ArgumentParser) -> None:
     add(
         "--formula", metavar="NAME", help="which one of a Breach or RTAMT file; by default the last"
     )
-    about = "name a formula, an expression or a number"
-    _repeated(parser, "--define", "NAME=TEXT", _definition, about)
+    _define(parser)
     clock = parser.add_mutually_exclusive_group().add_argument
     clock("--dt", type=_step, help="the time between samples, in place of a time column")
     clock("--time", metavar="COLUMN", help="the time column, by its name or its number from 1")
@@ -104,11 +116,20 @@ COMMANDS = {
 }
 
 
-def chosen_problem(arguments: Namespace) -> dict[str, Any]:
-    """The keyword arguments of `compile`."""
-    is_file = arguments.example is None
+def chosen_problem(arguments: Namespace) -> tuple[Sealed | None, dict[str, Any]]:
+    """A saved controller, or else the keyword arguments of `compile`."""
+    is_file, define = arguments.example is None, once_each("--define", arguments.define)
+    if is_file and is_sealed(arguments.problem):
+        if define or arguments.policy:
+            raise SpecError(
+                f"{arguments.problem} is a saved controller, whose certificate is for one problem. "
+                f"Give {'--define' if define else '--policy'} with the problem file instead."
+            )
+        return read_sealed(arguments.problem), {}
     problem = read_problem(arguments.problem) if is_file else read_example(arguments.example)
-    return problem | ({"policy": arguments.policy} if arguments.policy else {})
+    # As a number, a definition can be the name of a grid.
+    problem = redefined(problem, {name: _as_number(text) for name, text in define.items()})
+    return None, problem | ({"policy": arguments.policy} if arguments.policy else {})
 
 
 def _repeated(parser: ArgumentParser, flag: str, form: str, read: Callable, about: str) -> None:
@@ -129,6 +150,13 @@ def _definition(text: str) -> tuple[str, str]:
     if not equals or not re.fullmatch(r"[^<>!]+", name):
         raise ArgumentTypeError(f"write NAME=TEXT, as in 'goal=x > 1'; got {text!r}")
     return name.strip(), body.strip()
+
+
+def _as_number(text: str) -> float | str:
+    match _numbers(text, " "):
+        case [number]:
+            return number
+    return text
 
 
 def _step(text: str) -> float:

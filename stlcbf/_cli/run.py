@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from stlcbf._api.controller import compile
 from stlcbf._api.run import Run
 from stlcbf._cli.cache import enable_compilation_cache
 from stlcbf._cli.output import Exit, check_output, print_json, print_text, save_picture
+from stlcbf._cli.source import controller_of
 from stlcbf._errors import SpecError
 from stlcbf._files.table import write_columns
 from stlcbf._synthesis.settings import Settings
@@ -18,7 +18,7 @@ from stlcbf._synthesis.settings import Settings
 def execute(arguments: argparse.Namespace) -> Exit:
     _check_outputs(arguments)
     enable_compilation_cache()
-    controller = compile(**arguments.keywords)
+    controller = controller_of(arguments)
     settings = controller._design.settings
     if len(settings.x0) > 1:
         raise SpecError(f"x0 has {len(settings.x0)} starts. Keep one, or use 'stlcbf sweep'.")
@@ -29,6 +29,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
             "--seed draws gusts within 'disturbance', which is 0, as are 'noise' and 'delay'. "
             "Set one in the file."
         )
+    if arguments.save is not None:
+        controller.save(arguments.save)
     run = controller.simulate(seed=arguments.seed)
     if arguments.out is not None:
         write_columns(arguments.out, _columns(run, settings))
@@ -52,7 +54,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Fails before the work, and before one file is written over another."""
     used = {os.path.realpath(arguments.problem): "the problem"} if arguments.problem else {}
-    for option, kind in ("out", "table"), ("plot", "plot"), ("animate", "animation"):
+    kinds = {"out": "table", "plot": "plot", "animate": "animation", "save": "controller"}
+    for option, kind in kinds.items():
         if (path := getattr(arguments, option)) is not None:
             check_output(path, kind)
             other = used.setdefault(os.path.realpath(path), f"--{option}")

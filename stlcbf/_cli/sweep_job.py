@@ -1,6 +1,5 @@
 """Running the chunks of `stlcbf sweep`: those not yet stored, and of those this process's share."""
 
-import inspect
 import sys
 import time
 from argparse import Namespace
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from stlcbf._api.controller import compile
+from stlcbf._api.controller import DEFAULTS
 from stlcbf._api.sweep import Sweep, sweep_of
 from stlcbf._cli.sweep_store import MANIFEST, VERSION, Store, digest, open_store
 from stlcbf._errors import SpecError
@@ -33,6 +32,8 @@ def begin(batch: Batch, arguments: Namespace) -> Store:
     """Open the folder and meet the other processes. Process 0 opens it first, the rest after."""
     folder, process = Path(arguments.out), arguments.process
     identity = _identity(batch, arguments.keywords)
+    if arguments.saved:
+        identity["saved controller"] = arguments.saved.checksum
     if not process:
         open_store(folder, identity, arguments.chunk)
     if arguments.coordinator:
@@ -89,7 +90,6 @@ def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
     settings, seed = batch.settings, batch.seed
     formulas = "\n".join(dict.fromkeys(_content(point.formula) for point in batch.points))
     later = problem.keys() - {*_SETTINGS, "spec", "define", "x0", "beta", "dynamics"}
-    usual = inspect.signature(compile).parameters
     return {
         "spec": digest(formulas.encode()),
         **{
@@ -102,7 +102,7 @@ def _identity(batch: Batch, problem: dict[str, Any]) -> dict[str, object]:
         "seeds": 0 if seed is None else int(seed.max()) + 1,
         "grid": [(name, values.tolist()) for name, values in batch.axes.items()],
         "dtype": batch.dtype.name,
-        **{name: problem[name] for name in sorted(later) if problem[name] != usual[name].default},
+        **{name: problem[name] for name in sorted(later) if problem[name] != DEFAULTS[name]},
     }
 
 

@@ -1,14 +1,13 @@
 """The rows and the grid that the options of `stlcbf sweep` ask for."""
 
 import argparse
-import inspect
 import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from stlcbf._api.controller import compile
+from stlcbf._api.controller import restored, settings_of
 from stlcbf._cli.options import once_each
 from stlcbf._errors import SpecError, did_you_mean
 from stlcbf._files.table import read_columns
@@ -16,14 +15,15 @@ from stlcbf._limits import MAX_CONSTANT
 from stlcbf._robots.models import Unicycle
 from stlcbf._sweep.batch import Batch, check_size, prepare
 from stlcbf._synthesis.settings import Settings
-from stlcbf._synthesis.validation import checked
 
 
 def batch_of(arguments: argparse.Namespace) -> Batch:
-    """The problem with the sweep's starts as its `x0`, so that its plans cover them."""
-    given = inspect.signature(compile).bind(**arguments.keywords)
-    given.apply_defaults()
-    settings = checked(**given.arguments)
+    """The problem with the sweep's starts as its `x0`, so that its plans cover them.
+
+    A saved controller is swept with the plans that it has, unless a grid changes its problem.
+    """
+    design = restored(arguments.saved)._design if arguments.saved else None
+    settings = design.settings if design else settings_of(arguments.keywords)
     grid = once_each("--grid", arguments.grid)
     lattice = {name: grid.pop(name) for name in settings.state if name in grid}
     starts = _starts(settings, lattice, arguments)
@@ -47,7 +47,8 @@ def batch_of(arguments: argparse.Namespace) -> Batch:
         check_size(len(starts) * arguments.seeds)
         rows = np.repeat(starts, arguments.seeds, axis=0)
         seeds = np.tile(np.arange(arguments.seeds), len(starts))
-    return prepare(replace(settings, x0=starts), rows, seeds, None, grid, arguments.dtype)
+    batch = prepare(replace(settings, x0=starts), rows, seeds, None, grid, arguments.dtype)
+    return replace(batch, design=design)
 
 
 def _starts(

@@ -9,7 +9,6 @@ import json
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +16,9 @@ import numpy as np
 from stlcbf._atomic import atomic_output
 from stlcbf._errors import SpecError
 from stlcbf._sweep.rollouts import Outcome
+from stlcbf._version import __version__
 
-FORMAT, VERSION = 1, version("stlcbf")
+FORMAT, VERSION = 1, __version__
 MANIFEST, TABLE, _CHUNKS = "sweep.json", "results.csv", "chunks"
 _STORED = ("satisfied", "robustness", "effort", "status")
 _BEGUN_BY = "stlcbf version"  # format 1 keeps it in the problem, and so in the digest

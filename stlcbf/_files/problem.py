@@ -4,13 +4,14 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
 from stlcbf._errors import Span, SpecError, did_you_mean
 from stlcbf._syntax.definitions import for_robots, named_definitions, on_plane, plane_of
 from stlcbf._syntax.spellings import GREEK, NAMED_SYMBOLS, RELATIONS, SYMBOLS
+from stlcbf._syntax.tokens import plain_name
 from stlcbf._text import STRAIGHT_QUOTES, FilePath, plain_typography, quoted, read_text, unfenced
 
 REQUIRED_KEYS = ("spec", "state", "x0", "u_max", "dt")
@@ -74,6 +75,23 @@ def read_problem(path: FilePath, required: Sequence[str] = REQUIRED_KEYS) -> dic
         if isinstance(table, dict) and isinstance(table.get("map"), str) and table["map"]:
             table["map"] = os.path.join(os.getcwd(), os.path.dirname(path), table["map"])
     return problem
+
+
+def redefined(problem: dict[str, Any], given: Mapping[str, object]) -> dict[str, Any]:
+    """With definitions that outrank its own. One that would change nothing is a slip."""
+    if not given or not isinstance(problem.get("define", {}), dict):
+        return problem
+    named, own = named_definitions(given), _definitions(problem)
+    kept = {name: value for name, value in own.items() if plain_name(name) not in named}
+    changed = problem | {"define": kept | named}
+    known, text = set(map(plain_name, own)), " ".join(_formula_texts(changed))
+    words = {*re.findall(r"\w+", text), *map(plain_name, re.findall(r"[\w\\{}]+", text))}
+    for name in named:
+        if name not in known and name.rpartition(".")[2] not in words:
+            is_setting = " It is a setting, so change it in the file." * (name in KEYS)
+            hint = is_setting or did_you_mean(name, known)
+            raise SpecError(f"The problem does not use the definition '{name}'.{hint}")
+    return changed
 
 
 def definitions_of(problem: dict[str, Any]) -> dict[str, object]:
@@ -198,6 +216,8 @@ def _definitions(problem: dict[str, Any]) -> dict[str, Any]:
 
 def _formula_texts(problem: dict[str, Any]) -> list[str]:
     values = [problem.get("spec"), problem.get("dynamics"), *_definitions(problem).values()]
+    if isinstance(robots := problem.get("robots"), dict):
+        values += [own.get("dynamics") for own in robots.values() if isinstance(own, dict)]
     return [value for value in values if isinstance(value, str)]
 
 

@@ -20,9 +20,15 @@ class Drawing:
     table: Mapping[object, object]
     plane: tuple[str, ...] = ("x", "y")
 
+    @property
+    def is_read(self) -> bool:
+        return "footprint" in vars(self)
+
     @cached_property
     def footprint(self) -> Footprint:
         match list(self.table.items()):
+            case [(_, Footprint() as saved)]:
+                return saved
             case [("polygon", corners)]:
                 return read_polygon(corners)
             case [("map", str() | os.PathLike() as path)] if os.fspath(path):

@@ -40,9 +40,13 @@ def read_map(path: str) -> Grid:
     is_free = _rule(keys, is_raw, path)
     greys, opaque = _read_image(os.path.join(os.path.dirname(path), keys["image"]), path)
     free = np.logical_and.reduce([is_free(grey) for grey in greys]) & (opaque | is_raw)
-    if not free.any():
+    return checked_grid(Grid(free[::-1], resolution, (x, y), yaw), path)
+
+
+def checked_grid(grid: Grid, path: str) -> Grid:
+    if not grid.free.any():
         raise SpecError(f"The map {path} has no free cell. Check negate, mode and free_thresh.")
-    grid = _shared(Grid(free[::-1], resolution, (x, y), yaw))
+    grid = _shared(grid)
     if len(grid.edges) > MAX_MAP_EDGES:
         raise SpecError(
             f"The free cells of {path} have {len(grid.edges):,} straight edges, and the limit is "

@@ -1,4 +1,4 @@
-"""Heat maps of a sweep: where it succeeds, and at what effort."""
+"""Heat maps or curves of a sweep: where it succeeds, and at what effort."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +16,7 @@ _SUCCESS = LinearSegmentedColormap.from_list("success", [style.VIOLATED, "#F5F0C
 
 
 def plot_sweep(table: Mapping[str, np.ndarray], x: str, y: str | None) -> Figure:
-    """A cell shows the share of its rollouts that succeed, and the mean effort of those."""
+    """A cell, or with no `y` a point, shows its share of successes and their mean effort."""
     satisfied, effort = table["satisfied"], table["effort"]
     points = np.array([table[x], table[y] if y else np.zeros(len(satisfied))], float)
     shown = (abs(points) < 1e300).all(axis=0)
@@ -32,27 +32,39 @@ def plot_sweep(table: Mapping[str, np.ndarray], x: str, y: str | None) -> Figure
         share = 100 * successes / total(np.ones(len(satisfied)))
         mean = total(np.where(satisfied, effort, 0)) / successes
 
-    figure = style.new_figure(10, 4.4 if y else 2.4)
+    figure = style.new_figure(10, 4.4 if y else 3.4)
     figure.suptitle(f"{satisfied.sum():,} of {len(satisfied):,} rollouts satisfied")
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    panels = figure.subplots(1, 2, sharex=True, sharey=bool(y))
     maps: list[tuple[str, np.ndarray, dict[str, Any]]] = [
         ("satisfied (%)", share, {"cmap": _SUCCESS, "vmin": 0, "vmax": 100}),
         ("mean effort where satisfied", mean, {"cmap": "viridis"}),
     ]
     for panel, (title, cells, colours) in zip(panels, maps, strict=True):
-        mesh = panel.pcolormesh(*edges, np.ma.masked_invalid(cells), rasterized=True, **colours)
-        figure.colorbar(mesh, ax=panel, label=title)
-        style.style_axes(panel, x, y if y and panel is panels[0] else "")
-        panel.grid(False)
-        panel.set_facecolor("#EEEEEE")
+        if y:
+            mesh = panel.pcolormesh(*edges, np.ma.masked_invalid(cells), rasterized=True, **colours)
+            figure.colorbar(mesh, ax=panel, label=title)
+            style.style_axes(panel, x, y if panel is panels[0] else "")
+            panel.grid(False)
+            panel.set_facecolor("#EEEEEE")
+        else:
+            panel.plot(_centres(distinct[0], edges[0]), cells[0], ".-", color=style.BLUE)
+            style.style_axes(panel, x, title)
     # The second panel shares these ticks.
     style.plain_ticks(panels[0], "xy", 6)
-    for side, values in zip((panels[0].xaxis, panels[0].yaxis), distinct, strict=True):
+    for side, values in zip(
+        (panels[0].xaxis, panels[0].yaxis), distinct[: 1 + bool(y)], strict=False
+    ):
         if len(values) <= _MOST_TICKS:
             side.set_ticks(values, [f"{value:.10g}" for value in values])
     if y is None:
-        panels[0].set_yticks([])
+        panels[0].set_ylim(-4, 104)
     return figure
+
+
+def _centres(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """A grid's own values, which need not be evenly spaced, or the middles of the bins."""
+    is_grid = len(values) and np.array_equal(edges, _round(values))
+    return values if is_grid else (edges[1:] + edges[:-1]) / 2
 
 
 def _edges(distinct: list[np.ndarray], rows: int) -> list[np.ndarray]:

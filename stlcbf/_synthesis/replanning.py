@@ -48,12 +48,7 @@ def settings_from(
     sure, doubtful = _pasts(design, memory, history, first, stop)
     rest = remainder(mission, sure, False, settings.is_endless)
     loose = remainder(necessary, doubtful, True, settings.is_endless)
-
-    # The mission keeps its length, whichever subtasks are over.
-    whole = n.Always(n.Interval(0.0, rest.steps * settings.dt), n.Truth(True))
-    formula = all_of([*(s.formula for s in rest.subtasks), *[whole] * (not settings.is_endless)])
-    changes: dict[str, Any] = {"order": (), "guide": None, "focus": None, "earlier": None}
-    changes |= {"grace": 0.0, "seeks_margin": False}
+    changes: dict[str, Any] = {}
     if isinstance(certificate, Funnel | Team):
         changes |= _from_funnel(certificate, int(progress.clock) + now - due, x, 2 * mission.steps)
     else:
@@ -64,16 +59,22 @@ def settings_from(
     if settings.delay:
         changes["under_way"] = tuple(map(tuple, design.engine.ticks(memory).under_way.tolist()))
     return replace(
-        settings,
-        spec=formula,
-        formula=formula,
+        continued(settings, rest, loose, x),
         written=later(settings.written, sure.now * settings.dt),
-        x0=x[None].copy(),
-        horizon=math.inf if settings.is_endless else None,
         start_time=settings.start_time + now * settings.dt,
-        rest=(rest, loose),
         **changes,
     )
+
+
+def continued(settings: Settings, rest: Mission, loose: Mission, x: np.ndarray) -> Settings:
+    """With what is left in place of the spec, and nothing that was meant for the first search."""
+    # The mission keeps its length, whichever subtasks are over.
+    whole = n.Always(n.Interval(0.0, rest.steps * settings.dt), n.Truth(True))
+    formula = all_of([*(s.formula for s in rest.subtasks), *[whole] * (not settings.is_endless)])
+    changes: dict[str, Any] = {"order": (), "guide": None, "focus": None, "earlier": None}
+    changes |= {"grace": 0.0, "seeks_margin": False, "spec": formula, "formula": formula}
+    horizon = math.inf if settings.is_endless else None
+    return replace(settings, x0=x[None].copy(), horizon=horizon, rest=(rest, loose), **changes)
 
 
 def _taken(proposal: Proposal, mission: Mission) -> set[Goal]:

@@ -163,7 +163,7 @@ class Settings:
 
     @property
     def tuning(self) -> Tuning:
-        softness = 1 / (1 + self.relax) if self.relax else 0.0
+        softness = max(1 / (1 + self.relax), 1e-30) if self.relax else 0.0  # not 0 in float32
         approach = 1.0 if self.alpha is None else self.decay(self.alpha)
         allowances = self.delay / self.dt, self.robot.limits.early / self.dt
         law = self.decay(self.alpha), self.policy == "efficient", softness, approach

@@ -7,6 +7,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from hypothesis import strategies as st
 
 from stlcbf._errors import SpecError
 from stlcbf._syntax.nodes import look_ahead
@@ -15,11 +16,6 @@ from stlcbf.testing._models import random_flight
 from stlcbf.testing._shapes import Frame, Points
 from stlcbf.testing._subtasks import SUBTASKS, SpecDraft
 from stlcbf.testing._tours import random_tour
-
-try:  # the package imports this module first
-    from hypothesis import strategies as st
-except ImportError as error:
-    raise ImportError("stlcbf.testing needs Hypothesis: pip install hypothesis") from error
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,14 +2,13 @@ import io
 import os
 import subprocess
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 
-from stlcbf import Infeasible
+from stlcbf import Infeasible, __version__
 from stlcbf._cli import check, main
 from stlcbf._cli.cache import enable_compilation_cache
 
@@ -23,7 +22,7 @@ def fail_with(monkeypatch, error):
 
 def test_version(cli):
     result = cli("--version")
-    assert (result.status, result.out) == (0, f"stlcbf {version('stlcbf')}\n")
+    assert (result.status, result.out) == (0, f"stlcbf {__version__}\n")
 
 
 def test_help_imports_nothing_heavy():

@@ -92,4 +92,4 @@ def test_bad_arguments_are_named(arguments):
 def test_a_missing_hypothesis_says_how_to_get_it():
     script = "import sys; sys.modules['hypothesis'] = None; import stlcbf.testing"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "pip install hypothesis" in done.stderr
+    assert "stlcbf[testing], or: pip install hypothesis" in done.stderr
