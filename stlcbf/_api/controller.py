@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -174,6 +175,20 @@ class Controller:
     def save(self, path: FilePath) -> None:
         """Write the problem and its certificates to one file, from which `load` needs no search."""
         write_sealed(_path(path), content_of(self._design))
+
+    def export_c(
+        self, folder: FilePath, *, prefix: str = "controller", dtype: Any = "float64"
+    ) -> tuple[Path, Path]:
+        """Write `init` and `step` as C99, and return the paths of the source and the header.
+
+        Args:
+            folder: where to write them; it is made if need be.
+            prefix: the name of both files, and the start of each name in the header.
+            dtype: "float64" for C's double, or "float32" for its float.
+        """
+        from stlcbf._export.c_files import write_c
+
+        return write_c(self._design, folder, prefix, dtype)
 
     def __repr__(self) -> str:
         settings, count = self._design.settings, len(self._design.proposals)

@@ -39,6 +39,15 @@ def _run(parser: ArgumentParser) -> None:
     add("--save", metavar="FILE", help="save the controller, to be loaded without a search")
 
 
+def _export(parser: ArgumentParser) -> None:
+    _problem(parser)
+    add = parser.add_argument
+    add("--c", metavar="FOLDER", required=True, help="where to write the source and the header")
+    about = "names the files, and starts the names in them (default: controller)"
+    add("--prefix", metavar="NAME", default="controller", help=about)
+    add("--float", action="store_true", help="compute in float, not in double")
+
+
 def _sweep(parser: ArgumentParser) -> None:
     _problem(parser)
     add = parser.add_argument
@@ -112,6 +121,7 @@ COMMANDS = {
         _sweep,
         "Run a problem from many starts, under gusts and over grids, and judge every path.",
     ),
+    "export": (_export, "Write a problem's controller, or a saved one, as C99."),
     "check": (_check, "Check a recorded trace against a spec, and say when and where it failed."),
 }
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import stlcbf
 from stlcbf._synthesis.synthesis import Synthesis
 
 PROBLEM = """
@@ -40,6 +41,16 @@ def test_a_saved_file_of_any_name_gives_the_same_answers_without_a_search(cli, m
     assert "it differs in saved controller." in other.err
 
 
+def test_export_writes_the_same_c_from_a_problem_and_from_its_saved_file(cli):
+    stlcbf.load("p.toml").save("saved")
+    for name in "p.toml", "saved":
+        result = cli("export", name, "--c", f"{name}.c", "--prefix", "rover", "--float")
+        assert result.out.split() == [str(Path(f"{name}.c", f"rover.{end}")) for end in "ch"]
+    assert Path("p.toml.c/rover.c").read_text() == Path("saved.c/rover.c").read_text()
+    assert "int rover_step(rover_state *" in (header := Path("saved.c/rover.h").read_text())
+    assert "const float *" in header
+
+
 def test_define_outranks_the_file(cli):
     run = cli("run", "p.toml", "--define", "far=-5", "--json").json
     assert run["effort"] == pytest.approx(4**2 / 8, rel=0.01)
@@ -65,6 +76,8 @@ def test_a_sweep_resumes_only_with_the_same_definitions(cli):
         ("run p.toml --save no/such", "there is no folder"),
         ("run cut --define far=1", "Give --define with the problem file"),
         ("explain cut --policy lazy", "Give --policy with the problem file"),
+        ("export p.toml", "required: --c"),
+        ("export p.toml --c out --prefix 1st", "prefix"),
         ("sweep cut", "is cut short"),
     ],
 )
