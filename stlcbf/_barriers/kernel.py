@@ -81,7 +81,7 @@ class Kernel:
     shapes: Any
     inputs: int
     pushed: int  # how many entries a push has
-    solver: str
+    solver: str | None  # with none, a wish that needs correcting loses the certificate
     slots: int  # of a simulated actuator; 0 for an ideal robot
     batch_axis: str | None = None
     in_loops: bool = False

@@ -4,7 +4,7 @@ They pass few arrays, since each one costs microseconds.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -25,7 +25,7 @@ class Compiled(NamedTuple):
     # (plans, [memory, ticks, x, nominal]) -> [memory, ticks, u, readings]
     step: Callable[[Array, Array], Array]
     timed_step: Callable[[Array, Array], Array]  # the same, with the time after the nominal
-    # (plans, x0, pushes, flaws, steps) -> rows of [x, u, readings, status]
+    # (memory, plans, x0, pushes, flaws, steps) -> rows of [x, u, readings, status]
     rollout: Callable[..., Array]
 
 
@@ -47,14 +47,15 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
     def packed_timed_step(plans: Array, arguments: Array) -> Array:
         return packed_step(plans, arguments, is_timed=True)
 
-    def packed_rollout(*arguments: Array) -> Array:
-        return jnp.column_stack(jax.tree.leaves(loop.rollout(kernel, *arguments)))
+    def packed_rollout(memory: Array, *arguments: Any) -> Array:
+        path = partial(loop.rollout, memory=kernel.memory(memory))(kernel, *arguments)
+        return jnp.column_stack(jax.tree.leaves(path))
 
     if traced or not _is_plain_arithmetic(kernel):
         functions: Any = packed_init, packed_step, packed_timed_step, packed_rollout
         return Compiled._make(map(jax.jit, functions))
     return Compiled(
-        as_one_kernel(packed_init),
+        as_one_kernel(packed_init, runs_once=True),
         as_one_kernel(packed_step, inline=True),
         as_one_kernel(packed_timed_step, inline=True),
         as_one_kernel(packed_rollout),
@@ -63,5 +64,5 @@ def compiled(kernel: Kernel, traced: bool) -> Compiled:
 
 def _is_plain_arithmetic(kernel: Kernel) -> bool:
     """Whether the hints apply. A user's model, jaxopt or a team needs more than they allow."""
-    is_simple = kernel.solver == "exact" and not isinstance(kernel.shapes, TeamTables)
+    is_simple = kernel.solver != "jaxopt" and not isinstance(kernel.shapes, TeamTables)
     return hints_apply() and is_simple and kernel.dynamics in (None, *BUILT_IN.values())

@@ -18,10 +18,13 @@ def hints_apply() -> bool:
     return jax.default_backend() == "cpu" and _TESTED[0] <= jax.__version_info__[:2] <= _TESTED[1]
 
 
-def as_one_kernel(function: Callable[..., Array], inline: bool = False) -> Callable[..., Array]:
+def as_one_kernel(
+    function: Callable[..., Array], inline: bool = False, runs_once: bool = False
+) -> Callable[..., Array]:
     """Jit a function of plain arithmetic whole, rather than as hundreds of scheduled parts.
 
     With `inline` it also runs on the caller's thread. If XLA cannot do that, it is jitted as usual.
+    If it `runs_once` in a mission, its machine code is not optimised, which halves the compiling.
     """
     from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -33,7 +36,8 @@ def as_one_kernel(function: Callable[..., Array], inline: bool = False) -> Calla
 
     # These passes would nest or split the kernel, and XLA can emit neither.
     passes = "small-while-loop-hoisting,cpu-parallel-task-assigner"
-    chosen = jax.jit(whole, compiler_options={"xla_disable_hlo_passes": passes})
+    level = {"xla_backend_optimization_level": 0} if runs_once else {}
+    chosen = jax.jit(whole, compiler_options={"xla_disable_hlo_passes": passes, **level})
 
     def call(*arguments: Array) -> Array:
         nonlocal chosen

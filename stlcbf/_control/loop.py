@@ -1,6 +1,7 @@
 """The closed loop: choosing a plan, the robot's motion, and a whole run as one scan."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -28,6 +29,8 @@ class Trajectory(NamedTuple):
 
 def init(kernel: Kernel, plans: Array, x: Array) -> Any:
     """The memory for the cheapest of the packed plans (P, size) that is certified from x."""
+    if len(plans) == 1:  # which is traced in half the time
+        return kernel.kind.begin(kernel, kernel.tables(plans[0]), x)[0]
     begin = kernel.each(lambda plan: kernel.kind.begin(kernel, kernel.tables(plan), x))
     memories, efforts = begin(plans)
     best = efforts.argmin()
@@ -58,9 +61,10 @@ def closed(
     return after, Trajectory(x, u, readings, memory.status)
 
 
-def at_start(kernel: Kernel, plans: Array, x: Array) -> Loop:
+def at_start(kernel: Kernel, plans: Array, x: Array, memory: Any = None) -> Loop:
     idle = jnp.zeros((kernel.slots, kernel.inputs), x.dtype)
-    return Loop(init(kernel, plans, x), x, Actuator(idle, idle[0]) if kernel.slots else None)
+    memory = memory or init(kernel, plans, x)
+    return Loop(memory, x, Actuator(idle, idle[0]) if kernel.slots else None)
 
 
 def rollout(
@@ -71,9 +75,10 @@ def rollout(
     flaws: Flaws | None,
     steps: Array | None,
     nominal: Callable[[Array, Array], Array] | None = None,
+    memory: Any = None,
 ) -> Trajectory:
     """The closed loop as one scan over `pushes`. Rows past `steps`, if given, are padding."""
-    start = at_start(kernel, plans, x0)
+    start = at_start(kernel, plans, x0, memory)
     tables = tables_for(kernel, plans, start.memory)
 
     def advance(loop: Loop, sample: Array) -> tuple[Loop, Trajectory]:
@@ -81,13 +86,14 @@ def rollout(
         wish = (lambda x: nominal(x, sample.astype(x.dtype))) if nominal else None
         return closed(kernel, tables, loop, pushes[sample], own, wish)
 
-    samples = jnp.arange(len(pushes))
     if steps is None:
-        return jax.lax.scan(advance, start, samples)[1]
-    shapes = jax.eval_shape(advance, start, samples[0])[1]
-    padding = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+        return jax.lax.scan(advance, start, jnp.arange(len(pushes)))[1]
 
-    def unless_over(loop: Loop, sample: Array) -> tuple[Loop, Trajectory]:
-        return jax.lax.cond(sample <= steps, advance, lambda same, _: (same, padding), loop, sample)
+    def record(sample: Array, carry: tuple[Loop, Trajectory]) -> tuple[Loop, Trajectory]:
+        loop, row = advance(carry[0], sample)
+        write = partial(jax.lax.dynamic_update_index_in_dim, index=sample, axis=0)
+        return loop, jax.tree.map(write, carry[1], row)
 
-    return jax.lax.scan(unless_over, start, samples)[1]
+    x, u = (jnp.zeros((len(pushes), size), x0.dtype) for size in (len(x0), kernel.inputs))
+    blank = Trajectory(x, u, Readings(x[:, 0], x[:, 0]), x[:, 0])
+    return jax.lax.fori_loop(0, steps.astype(int) + 1, record, (start, blank))[1]

@@ -1,6 +1,7 @@
 """Closing the loop on the model: one compiled scan, or a Python loop round a Python nominal."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -8,12 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._arguments import floats
-from stlcbf._barriers.kernel import Readings
+from stlcbf._barriers.kernel import Kernel, Readings
+from stlcbf._control.compiled import compiled
 from stlcbf._control.engine import Engine
 from stlcbf._control.flaws import Actuator, Flaws, flaws, gusts, measured, scaled
 from stlcbf._control.loop import Trajectory, rollout
 from stlcbf._errors import SpecError
 from stlcbf._numerics import Array, is_traced, namespace, precision
+from stlcbf._status import Status
 
 Nominal = Callable[[Array, Any], Array]
 
@@ -119,14 +122,31 @@ def _drawn(draw: Any, engine: Engine, seed: Any) -> Any:
 def _compiled_scan(
     engine: Engine, x0: np.ndarray, pushes: np.ndarray, drawn: Flaws | None
 ) -> Trajectory:
-    steps = engine.steps
+    steps, memory = engine.steps, engine.init(x0)
     padded = np.zeros((_scan_length(steps), pushes.shape[1]))
     padded[:steps] = pushes
-    with precision():
-        rows = engine.compiled.rollout(engine.plans, x0, padded, drawn, np.float64(steps))
-    rows = np.asarray(rows)
-    x, u, rest = (part.copy() for part in np.split(rows[: steps + 1], [len(x0), -3], axis=1))
-    return Trajectory(x, u, Readings(rest[:, 0], rest[:, 1]), rest[:, 2])
+
+    def scanned(kernel: Kernel) -> Trajectory:
+        run = compiled(kernel, False).rollout
+        with precision():
+            rows = run(memory, engine.plans, x0, padded, drawn, np.float64(steps))
+        rows = np.asarray(rows)[: steps + 1]
+        x, u, rest = (part.copy() for part in np.split(rows, [len(x0), -3], axis=1))
+        return Trajectory(x, u, Readings(rest[:, 0], rest[:, 1]), rest[:, 2])
+
+    # The QP is most of what there is to compile, and a robot that keeps to its plan needs none.
+    if drawn is None and not pushes.any() and any(_is_planned(t, x0) for t in engine.tables):
+        path = scanned(replace(engine.kernel, solver=None))
+        if path.status[-1] == Status.OK:
+            return path
+    return scanned(engine.kernel)
+
+
+def _is_planned(tables: Any, x0: np.ndarray) -> bool:
+    """Whether the policy means to follow this plan as it is."""
+    tuning = tables.tuning
+    may_deviate = tuning.decay < 1 or tuning.softness or tuning.is_endless
+    return tuning.scheduled and not may_deviate and np.array_equal(tables.start, x0)
 
 
 def _traced_scan(

@@ -34,8 +34,12 @@ def step(
     if tick is not None:
         memory = kernel.kind.wind(kernel, tables, memory, tick.skipped)
     now = kernel.kind.situate(kernel, tables, memory, x, nominal, has_nominal, tick and tick.phase)
-    command = kernel.when(~now.passes(), lambda: _corrected(kernel, now), now.wish)
-    u, after, is_kept = now.outcome(command)
+    if kernel.solver:
+        command = kernel.when(~now.passes(), lambda: _corrected(kernel, now), now.wish)
+        u, after, is_kept = now.outcome(command)
+    else:
+        u, after, is_kept = now.outcome(now.wish)
+        is_kept &= now.passes()
 
     # A state that cannot be read teaches nothing, and with no plan the robot is kept still.
     is_idle = memory.status == Status.NO_PLAN.value
@@ -60,6 +64,7 @@ def tamed(nominal: Array) -> tuple[Array, Array]:
 
 
 def _corrected(kernel: Kernel, now: Any) -> Any:
+    assert kernel.solver
     program = now.program()
     furthest = float(jnp.finfo(program.target.dtype).eps) ** -0.3
     target = program.target * (furthest / jnp.maximum(norm(program.target), furthest))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stlcbf import Status
+from stlcbf._control import simulation
 
 
 def statuses(controller, pushes):
@@ -99,3 +100,15 @@ def test_float32_says_when_it_cannot_resolve_map_coordinates(plane):
     x = jnp.array([500000.0, 0.0])
     _, state = jax.jit(lambda x: controller.step(controller.init(x), x))(x)
     assert state.status is Status.IMPRECISE
+
+
+@pytest.mark.parametrize("policy", ["efficient", "lazy"])
+def test_a_run_is_the_same_whether_or_not_it_is_first_tried_without_the_qp(
+    plane, monkeypatch, policy
+):
+    controller, runs = plane("F[0,9] A", policy=policy), []
+    for is_tried in True, False:
+        monkeypatch.setattr(simulation, "_is_planned", lambda *_, answer=is_tried: answer)
+        runs.append(controller.simulate())
+    assert runs[0].status is runs[1].status is Status.OK
+    np.testing.assert_allclose(runs[0].x, runs[1].x, atol=1e-12)
