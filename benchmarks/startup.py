@@ -1,8 +1,9 @@
-"""The time of a fresh process: importing, asking for help, and running the case study.
+"""The time of a fresh process: importing, asking for help, and a first run.
 
-Each figure is the median wall time of three processes, also given as a multiple of `import jax`.
-The compilation cache is a temporary folder: a new one for each empty run, and then the last of
-those for the filled runs. `stlcbf run` exits with 0 only if the exact monitor accepts its path.
+Each figure is the median wall time of several rounds, in each of which every process runs once. Its
+ratio is the median of those to that round's floor: a process that imports JAX and SymPy and jits
+`x + 1`. The compilation cache is a new temporary folder for each, but for the run that is given the
+one just filled. `stlcbf run` exits with 0 only if the exact monitor accepts its path.
 """
 
 import os
@@ -10,39 +11,50 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.measure import require, timed
 from benchmarks.report import duration, table, times
 
-RUN = ["-m", "stlcbf", "run", "--example", "case_study"]
+ROUNDS = 5
+FLOOR = "JAX, SymPy and `jit(x + 1)`"
+FILLED = "The same, filled cache"
+CASE_STUDY = ["-m", "stlcbf", "run", "--example", "case_study"]
+FUNNEL = Path(__file__).parent / "problems" / "stlpy_reach_avoid.toml"
+PROCESSES = {
+    FLOOR: ["-c", "import jax, sympy; jax.jit(lambda x: x + 1)(1.0).block_until_ready()"],
+    "`stlcbf run`, the case study": CASE_STUDY,
+    FILLED: CASE_STUDY,
+    "`stlcbf run`, a funnel": ["-m", "stlcbf", "run", str(FUNNEL)],
+    "`stlcbf --help`": ["-m", "stlcbf", "--help"],
+    "`import stlcbf`": ["-c", "import stlcbf"],
+}
 
 
-def seconds(arguments: Sequence[str], caches: Sequence[Path]) -> float:
-    def launch(cache: Path) -> None:
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
-        subprocess.check_output([sys.executable, *arguments], env=environment)
-
-    return statistics.median(timed(launch, cache)[1] for cache in caches)
+def one_round() -> dict[str, float]:
+    seconds = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for name, arguments in PROCESSES.items():
+            if name != FILLED:
+                cache = tempfile.mkdtemp(dir=folder)
+            require(bool(os.listdir(cache)) == (name == FILLED), "a run fills the cache")
+            environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+            command = [sys.executable, *arguments]
+            seconds[name] = timed(subprocess.check_output, command, env=environment)[1]
+    return seconds
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        empty = [Path(folder, name) for name in "abc"]
-        filled = empty[-1:] * 3
-        figures = {"`stlcbf run`, empty cache": seconds(RUN, empty)}
-        require(any(filled[0].iterdir()), "a run fills the cache")
-        for name, arguments in {
-            "`stlcbf run`, filled cache": RUN,
-            "`stlcbf --help`": ["-m", "stlcbf", "--help"],
-            "`import stlcbf`": ["-c", "import stlcbf"],
-            "`import jax`": ["-c", "import jax"],
-            "Python alone": ["-c", "pass"],
-        }.items():
-            figures[name] = seconds(arguments, filled)
-    rows = ([name, duration(s), times(s / figures["`import jax`"])] for name, s in figures.items())
-    table(["Fresh process", "Time", "Over `import jax`"], rows)
+    rounds = [one_round() for _ in range(ROUNDS)]
+    rows = (
+        [
+            name,
+            duration(statistics.median(seconds[name] for seconds in rounds)),
+            times(statistics.median(seconds[name] / seconds[FLOOR] for seconds in rounds)),
+        ]
+        for name in PROCESSES
+    )
+    table(["Fresh process", "Time", "Over the floor"], rows)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """Parses the command line, calls a command, and turns its errors into messages and statuses."""
 
 import argparse
+import gc
 import sys
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 from typing import Any, NoReturn
 
 from stlcbf._cli.options import COMMANDS, chosen_problem
@@ -58,7 +60,19 @@ def _execute(words: list[str]) -> int:
         return 0
     if "problem" in arguments:  # before the slow imports, so that a faulty file is refused at once
         arguments.saved, arguments.keywords = chosen_problem(arguments)
-    return import_module(f"stlcbf._cli.{arguments.command}").execute(arguments)
+    return _imported(arguments.command).execute(arguments)
+
+
+def _imported(command: str) -> ModuleType:
+    """What JAX's import makes lasts, so the collector is spared it: now, later and at exit."""
+    if "jax" in sys.modules:  # the process is not the command's own
+        return import_module(f"stlcbf._cli.{command}")
+    gc.disable()
+    try:
+        return import_module(f"stlcbf._cli.{command}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _parser() -> argparse.ArgumentParser:

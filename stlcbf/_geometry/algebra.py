@@ -12,7 +12,6 @@ from sympy.polys.rings import ring
 from stlcbf._errors import Span, SpecError
 from stlcbf._geometry import forms
 from stlcbf._geometry.forms import Form
-from stlcbf._geometry.placing import footprint_form
 from stlcbf._geometry.quadrics import Polynomial, Rational, Unrecognised, degree, sublevel_set
 from stlcbf._limits import MAX_DNF_TERMS
 from stlcbf._syntax import nodes as n
@@ -50,11 +49,8 @@ class _Extreme:
 _Value = _Smooth | _Extreme
 
 
-@lru_cache(maxsize=4096)
-def exact_form(predicate: n.Predicate, variables: tuple[str, ...]) -> Form | None:
-    """The predicate's set, or None if it is not made of half-spaces, ellipsoids and floors."""
-    if isinstance(predicate.left, n.Depth):
-        return footprint_form(predicate.left, predicate.relation == ">=", variables)
+def expanded_form(predicate: n.Predicate, variables: tuple[str, ...]) -> Form | None:
+    """The predicate's set, or None if it is not made of half-spaces and ellipsoids."""
     expander = _Algebra(variables, predicate.span)
     try:
         left, right = predicate.left.constant, predicate.right.constant

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 _ROUNDING = 1e-13  # of the terms of a sum
 
@@ -15,6 +14,31 @@ class Solution(NamedTuple):
     point: np.ndarray | None
     floor: float
     multipliers: np.ndarray  # those of the equalities come first
+
+
+class _Columns(NamedTuple):
+    """What Clarabel reads of SciPy's CSC matrix, which takes as long to make as a small solve."""
+
+    shape: tuple[int, int]
+    indptr: list[int]
+    indices: list[int]
+    data: list[float]
+    has_canonical_format: bool = True
+
+    @staticmethod
+    def of(
+        shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray
+    ) -> "_Columns":
+        """Entries at the same place are added."""
+        height, width = shape
+        places = columns * height + rows
+        order = places.argsort(kind="stable")
+        places = places[order]
+        is_first = np.ones(len(places), bool)
+        is_first[1:] = places[1:] != places[:-1]
+        sums, places = np.add.reduceat(values[order], is_first.nonzero()[0]), places[is_first]
+        starts = places.searchsorted(height * np.arange(width + 1))
+        return _Columns(shape, starts.tolist(), (places % height).tolist(), sums.tolist())
 
 
 class ConeProgram:
@@ -51,26 +75,31 @@ class ConeProgram:
         It is worked out here from the solver's multipliers, so it holds however good they are. It
         is infinite if there is no such point.
         """
-        rows, columns, values, height = [], [], [], 0
+        entries, height = [], 0
         blocks = self._equal + self._linear + self._conic
         for block_columns, matrices, bounds in blocks:
-            block, row, column = np.nonzero(matrices)
-            rows.append(height + block * bounds.shape[1] + row)
-            columns.append(block_columns[block, column])
-            values.append(matrices[block, row, column])
+            stacked = matrices.reshape(bounds.size, -1)
+            row, column = used = stacked.nonzero()
+            entries.append(
+                (height + row, block_columns[row // bounds.shape[1], column], stacked[used])
+            )
             height += bounds.size
-        entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
         equalities = sum(values.size for _, _, values in self._equal)
         inequalities = height - equalities - sum(self._cone_sizes)
         cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(inequalities)]
         cones += [clarabel.SecondOrderConeT(size) for size in self._cone_sizes]
-        matrix = sparse.csc_matrix(entries, shape=(height, self.size))
+        matrix = _Columns.of((height, self.size), rows, columns, values)
         bounds = np.concatenate([bounds.ravel() for _, _, bounds in blocks])
-        curved = sparse.diags(np.zeros(self.size) if squares is None else 2 * squares, format="csc")
-        solution = clarabel.DefaultSolver(curved, cost, matrix, bounds, cones, _settings()).solve()
+        curved = _Columns((self.size, self.size), [0] * (self.size + 1), [], [])
+        if squares is not None:
+            (diagonal,) = squares.nonzero()
+            curved = _Columns.of(curved.shape, diagonal, diagonal, 2 * squares[diagonal])
+        parts = curved, cost.tolist(), matrix, bounds.tolist(), cones
+        solution = clarabel.DefaultSolver(*parts, _settings()).solve()
 
         duals = self._in_dual_cones(np.array(solution.z), equalities)
-        pull = np.bincount(entries[1][1], entries[0] * duals[entries[1][0]], self.size)
+        pull = np.bincount(columns, values * duals[rows], self.size)
         value = -bounds @ duals - _ROUNDING * (np.abs(bounds) @ np.abs(duals))
         if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
             return Solution(

@@ -1,7 +1,7 @@
 """A bounded number of convex rooms that cover most of a floor, each well overlapping another."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, dijkstra
+import scipy
 
 from stlcbf._geometry.convex import ConvexSet
 from stlcbf._geometry.floor import Floor
@@ -35,7 +35,7 @@ def covering_rooms(floor: Floor, most: int, point: np.ndarray | None = None) -> 
 
     if point is None:
         deepest = np.argsort(-spare, kind="stable")[: (spare > 0).sum()]
-        parts = connected_components(graph, directed=False)[1]
+        parts = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
         roots = deepest[np.unique(parts[deepest], return_index=True)[1]]
     else:
         if not floor.excess(point) < 0:
@@ -48,7 +48,9 @@ def covering_rooms(floor: Floor, most: int, point: np.ndarray | None = None) -> 
         add(here, nodes[roots[0]] if len(roots) else here)
     if not len(roots):
         return rooms
-    costs, parents, _ = dijkstra(graph, indices=roots, min_only=True, return_predecessors=True)
+    costs, parents, _ = scipy.sparse.csgraph.dijkstra(
+        graph, indices=roots, min_only=True, return_predecessors=True
+    )
     wanted = costs < np.inf
     while len(rooms) < most and (wanted := wanted & (held <= 0)).any():
         chain = [int(np.where(wanted, spare, -np.inf).argmax())]

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from stlcbf._footprints.terrain import Terrain
 from stlcbf._geometry.floor import Floor
@@ -34,10 +34,12 @@ class Network(NamedTuple):
     lengths: np.ndarray
     widths: np.ndarray
 
-    def graph(self, is_open: np.ndarray, costs: np.ndarray) -> sparse.csr_matrix:
+    def graph(self, is_open: np.ndarray, costs: np.ndarray) -> "scipy.sparse.csr_matrix":
         count = len(self.nodes)
         firsts = np.searchsorted(self.tails[is_open], np.arange(count + 1, dtype=np.int32))
-        return sparse.csr_matrix((costs[is_open], self.heads[is_open], firsts), (count, count))
+        return scipy.sparse.csr_matrix(
+            (costs[is_open], self.heads[is_open], firsts), (count, count)
+        )
 
 
 def network_of(floor: Floor) -> Network:
@@ -49,9 +51,7 @@ def network_of(floor: Floor) -> Network:
 
 def index_of(points: np.ndarray) -> Any:
     """A tree to find the nearest of the points with."""
-    from scipy.spatial import KDTree  # few specs need it, and importing it adds a warning filter
-
-    return KDTree(points, balanced_tree=False)
+    return scipy.spatial.KDTree(points, balanced_tree=False)
 
 
 @lru_cache(maxsize=16)
@@ -74,7 +74,9 @@ def _network(terrain: Terrain, border: float) -> Network:
             nearest = index_of(lattice).query(nodes[own], count)[1]
             links.append(np.column_stack([own.repeat(count), nearest.ravel()]))
     ends = np.vstack(links).T
-    linked = sparse.csr_matrix((ends[0] != ends[1], tuple(ends)), shape=(len(nodes), len(nodes)))
+    linked = scipy.sparse.csr_matrix(
+        (ends[0] != ends[1], tuple(ends)), shape=(len(nodes), len(nodes))
+    )
     tails, heads = (linked + linked.T).nonzero()
     depths = gauge.depths(nodes)
     close = len(lattice) + np.flatnonzero(depths[len(lattice) :] < gauge.spacing)
@@ -118,15 +120,13 @@ def _lattice(gauge: _Gauge, centre: np.ndarray, half: float, finest: float) -> n
 
 def _ridge(gauge: _Gauge, centre: np.ndarray, half: float) -> tuple[np.ndarray, np.ndarray]:
     """The corners and sides of the marks' Voronoi diagram that lie in the terrain."""
-    from scipy.spatial import Delaunay
-
     marks = gauge.marks
     if len(marks) > 2 * _MOST_MARKS:
         marks = marks[_distinct(marks, gauge.spacing)[0]]
     sites = np.vstack([(marks - centre) / half, 8 * _QUARTERS])
     # Marks in rows are slow to triangulate, and give triangles with no area.
     sites += 1e-4 * gauge.spacing / half * np.random.default_rng(0).normal(size=sites.shape)
-    mesh = Delaunay(sites)
+    mesh = scipy.spatial.Delaunay(sites)
     first, second, third = (sites @ [1, 1j])[mesh.simplices].T
     a, b = second - first, third - first
     with np.errstate(all="ignore"):

@@ -6,13 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from stlcbf._geometry import forms
-from stlcbf._geometry.algebra import exact_form
 from stlcbf._geometry.bridges import bridges
 from stlcbf._geometry.convex import Box, ConvexSet
 from stlcbf._geometry.floor import Floor, joined
 from stlcbf._geometry.forms import Form, Room, Union
 from stlcbf._geometry.moving import lifted
+from stlcbf._geometry.placing import footprint_form
 from stlcbf._geometry.region import Clause, Region
+from stlcbf._geometry.standard import standard_form
 from stlcbf._passes.dnf import Term, dnf_factors
 from stlcbf._syntax import nodes as n
 
@@ -53,6 +54,18 @@ def recognised(place: n.Formula, variables: tuple[str, ...]) -> Form | None:
         return at_most
     at_least = _form(place, variables, lambda *_: forms.FALSE)
     return at_most if at_most == at_least else None
+
+
+@lru_cache(maxsize=4096)
+def exact_form(predicate: n.Predicate, variables: tuple[str, ...]) -> Form | None:
+    """The predicate's set, or None if it is not made of half-spaces, ellipsoids and floors."""
+    if isinstance(predicate.left, n.Depth):
+        return footprint_form(predicate.left, predicate.relation == ">=", variables)
+    if form := standard_form(predicate, variables):
+        return form
+    from stlcbf._geometry.algebra import expanded_form  # SymPy is slow to import
+
+    return expanded_form(predicate, variables)
 
 
 def _form(

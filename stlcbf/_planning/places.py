@@ -7,7 +7,7 @@ from itertools import combinations, compress
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from stlcbf._certificate.claims import holds_at
 from stlcbf._geometry.convex import ConvexSet, gap
@@ -257,7 +257,7 @@ class Places:
         for i, j in combinations(range(len(rooms)), 2):
             if labels[i] != labels[j] and self._gap(safe[i], safe[j]) == 0:
                 touching[i, j] = True
-                labels = connected_components(touching, directed=False)[1]
+                labels = scipy.sparse.csgraph.connected_components(touching, directed=False)[1]
         if len(rooms) > 1 and not labels.any():
             return [clause]
         return [Clause(tuple(compress(rooms, labels == label))) for label in np.unique(labels)]

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+import scipy
 
 from stlcbf._geometry.outline import turning_points
 from stlcbf._geometry.region import Clause
@@ -26,7 +25,7 @@ class Roadmap:
         self._meetings: dict[Clause, int] = {}
         self._passable: dict[Clause, Clause] = {}
         self._free: dict[Clause, np.ndarray] = {}
-        self._graphs: dict[tuple[Piece, ...], sparse.csr_matrix] = {}
+        self._graphs: dict[tuple[Piece, ...], scipy.sparse.csr_matrix] = {}
 
     def passable(self, clause: Clause) -> Clause:
         """The clause as a path must meet it, give or take the solver's accuracy."""
@@ -96,8 +95,12 @@ class Roadmap:
             lengths = np.linalg.norm(self.points[first] - self.points[second], axis=1)
             # A turn costs a little, which also keeps an edge of no length in the graph.
             weights = lengths + 1e-3 * self.places.problem.envelope.stride
-            self._graphs[kept] = sparse.csr_matrix((weights, (first, second)), shape=free.shape)
-        return dijkstra(self._graphs[kept], indices=sources, return_predecessors=True)
+            self._graphs[kept] = scipy.sparse.csr_matrix(
+                (weights, (first, second)), shape=free.shape
+            )
+        return scipy.sparse.csgraph.dijkstra(
+            self._graphs[kept], indices=sources, return_predecessors=True
+        )
 
     def _free_of(self, clause: Clause) -> np.ndarray:
         old = self._free.get(clause, np.zeros((0, 0), bool))

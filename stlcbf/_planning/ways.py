@@ -5,8 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+import scipy
 
 from stlcbf._geometry.convex import ConvexSet, intersection
 from stlcbf._geometry.floor import Floor, joined
@@ -105,7 +104,7 @@ class Ways:
         return usable
 
     @cached_property
-    def _graph(self) -> sparse.csr_matrix:
+    def _graph(self) -> "scipy.sparse.csr_matrix":
         nodes, _, tails, heads, lengths, widths = self.network
         is_open = (widths > self.floor.clearance) & self._usable[tails] & self._usable[heads]
         if self._others:
@@ -123,11 +122,13 @@ class Ways:
         if target not in self._fields:
             entries, count = self.floor.flat(self.entries(target)), len(self.network.nodes)
             owners, nodes, lengths = self._ramps(entries)
-            ramps = sparse.csr_matrix((lengths, (owners, nodes)), shape=(len(entries), count))
-            graph = sparse.vstack([self._graph, ramps], "csr")
+            ramps = scipy.sparse.csr_matrix((lengths, (owners, nodes)), shape=(len(entries), count))
+            graph = scipy.sparse.vstack([self._graph, ramps], "csr")
             graph.resize(graph.shape[0], graph.shape[0])
             sources = count + np.arange(len(entries))
-            found = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)
+            found = scipy.sparse.csgraph.dijkstra(
+                graph, indices=sources, min_only=True, return_predecessors=True
+            )
             self._fields[target] = found[:2]
         return self._fields[target]
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from stlcbf._arguments import floats
 from stlcbf._errors import Span, SpecError, did_you_mean
-from stlcbf._geometry.algebra import affine_form
 from stlcbf._robots.linear import Affine
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax.parser import parse_expression
@@ -106,6 +105,8 @@ def _row(expression: n.Expression, names: tuple[str, ...]) -> np.ndarray:
                 f"'{node.name}' is not in state, inputs or define.{did_you_mean(node.name, names)}",
                 node.span,
             )
+    from stlcbf._geometry.algebra import affine_form  # SymPy is slow to import
+
     if (row := affine_form(expression, names)) is not None:
         return row
     culprit: Any = expression

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
+import scipy
 
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_GROWTH, MAX_PACE
@@ -29,7 +29,7 @@ class Affine(NamedTuple):
         """Refuses a model whose step cannot be computed with."""
         with np.errstate(all="ignore"):
             is_calm = self.is_discrete or _pace(self.a) * dt <= MAX_PACE
-            step = self.a if self.is_discrete or not is_calm else expm(self.a * dt)
+            step = self.a if self.is_discrete or not is_calm else scipy.linalg.expm(self.a * dt)
         if not (is_calm and np.abs(step).max() <= MAX_GROWTH):
             raise SpecError(
                 f"The dynamics are too fast for dt = {dt:g}: a rate times dt may be {MAX_PACE:,}, "
@@ -147,7 +147,7 @@ class LinearPlant(Plant):
         rates = np.column_stack([a, b, c])
         if is_discrete:
             return share * rates + (1 - share) * np.eye(*rates.shape)
-        return expm(share * self.dt * np.pad(rates, ((0, b.shape[1] + 1), (0, 0))))[:n]
+        return scipy.linalg.expm(share * self.dt * np.pad(rates, ((0, b.shape[1] + 1), (0, 0))))[:n]
 
     def extents(
         self, start: np.ndarray, radius: float, steps: int
@@ -198,7 +198,7 @@ class LinearPlant(Plant):
             flows.append(flows[-1] @ one)
         exponentials, integrals = np.split(np.array(flows), 2, axis=2)
         # Within a part, a function leaves its own chord by h^2 / 8 times its second derivative.
-        growth = expm(np.abs(a) * h)
+        growth = scipy.linalg.expm(np.abs(a) * h)
         bend = (np.abs(a @ exponentials) @ growth).max(axis=0)
         slop = h**2 / 8 * bend @ np.abs(a)
         shares = np.arange(1, parts)[:, None, None] / parts
@@ -214,4 +214,6 @@ def _pace(a: np.ndarray) -> float:
 
 def _flow_over(a: np.ndarray, time: float) -> np.ndarray:
     """Its top half is `exp(a t)` beside the integral of that."""
-    return expm(time * np.block([[a, np.eye(len(a))], [np.zeros((len(a), 2 * len(a)))]]))
+    return scipy.linalg.expm(
+        time * np.block([[a, np.eye(len(a))], [np.zeros((len(a), 2 * len(a)))]])
+    )

@@ -105,12 +105,12 @@ def test_import_is_light_and_no_use_changes_global_state():
 import sys, warnings
 import stlcbf
 assert not {"jax", "sympy", "matplotlib", "numpy"} & set(sys.modules)
-import jax, scipy.sparse, sympy
+import jax
 filters = list(warnings.filters)
 assert all(getattr(stlcbf, name) for name in stlcbf.__all__)
 stlcbf.compile("F[0,1] x > 0.5", state=["x"], x0=[0], u_max=1, dt=0.1)
 assert not jax.config.jax_enable_x64 and warnings.filters == filters
-assert not {"jaxopt", "matplotlib"} & set(sys.modules)
+assert not {"jaxopt", "matplotlib", "scipy.sparse", "scipy.linalg", "sympy"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 

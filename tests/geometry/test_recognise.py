@@ -4,7 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stlcbf._errors import SpecError
+from stlcbf._geometry.algebra import expanded_form
+from stlcbf._geometry.forms import Face, Outside
 from stlcbf._geometry.recognise import region_of
+from stlcbf._geometry.standard import standard_form
 from stlcbf._passes.negation import push_negations
 from stlcbf._syntax.parser import parse
 
@@ -203,3 +206,33 @@ def test_an_exact_region_is_the_formula_up_to_its_boundary(formula):
     assert found.exact
     assert holds[excess < -1e-12].all()
     assert (excess[holds] <= 1e-12).all()
+
+
+@pytest.mark.parametrize("relation", ["<", "<=", ">", ">="])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y ? -0.3",
+        "(x - 0.1)^2 + (y + 7)^2 + z^2 ? 0.3^2",
+        "z^2 + (x - -2)^2 ? 0.7",
+        "norm(x - 1, y) ? 2.5",
+    ],
+)
+def test_what_is_read_off_the_text_is_what_the_algebra_finds(text, relation):
+    predicate, found = parse(text.replace("?", relation)), []
+    for read in standard_form, expanded_form:
+        ((option,),) = read(predicate, tuple("xyz"))
+        (atom,) = option.room if isinstance(option, Outside) else option
+        if not isinstance(atom, Face):
+            atom = pytest.approx([*atom.matrix.flat, *atom.centre, atom.radius], abs=2e-16)
+        found.append((type(option), atom))
+    (kind, atom), expanded = found
+    assert (kind, getattr(atom, "expected", atom)) == expanded
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["x == 1", "x^2 <= 1", "x^2 + (x - 1)^2 <= 4", "x^2 + y^2 < 0", "norm(x, y) >= -1"],
+)
+def test_what_only_looks_standard_is_left_to_the_algebra(text):
+    assert standard_form(parse(text), tuple("xy")) is None

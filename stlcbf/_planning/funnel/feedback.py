@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import LinAlgError, solve_discrete_are
+import scipy
 
 from stlcbf._certificate.funnel import Tube
 from stlcbf._planning.problem import NoPlan
@@ -37,7 +37,7 @@ def tube_of(plant: Plant, states: np.ndarray, inputs: np.ndarray, response: int,
         if np.isfinite(norms).all() and np.linalg.cond(costs).max() < 1e12:
             gains = authority[:, None] * gains / reach
             return Tube(plant, states, inputs, norms, gains, lap)
-    except LinAlgError:
+    except np.linalg.LinAlgError:
         pass
     raise NoPlan("the inputs cannot keep some part of the state from growing")
 
@@ -102,6 +102,6 @@ def _regulator(
 def _steady_cost(model: bytes, n: int) -> np.ndarray | None:
     """None if some part of the state neither settles by itself nor can be steered."""
     a, b = np.split(np.frombuffer(model).reshape(n, -1), [n], axis=1)
-    with suppress(LinAlgError, ValueError):
-        return solve_discrete_are(a, b, np.eye(n), np.eye(b.shape[1]))
+    with suppress(np.linalg.LinAlgError, ValueError):
+        return scipy.linalg.solve_discrete_are(a, b, np.eye(n), np.eye(b.shape[1]))
     return None
