@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import jax
@@ -15,6 +16,7 @@ T = TypeVar("T")
 _FILLS = {"offsets": "room", "radii": "room", "deadline": -1, "opens": np.inf}
 
 
+@lru_cache(maxsize=1024)
 def shaped(*shape: int) -> Array:
     return jax.ShapeDtypeStruct(shape, np.float64)
 
@@ -26,9 +28,15 @@ def round_up(count: int, smallest: int) -> int:
 
 def covering(trees: Iterable[T]) -> T:
     """The least shapes that hold each of the trees, which are of arrays or of shapes."""
-    return jax.tree.map(
-        lambda *leaves: shaped(*map(max, zip(*map(np.shape, leaves), strict=True))), *trees
-    )
+    return jax.tree.map(lambda *leaves: shaped(*_widest(map(_shape, leaves))), *trees)
+
+
+def _shape(leaf: Array) -> tuple[int, ...]:
+    return getattr(leaf, "shape", ())
+
+
+def _widest(shapes: Iterable[tuple[int, ...]]) -> Iterable[int]:
+    return map(max, zip(*set(shapes), strict=True))
 
 
 def padded(tree: T, shapes: T, room: float) -> T:
@@ -39,13 +47,16 @@ def stacked(trees: Sequence[T], least: T, room: float) -> T:
     """The trees along a new first axis, padded alike and to at least the shapes of `least`."""
 
     def stack(path: Any, like: Array, *leaves: Array) -> np.ndarray:
-        fill = _FILLS.get(path[-1].name, 0)
-        rows: Array = np.full((len(leaves), *like.shape), room if fill == "room" else fill, float)
+        shapes = list(map(_shape, leaves))
+        if set(shapes) == {_shape(like)}:
+            return np.array(leaves, float)
+        fill, shape = _FILLS.get(path[-1].name, 0), _widest([_shape(like), *shapes])
+        rows: Array = np.full((len(leaves), *shape), room if fill == "room" else fill, float)
         for row, leaf in enumerate(leaves):
-            rows[row, *map(slice, np.shape(leaf))] = leaf
+            rows[row, *map(slice, shapes[row])] = leaf
         return rows
 
-    return jax.tree.map_with_path(stack, covering([least, *trees]), *trees)
+    return jax.tree.map_with_path(stack, least, *trees)
 
 
 def pack(tree: Any, leading: int = 0) -> Array:

@@ -1,5 +1,6 @@
 """Claims that a convex set lies inside a place, and the check of one. It needs no solver."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -79,15 +80,15 @@ def entails(known: frozenset[n.Formula], place: n.Formula) -> bool:
     if isinstance(place, n.And | n.Or) and not isinstance(place, n.Inset):
         join = all if isinstance(place, n.And) else any
         return join(entails(known, operand) for operand in place.operands)
-    return place == n.Truth(True)
+    return isinstance(place, n.Truth) and place.value
 
 
 def _is_scaled(convex: ConvexSet) -> bool:
     """Whether no constraint changes faster than distance, so that a depth is a clearance."""
-    numbers = [convex.offsets, *(np.append(e.centre, e.radius) for e in convex.ellipsoids)]
+    numbers = [*convex.offsets.flat, *(x for e in convex.ellipsoids for x in (*e.centre, e.radius))]
     grams = (ellipsoid.matrix.T @ ellipsoid.matrix for ellipsoid in convex.ellipsoids)
     return bool(
-        np.isfinite(np.concatenate(numbers)).all()
+        all(map(math.isfinite, numbers))
         and np.all(np.abs((convex.normals**2).sum(axis=1) - 1) <= 1e-9)
         and all(
             np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[-1] <= 1 + 1e-9 for gram in grams

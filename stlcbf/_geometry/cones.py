@@ -6,6 +6,7 @@ import clarabel
 import numpy as np
 
 _ROUNDING = 1e-13  # of the terms of a sum
+_Status = clarabel.SolverStatus
 
 
 class Solution(NamedTuple):
@@ -68,12 +69,17 @@ class ConeProgram:
             self._cone_sizes += [shifts.shape[1]] * len(shifts)
 
     def minimise(
-        self, cost: np.ndarray, extent: np.ndarray | float = 1e3, squares: np.ndarray | None = None
+        self,
+        cost: np.ndarray,
+        extent: np.ndarray | float = 1e3,
+        squares: np.ndarray | None = None,
+        is_scaled: bool = False,
     ) -> Solution:
         """Minimise `cost @ v + squares @ v**2`. The floor is for `abs(v) <= extent`.
 
         It is worked out here from the solver's multipliers, so it holds however good they are. It
-        is infinite if there is no such point.
+        is infinite if there is no such point. A program that `is_scaled` to numbers near 1 is
+        first tried without the solver's costly care for those that are not.
         """
         entries, height = [], 0
         blocks = self._equal + self._linear + self._conic
@@ -88,7 +94,7 @@ class ConeProgram:
         equalities = sum(values.size for _, _, values in self._equal)
         inequalities = height - equalities - sum(self._cone_sizes)
         cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(inequalities)]
-        cones += [clarabel.SecondOrderConeT(size) for size in self._cone_sizes]
+        cones += map(clarabel.SecondOrderConeT, self._cone_sizes)
         matrix = _Columns.of((height, self.size), rows, columns, values)
         bounds = np.concatenate([bounds.ravel() for _, _, bounds in blocks])
         curved = _Columns((self.size, self.size), [0] * (self.size + 1), [], [])
@@ -96,27 +102,37 @@ class ConeProgram:
             (diagonal,) = squares.nonzero()
             curved = _Columns.of(curved.shape, diagonal, diagonal, 2 * squares[diagonal])
         parts = curved, cost.tolist(), matrix, bounds.tolist(), cones
-        solution = clarabel.DefaultSolver(*parts, _settings()).solve()
+        solution = _solved(parts, is_scaled)
 
         duals = self._in_dual_cones(np.array(solution.z), equalities)
         pull = np.bincount(columns, values * duals[rows], self.size)
         value = -bounds @ duals - _ROUNDING * (np.abs(bounds) @ np.abs(duals))
-        if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+        if solution.status in (_Status.Solved, _Status.AlmostSolved):
             return Solution(
-                np.array(solution.x), value - np.sum(extent * np.abs(cost + pull)), duals
+                np.array(solution.x), value - (extent * np.abs(cost + pull)).sum(), duals
             )
-        return Solution(None, np.inf if value > np.sum(extent * np.abs(pull)) else -np.inf, duals)
+        return Solution(None, np.inf if value > (extent * np.abs(pull)).sum() else -np.inf, duals)
 
     def _in_dual_cones(self, duals: np.ndarray, equalities: int) -> np.ndarray:
         """Multipliers that are valid, and as near to the given ones as is easy."""
         sizes = np.array(self._cone_sizes, int)
         first = len(duals) - sizes.sum()
         duals[equalities:first] = np.maximum(duals[equalities:first], 0)
-        heads = first + np.cumsum(sizes) - sizes
+        heads = first + sizes.cumsum() - sizes
         squares = duals**2
         squares[heads] = 0
         duals[heads] = np.maximum(duals[heads], np.sqrt(np.add.reduceat(squares, heads)))
         return duals
+
+
+def _solved(parts: tuple[object, ...], is_scaled: bool) -> "clarabel.DefaultSolution":
+    if is_scaled:
+        settings = _settings()
+        settings.equilibrate_enable = settings.iterative_refinement_enable = False
+        solution = clarabel.DefaultSolver(*parts, settings).solve()
+        if solution.status in (_Status.Solved, _Status.PrimalInfeasible):
+            return solution
+    return clarabel.DefaultSolver(*parts, _settings()).solve()
 
 
 def _settings() -> "clarabel.DefaultSettings":

@@ -4,6 +4,7 @@ Every constraint is scaled to change no faster than distance. Subtracting a leng
 bound therefore keeps at least that clearance from the boundary.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,11 @@ from stlcbf._geometry.cones import ConeProgram, Solution
 Box = tuple[tuple[float, ...], tuple[float, ...]]  # its lowest and its highest corner
 
 _ALIGNED = 1e-12
+
+
+def length_of(vectors: np.ndarray) -> np.ndarray:
+    """The norm over the last axis. On a few numbers, NumPy's own spends most on its options."""
+    return np.sqrt(np.add.reduce(vectors * vectors, -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,12 @@ class Ellipsoid:
         return bool(np.abs(gram - np.eye(len(gram))).max() < _ALIGNED)
 
     def excess(self, points: np.ndarray) -> np.ndarray:
-        return np.linalg.norm((points - self.centre) @ self.matrix.T, axis=-1) - self.radius
+        return length_of((points - self.centre) @ self.matrix.T) - self.radius
+
+    def eroded(self, clearance: float) -> "Ellipsoid":
+        shrunk = Ellipsoid(self.matrix, self.centre, self.radius - clearance)
+        vars(shrunk)["is_ball"] = self.is_ball
+        return shrunk
 
     def is_plainly_within(self, other: "Ellipsoid") -> bool:
         alike = (self.centre == other.centre).all() and (self.matrix == other.matrix).all()
@@ -109,7 +120,7 @@ class ConvexSet:
 
     def eroded(self, clearance: float) -> "ConvexSet":
         """A subset that keeps `clearance` from the boundary. A negative one gives a superset."""
-        shrunk = (Ellipsoid(e.matrix, e.centre, e.radius - clearance) for e in self.ellipsoids)
+        shrunk = (ellipsoid.eroded(clearance) for ellipsoid in self.ellipsoids)
         return ConvexSet(self.normals, self.offsets - clearance, tuple(shrunk))
 
     @property
@@ -126,6 +137,8 @@ class ConvexSet:
 
     def excess(self, points: np.ndarray) -> np.ndarray:
         """The worst constraint at points (..., n): at most 0 inside, or the distance outside."""
+        if not len(self.offsets) and len(self.ellipsoids) == 1:
+            return self.ellipsoids[0].excess(points)
         worst = (points @ self.normals.T - self.offsets).max(axis=-1, initial=-np.inf)
         for ellipsoid in self.ellipsoids:
             worst = np.maximum(worst, ellipsoid.excess(points))
@@ -133,8 +146,11 @@ class ConvexSet:
 
     def is_plainly_within(self, other: "ConvexSet") -> bool:
         """Whether each constraint of the other set is one of this set's, or a looser copy."""
-        parallel = (other.normals[:, None] == self.normals).all(axis=-1)
-        return (parallel & (self.offsets <= other.offsets[:, None])).any(axis=1).all() and all(
+        if len(other.offsets):
+            parallel = (other.normals[:, None] == self.normals).all(axis=-1)
+            if not (parallel & (self.offsets <= other.offsets[:, None])).any(axis=1).all():
+                return False
+        return all(
             any(own.is_plainly_within(ellipsoid) for own in self.ellipsoids)
             for ellipsoid in other.ellipsoids
         )
@@ -160,18 +176,6 @@ class ConvexSet:
                 enter = np.maximum(enter, np.where(hits, middle - half, 2.0))
                 leave = np.minimum(leave, np.where(hits, middle + half, 1.0))
         return enter, leave
-
-    def constrain(
-        self, program: ConeProgram, columns: np.ndarray, origin: np.ndarray, scale: float
-    ) -> None:
-        """Keep `origin + scale * v[columns[i]]` inside, for each row i of columns (B, n)."""
-        count, dimension = columns.shape
-        bounds = (self.offsets - self.normals @ origin) / scale
-        program.at_most(columns, _repeat(self.normals, count), _repeat(bounds, count))
-        for ellipsoid in self.ellipsoids:
-            matrix = np.vstack([np.zeros(dimension), ellipsoid.matrix])
-            shift = np.append(ellipsoid.radius, ellipsoid.matrix @ (origin - ellipsoid.centre))
-            program.in_cones(columns, _repeat(matrix, count), _repeat(shift / scale, count))
 
     def project(self, points: np.ndarray) -> np.ndarray:
         """The nearest points of the set to points (B, n); rows of NaN if it is empty."""
@@ -218,8 +222,12 @@ def gap(
 
     It is infinite only if one has no such point. `scale` says roughly how far apart they are.
     """
+    if first.is_ball and second.is_ball:
+        (one,), (another,) = first.ellipsoids, second.ellipsoids
+        distance = math.dist(one.centre, another.centre) - one.radius - another.radius
+        return max(0.0, distance) if min(one.radius, another.radius) >= 0 else np.inf
     for ball, other in ((first, second), (second, first)):
-        if ball.is_ball and (other.is_ball or other.as_box):
+        if ball.is_ball and other.as_box:
             centre, radius = ball.ellipsoids[0].centre, ball.ellipsoids[0].radius
             distance = float(np.linalg.norm(other.project(centre[None])[0] - centre))
             return np.inf if radius < 0 or np.isnan(distance) else max(0.0, distance - radius)
@@ -230,6 +238,27 @@ def gap(
     return max(0.0, scale * _closest(first, second, origin, scale, reach).floor)
 
 
+def keep_inside(
+    program: ConeProgram,
+    sets: list[ConvexSet],
+    columns: np.ndarray,
+    origin: np.ndarray,
+    scale: float,
+) -> None:
+    """Keep `origin + scale * v[columns[i]]` in `sets[i]`, for each row i of columns (B, n)."""
+    if faced := [i for i, convex in enumerate(sets) for _ in range(len(convex.offsets))]:
+        normals = np.concatenate([convex.normals for convex in sets])
+        offsets = np.concatenate([convex.offsets for convex in sets]) - normals @ origin
+        program.at_most(columns[faced], normals[:, None], offsets[:, None] / scale)
+    if rounded := [i for i, convex in enumerate(sets) for _ in convex.ellipsoids]:
+        ellipsoids = [ellipsoid for convex in sets for ellipsoid in convex.ellipsoids]
+        matrices = np.zeros((len(rounded), len(origin) + 1, len(origin)))
+        matrices[:, 1:] = [e.matrix for e in ellipsoids]
+        shifts = (matrices @ (origin - [e.centre for e in ellipsoids])[..., None])[..., 0]
+        shifts[:, 0] = [e.radius for e in ellipsoids]
+        program.in_cones(columns[rounded], matrices, shifts / scale)
+
+
 def _closest(
     first: ConvexSet, second: ConvexSet | None, origin: np.ndarray, scale: float, reach: float
 ) -> Solution:
@@ -238,12 +267,7 @@ def _closest(
     dimension, identity = first.dimension, np.eye(first.dimension + 1)
     program = ConeProgram(1 + len(sets) * dimension)
     columns = np.arange(program.size)[None]
-    for convex, own in zip(sets, np.split(columns[:, 1:], len(sets), axis=1), strict=True):
-        convex.constrain(program, own, origin, scale)
+    keep_inside(program, sets, columns[0, 1:].reshape(len(sets), -1), origin, scale)
     difference = np.hstack([identity, -identity[:, 1:]])[None, :, : program.size]
     program.in_cones(columns, difference, np.zeros((1, dimension + 1)))
     return program.minimise(np.eye(program.size)[0], 2 * reach / scale)
-
-
-def _repeat(array: np.ndarray, count: int) -> np.ndarray:
-    return array[None] if count == 1 else np.repeat(array[None], count, axis=0)

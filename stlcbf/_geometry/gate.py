@@ -1,5 +1,6 @@
 """Gates: boxes with rounded corners, whose distance the control step has in closed form."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.convex import ConvexSet, length_of
 
 _HALVINGS = 6
 _MOST_CORNERS = 8  # dimensions up to which corners are listed rather than bounded
@@ -40,9 +41,9 @@ class Gate:
             return Gate.ball(convex.ellipsoids[0].centre, convex.ellipsoids[0].radius)
         return Gate(*convex.as_box) if convex.as_box else None
 
-    @property
+    @cached_property
     def is_everything(self) -> bool:
-        return bool(np.isinf(self.low).all() and np.isinf(self.high).all())
+        return all(map(math.isinf, [*self.low.tolist(), *self.high.tolist()]))
 
     @cached_property
     def size(self) -> float:
@@ -52,7 +53,7 @@ class Gate:
     @cached_property
     def _hull(self) -> tuple[np.ndarray, float]:
         """Points and a radius whose convex hull covers a bounded gate."""
-        sides = [{low, high} for low, high in zip(self.low, self.high, strict=True)]
+        sides = [{*ends} for ends in zip(self.low.tolist(), self.high.tolist(), strict=True)]
         if sum(len(side) > 1 for side in sides) <= _MOST_CORNERS:
             return np.array(list(product(*sides))) @ self.axes, self.radius
         diagonal = float(np.linalg.norm(self.high - self.low))
@@ -61,7 +62,7 @@ class Gate:
     def excess(self, points: np.ndarray) -> np.ndarray:
         """The distance of points (..., n) outside the gate; at most 0 inside."""
         along = points @ self.axes.T
-        return np.linalg.norm(along - np.clip(along, self.low, self.high), axis=-1) - self.radius
+        return length_of(along - np.minimum(np.maximum(along, self.low), self.high)) - self.radius
 
     def distance_to(self, other: "Gate") -> float:
         """The ordered set distance: at least how far `other` is from the worst point of this."""
@@ -74,12 +75,13 @@ class Gate:
 
     def excess_in(self, convex: ConvexSet) -> float:
         """At least the largest excess of any point of the gate in the set."""
-        weights = convex.normals @ self.axes.T
-        ends = np.where(weights > 0, self.high, self.low)
-        # A side that is parallel up to rounding must not carry an infinite end into the sum.
-        ends = np.where(np.isinf(ends) & (np.abs(weights) < 1e-14), 0.0, ends)
-        faces = (weights * ends).sum(axis=1) + self.radius - convex.offsets
-        worst = float(faces.max(initial=-np.inf))
+        worst = -np.inf
+        if len(convex.offsets):
+            weights = convex.normals @ self.axes.T
+            ends = np.where(weights > 0, self.high, self.low)
+            # A side that is parallel up to rounding must not carry an infinite end into the sum.
+            ends = np.where(np.isinf(ends) & (np.abs(weights) < 1e-14), 0.0, ends)
+            worst = float(((weights * ends).sum(axis=1) + self.radius - convex.offsets).max())
         for ellipsoid in convex.ellipsoids:
             if self.size == np.inf:
                 return np.inf

@@ -86,6 +86,8 @@ class Region:
         return self.exact and not self.clauses
 
     def eroded(self, clearance: float) -> "Region":
+        if not clearance:
+            return self
         clauses = tuple(clause.eroded(clearance) for clause in self.clauses)
         return Region(self.convex.eroded(clearance), clauses, self.exact)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from stlcbf._errors import Span
 from stlcbf._syntax import nodes as n
-from stlcbf._syntax.walk import within_limits
+from stlcbf._syntax.walk import has_any, within_limits
 
 _PAIRS: list[tuple[Any, Any]] = [
     ("<", ">="),
@@ -26,6 +26,8 @@ def push_negations(formula: n.Formula) -> n.Formula:
     A negated predicate flips its relation, and a negated label `A` becomes `!A`. The two sides of
     `<->` are each needed twice; they are shared, and the size is checked as if they were not.
     """
+    if not has_any((n.Not, n.Implies, n.Iff, n.Xor, n.WeakUntil), formula):
+        return within_limits(formula, "<->, xor and W")
     # By identity, since equal nodes differ in their spans. Holding a node keeps its id unique.
     done: dict[tuple[int, bool], tuple[n.Formula, n.Formula]] = {}
 

@@ -33,7 +33,7 @@ class String(NamedTuple):
         if not windows:
             return self.effort
         end, _, latest = windows[-1]
-        last = self._replace(windows=windows[:-1]).through((end, latest, latest))
+        last = String(*self[:3], windows[:-1]).through((end, latest, latest))
         return last.effort + _effort(end - last.distance, latest - last.time)
 
 

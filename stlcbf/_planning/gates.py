@@ -35,18 +35,18 @@ class GateChooser:
         """The largest gates that cost no deadline anything, and keep the least-effort times."""
         travel = self.places.problem.envelope.travel
         gates: list[Gate] = []
-        later = math.inf
+        later, points = math.inf, list(map(Gate.ball, self.waypoints))
         for leg in reversed(range(len(deadlines))):
             deadline: float = deadlines[leg]
             options = self._options(leg)
             if gates:
-                deadline = min(deadline, later - travel(Gate.ball(self.waypoints[leg]), gates[0]))
+                deadline = min(deadline, later - travel(points[leg], gates[0]))
                 options = (gate for gate in options if later - travel(gate, gates[0]) >= deadline)
             gates.insert(0, next(options))
             later = deadline
         # Legs may end later than the schedule has it, so its own travel times are tested apart.
         times = [0, *self.arrivals]
-        for gap in self._with_travel(list(map(Gate.ball, self.waypoints))):
+        for gap in self._with_travel(points):
             if not gap.least <= times[gap.later] - times[gap.earlier] <= gap.most:
                 raise NoPlan("on whole samples, the way takes longer than its windows allow")
         return gates

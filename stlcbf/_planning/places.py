@@ -99,7 +99,11 @@ class Places:
     def holds_at_start(self, place: Formula) -> bool:
         if place not in self._at_start:
             problem = self.problem
-            holds = holds_at(place, problem.position, problem.terms, self.focus)
+            focus = None if problem.is_proof else self.focus
+            region = region_of(place, problem.terms.variables, focus)
+            # The monitor has to judge only near a boundary, or where the shape is not known.
+            is_far = region.is_convex and region.excess(problem.position) > problem.envelope.stride
+            holds = not is_far and holds_at(place, problem.position, problem.terms, self.focus)
             if not holds and problem.spread:
                 holds = bool(self.region(place).excess(problem.position) <= problem.envelope.leash)
             self._at_start[place] = holds

@@ -6,17 +6,19 @@ within its bound, and the times within their windows.
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from stlcbf._geometry.cones import ConeProgram
-from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.convex import ConvexSet, keep_inside
 from stlcbf._planning.places import Places
 from stlcbf._planning.route import Bound, Route, Stop, gaps_of
 from stlcbf._planning.time_bounds import Gap
 
 _OVERSPEED_PRICE = 300.0
+_DIFFERENCES = np.array([[-1.0, 1.0], [1.0, -1.0]])  # of two times, each way round
 
 
 class Solved(NamedTuple):
@@ -39,7 +41,7 @@ def schedule(
     still = np.array(
         [stops[i].instant or fixed.get(i, -1) == fixed.get(i - 1, -2) for i in range(1, count)]
     )
-    moving = np.flatnonzero(~still)
+    moving, resting = (~still).nonzero()[0], still.nonzero()[0].tolist()
     columns = np.arange(count * (dimension + 1)).reshape(count, dimension + 1)
     points, times = columns[:, :-1], columns[:, -1]
     efforts = columns.size + np.arange(len(moving))
@@ -47,47 +49,31 @@ def schedule(
     program = ConeProgram(columns.size + len(efforts) + len(excesses))
 
     _keep_in_sets(program, places, stops, points)
-    _keep_windows(program, stops, fixed, still, times, duration)
-    identity = np.eye(dimension)
-    resting = np.flatnonzero(still)
-    program.equal(
-        np.hstack([points[resting], points[resting + 1]]),
-        _each(np.hstack([identity, -identity]), len(resting)),
-        np.zeros((len(resting), dimension)),
-    )
-
-    if problem.lap:
-        ends = [_stop_at(stops, problem.mission.steps - back) for back in (problem.lap, 0)]
-        same = np.hstack([identity, -identity])
-        program.equal(points[ends].reshape(1, -1), same[None], np.zeros((1, dimension)))
-
-    # Columns of a leg: both points, both times, and its effort or its excess.
-    leg = np.column_stack([points[moving], points[moving + 1], times[moving], times[moving + 1]])
-    step = np.hstack([-identity, identity, np.zeros((dimension, 3))])
-    elapsed, own = np.zeros((2, 2 * dimension + 3))
-    elapsed[-3:-1], own[-1] = (-1, 1), 1
-    settle = problem.envelope.settle / duration
+    _keep_windows(program, stops, fixed, resting, times, duration)
     speed = problem.envelope.planned_pace * duration / length
-    program.in_cones(
-        np.column_stack([leg, efforts]),
-        _each(np.vstack([own + elapsed, own - elapsed, 2 * step]), len(moving)),
-        _each(np.array([-settle, settle, *np.zeros(dimension)]), len(moving)),
-    )
-    program.in_cones(
-        np.column_stack([leg, excesses if elastic else efforts]),
-        _each(np.vstack([elapsed + own * elastic, step / speed]), len(moving)),
-        _each(np.array([-settle, *np.zeros(dimension)]), len(moving)),
-    )
-    program.at_most(
-        excesses[:, None], -np.ones((len(excesses), 1, 1)), np.zeros((len(excesses), 1))
-    )
+    settle = problem.envelope.settle / duration
+    same, *cones = _rows_of_a_leg(dimension, speed, settle, elastic)
+    ends = [(index, index + 1) for index in resting]
+    if problem.lap:
+        steps = problem.mission.steps
+        ends.append((_stop_at(stops, steps - problem.lap), _stop_at(stops, steps)))
+    if ends:
+        pairs = points[ends, :].reshape(len(ends), -1)
+        program.equal(pairs, *(_each(part, len(ends)) for part in same))
+    for own, cone in zip((efforts, excesses if elastic else efforts), cones, strict=True):
+        leg = np.concatenate([columns[moving], columns[moving + 1], own[:, None]], axis=1)
+        program.in_cones(leg, *(_each(part, len(moving)) for part in cone))
+    if elastic:
+        program.at_most(
+            excesses[:, None], -np.ones((len(excesses), 1, 1)), np.zeros((len(excesses), 1))
+        )
 
     cost = np.zeros(program.size)
     cost[efforts], cost[excesses] = 1.0, _OVERSPEED_PRICE * speed**2
     # No route goes further than full speed takes it, nor costs more than that does.
     extent = np.full(program.size, 2 * speed * max(speed, 1))
     extent[points], extent[times] = speed + problem.envelope.leash / length, 1
-    found, floor, _ = program.minimise(cost, extent)
+    found, floor, _ = program.minimise(cost, extent, is_scaled=True)
     if found is None:
         return Solved(None, floor)
     route = Route(
@@ -100,6 +86,24 @@ def schedule(
     return Solved(route, floor * duration / speed**2)
 
 
+@lru_cache(maxsize=16)
+def _rows_of_a_leg(
+    dimension: int, speed: float, settle: float, elastic: bool
+) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+    """The matrix and the shift for having no length, for the effort, and for the speed.
+
+    The cones act on the first point and time, the second ones, and the effort or the excess.
+    """
+    axes, zero = np.eye(2 * dimension + 3), np.zeros(dimension)
+    change, own = axes[dimension + 1 : -1] - axes[: dimension + 1], axes[-1]
+    step, elapsed = change[:-1], change[-1]
+    return (
+        (np.hstack([np.eye(dimension), -np.eye(dimension)]), zero),
+        (np.vstack([own + elapsed, own - elapsed, 2 * step]), np.array([-settle, settle, *zero])),
+        (np.vstack([elapsed + own * elastic, step / speed]), np.array([-settle, *zero])),
+    )
+
+
 def _stop_at(stops: tuple[Stop, ...], sample: int) -> int:
     """The first stop that is fixed to a sample."""
     return next(i for i, stop in enumerate(stops) if Bound(0, sample, sample) in stop.bounds)
@@ -109,7 +113,6 @@ def _keep_in_sets(
     program: ConeProgram, places: Places, stops: tuple[Stop, ...], points: np.ndarray
 ) -> None:
     """Each waypoint lies in its target and in the cells on both sides of it."""
-    origin, length = places.problem.anchor, places.scale
     members: defaultdict[ConvexSet, set[int]] = defaultdict(set)
     sides: list[tuple[ConvexSet, int]] = []
     for index, stop in enumerate(stops):
@@ -118,21 +121,18 @@ def _keep_in_sets(
         for convex in stop.cell:
             members[convex].update((index - 1, index))
         sides += [(wall.side, end) for wall in stop.walls for end in (index - 1, index)]
-    places.start.safe.constrain(program, points[:1], origin, length)
-    for convex, indices in members.items():
-        if not convex.is_everything:
-            convex.eroded(places.depth).constrain(program, points[sorted(indices)], origin, length)
-    if sides:
-        normals = np.array([side.normals for side, _ in sides])
-        offsets = np.array([side.offsets for side, _ in sides]) - places.depth - normals @ origin
-        program.at_most(points[[index for _, index in sides]], normals, offsets / length)
+    pairs = [(convex, index) for convex, indices in members.items() for index in sorted(indices)]
+    sets = [places.start.safe, *(places.eroded(convex, places.depth) for convex, _ in pairs)]
+    sets += [side.eroded(places.depth) for side, _ in sides]
+    columns = points[[0, *(index for _, index in pairs + sides)]]
+    keep_inside(program, sets, columns, places.problem.anchor, places.scale)
 
 
 def _keep_windows(
     program: ConeProgram,
     stops: tuple[Stop, ...],
     fixed: Mapping[int, float],
-    still: np.ndarray,
+    resting: list[int],
     times: np.ndarray,
     duration: float,
 ) -> None:
@@ -140,17 +140,16 @@ def _keep_windows(
     values = np.array(list(fixed.values()))[:, None] / duration
     program.equal(times[known, None], np.ones((len(known), 1, 1)), values)
     gaps = [*gaps_of(stops), Gap(0, len(stops) - 1, 0, duration)]
-    gaps += [Gap(index, index + 1, 0, 0) for index in np.flatnonzero(still).tolist()]
-    table = np.array([gap for gap in gaps if gap.earlier not in fixed or gap.later not in fixed])
-    if len(table):
-        pairs = times[table[:, :2].astype(int)]
-        least, most = table[:, 2:].T / duration
-        exact = least == most
-        difference = np.array([[-1.0, 1.0], [1.0, -1.0]])
-        program.equal(pairs[exact], _each(difference[:1], exact.sum()), most[exact, None])
-        bounds = np.column_stack([most, -least])[~exact]
-        program.at_most(pairs[~exact], _each(difference, len(bounds)), bounds)
+    gaps += [Gap(index, index + 1, 0, 0) for index in resting]
+    gaps = [gap for gap in gaps if gap.earlier not in fixed or gap.later not in fixed]
+    exact = [(*gap[:2], gap.most) for gap in gaps if gap.least == gap.most]
+    loose = [(*gap[:2], gap.most, -gap.least) for gap in gaps if gap.least != gap.most]
+    for require, rows in (program.equal, exact), (program.at_most, loose):
+        if rows:
+            table = np.array(rows)
+            pairs, bounds = times[table[:, :2].astype(int)], table[:, 2:] / duration
+            require(pairs, _each(_DIFFERENCES[: bounds.shape[1]], len(rows)), bounds)
 
 
 def _each(array: np.ndarray, count: int) -> np.ndarray:
-    return np.repeat(array[None], count, axis=0)
+    return array[None].repeat(count, axis=0)

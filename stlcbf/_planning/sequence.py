@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -165,12 +165,25 @@ class Extender:
         stop = Stop(event, on_the_way, bounds, instant, stays, bool(opened))
         ends = event.kind in (Kind.VISIT, Kind.END)
         kept = tuple(k for k in parent.kept if not (ends and k.goal is event.goal)) + opened
-        child = replace(parent, stops=(*parent.stops, stop), pending=pending, kept=kept)
+        child = Sequence(
+            (*parent.stops, stop),
+            pending,
+            kept,
+            parent.start,
+            times,
+            parent.piece,
+            parent.located,
+            lengths,
+            parent.distance,
+            parent.rested,
+            parent.string,
+            parent.slack,
+        )
         earliest, latest = times.earliest(clock), times.latest(clock)
         if located:
             if event.piece is parent.piece:
                 child.rested -= times.most[-1][times.clocks.index(parent.located)]
-            child.piece, child.located, child.lengths = event.piece, clock, lengths
+            child.piece, child.located = event.piece, clock
             child.distance += distance
             window = (child.distance, earliest - child.rested, latest - child.rested)
             child.string = parent.string.through(window)

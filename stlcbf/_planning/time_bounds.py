@@ -42,9 +42,11 @@ class TimeBounds(NamedTuple):
         for a, row in enumerate(most):
             up = down = math.inf
             for b, bound in highs:
-                up = min(up, row[b] + bound)
+                if row[b] + bound < up:  # the search's innermost loop, where `min` costs double
+                    up = row[b] + bound
             for other_row, bound in lows:
-                down = min(down, other_row[a] - bound)
+                if other_row[a] - bound < down:
+                    down = other_row[a] - bound
             if up + down < -_SLACK:
                 return None
             ups.append(up)

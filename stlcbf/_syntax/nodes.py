@@ -40,15 +40,20 @@ class Node(_Record):
 
     def __post_init__(self) -> None:
         names: tuple[str, ...] = self.__match_args__  # all fields but the span and the label
-        term = type(self).__name__, *(getattr(self, name) for name in names)
-        flat = (part for value in term for part in (value if type(value) is tuple else [value]))
-        children = tuple(part for part in flat if isinstance(part, Formula | Expression))
+        term = type(self).__name__, *map(self.__getattribute__, names)
+        children, depth, size = [], 0, 1
+        is_temporal = isinstance(self, Temporal) or type(self) is Shifted
+        for value in term[1:]:
+            for part in value if type(value) is tuple else (value,):
+                if isinstance(part, (Expression, Formula)):
+                    children.append(part)
+                    depth, size = max(depth, part.depth), size + part.size
+                    is_temporal |= part.is_temporal
         vars(self).update(
-            children=children,
-            depth=1 + max((child.depth for child in children), default=0),
-            size=1 + sum(child.size for child in children),
-            is_temporal=isinstance(self, Temporal | Shifted)
-            or any(c.is_temporal for c in children),
+            children=tuple(children),
+            depth=depth + 1,
+            size=size,
+            is_temporal=is_temporal,
             term=term,
             _hash=hash(term),
         )

@@ -1,6 +1,6 @@
 """Ways to visit, rebuild and name the parts of a tree."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -25,7 +25,12 @@ def nodes(node: Node) -> Iterator[Node]:
 
 def has_footprint(node: Node) -> bool:
     """Whether it speaks of a polygon or a map."""
-    return Depth in _kinds(node)
+    return has_any([Depth], node)
+
+
+def has_any(kinds: Iterable[type], node: Node) -> bool:
+    """Whether it has a part of exactly one of these classes."""
+    return not _kinds(node).isdisjoint(kinds)
 
 
 def parts_of(kind: type[N], node: Node) -> list[N]:

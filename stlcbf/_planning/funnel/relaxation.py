@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stlcbf._geometry.cones import ConeProgram
-from stlcbf._geometry.convex import ConvexSet
+from stlcbf._geometry.convex import ConvexSet, keep_inside
 from stlcbf._geometry.recognise import region_of
 from stlcbf._mission.goals import Hold, Mission, Patrol, Visit
 from stlcbf._passes.sampling import sample_after, sample_before
@@ -94,15 +94,15 @@ class Relaxation:
             np.tile(matrix, (steps, 1, 1)),
             np.tile(-shift, (steps, 1)),
         )
-        ConvexSet.box(start, start).constrain(program, columns[:1, :n], start, scale)
+        keep_inside(program, [ConvexSet.box(start, start)], columns[:1, :n], start, scale)
         limits = ConvexSet.box(bounds.low / bounds.span, bounds.high / bounds.span)
         if bounds.radius < np.inf:  # it holds a ball of the longest span
             limits &= ConvexSet.ball(np.zeros(m), bounds.radius / bounds.span.min())
-        limits.constrain(program, columns[:, n:], np.zeros(m), 1.0)
+        keep_inside(program, [limits] * len(columns), columns[:, n:], np.zeros(m), 1.0)
         stays = [(v.last, v.first + v.dwell, v.convex) for v in visits]
         for first, last, convex in holds + stays:
             samples = columns[sample_after(first) : sample_before(min(last, steps)) + 1, :n]
-            convex.constrain(program, samples, start, scale)
+            keep_inside(program, [convex] * len(samples), samples, start, scale)
         for (first, last, _, convex, _), point in zip(visits, points, strict=True):
             sample = min(int((first + last) / 2), steps - 1)
             own, matrix, shift = near(sample, (first + last) / 2 - sample, point)
@@ -113,7 +113,7 @@ class Relaxation:
                 np.vstack([matrix, -matrix])[None],
                 np.append(way - shift, way + shift)[None],
             )
-            convex.constrain(program, point[None], start, scale)
+            keep_inside(program, [convex], point[None], start, scale)
         extent = np.full(program.size, (furthest.max() + rates.max()) / scale + 1e-9)
         extent[columns[:, n:]] = np.maximum(-bounds.low, bounds.high) / bounds.span
         return program.minimise(np.zeros(program.size), extent).floor == np.inf
