@@ -78,8 +78,10 @@ class Sweep:
                     + did_you_mean(str(name), table)
                 )
         varying = (name for name, v in table.items() if len(np.unique(v[np.isfinite(v)])) > 1)
-        others = (name for name in varying if name not in (x, y))
-        x = x or next(others, next(iter(table)))
+        # Seeds only repeat a row, so they are averaged over unless nothing else varies.
+        others = (n for n in varying if n not in (x, y) and (n != "seed" or self.seed is None))
+        is_seeded = self.seed is not None and y != "seed"
+        x = x or next(others, "seed" if is_seeded else next(iter(table)))
         return plot_sweep(columns, x, y or next(others, None))
 
     def __repr__(self) -> str:

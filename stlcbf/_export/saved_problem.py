@@ -76,8 +76,9 @@ def settings_in(
     if file["rest"]:
         settings = _rest(file["rest"], settings, formulas)
     grace = file["grace"].number(0)
-    is_possible = settings.margin and len(settings.x0) == 1 and grace <= settings.dt * 1_000
-    file["grace"].require(is_possible or not grace, "0, or a few steps for one start in a margin")
+    is_alone = settings.margin and len(settings.x0) == 1
+    fits = not grace or (is_alone and grace <= settings.terms.steps * settings.dt)
+    file["grace"].require(fits, "0, or part of the mission for one start in a margin")
     return replace(settings, grace=grace)
 
 

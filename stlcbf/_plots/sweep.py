@@ -49,6 +49,7 @@ def plot_sweep(table: Mapping[str, np.ndarray], x: str, y: str | None) -> Figure
         else:
             panel.plot(_centres(distinct[0], edges[0]), cells[0], ".-", color=style.BLUE)
             style.style_axes(panel, x, title)
+            style.plain_ticks(panel, "y", 6)
     # The second panel shares these ticks.
     style.plain_ticks(panels[0], "xy", 6)
     for side, values in zip(

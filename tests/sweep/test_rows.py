@@ -86,7 +86,7 @@ def test_a_state_named_like_a_result_keeps_its_column(table):
 def test_one_name_gives_curves_through_its_own_values(table):
     values = np.array([0.0, 1.0, 10.0])
     starts = np.column_stack([np.repeat(values, 100), np.zeros(300)])
-    figure = replace(table, starts=starts, seed=None, alpha=None).plot()
+    figure = replace(table, starts=starts, alpha=None).plot()
     share, effort = (axes.lines[0].get_xydata().T for axes in figure.axes)
     satisfied = table.satisfied.reshape(3, 100)
     np.testing.assert_allclose(share, [values, satisfied.sum(axis=1)])
