@@ -22,6 +22,7 @@ TITLES = {
     "published": "Published problems, against a mixed-integer program",
     "line": "On a line, against earlier barrier methods",
     "step": "One step",
+    "export": "Exported C",
     "sweep": "Sweeps",
     "memory": "A million rollouts",
     "startup": "Start-up",
