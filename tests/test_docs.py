@@ -20,6 +20,7 @@ def blocks(page, language):
 @PAGES
 def test_the_python_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     module = types.ModuleType("snippet")
     monkeypatch.setitem(sys.modules, "snippet", module)
     assert page.read_text("utf-8").count("```python") == len(blocks(page, "python"))
