@@ -79,7 +79,7 @@ class ConeProgram:
 
         It is worked out here from the solver's multipliers, so it holds however good they are. It
         is infinite if there is no such point. A program that `is_scaled` to numbers near 1 is
-        first tried without the solver's costly care for those that are not.
+        first tried without refining the solver's steps, which is a third of its work.
         """
         entries, height = [], 0
         blocks = self._equal + self._linear + self._conic
@@ -128,7 +128,7 @@ class ConeProgram:
 def _solved(parts: tuple[object, ...], is_scaled: bool) -> "clarabel.DefaultSolution":
     if is_scaled:
         settings = _settings()
-        settings.equilibrate_enable = settings.iterative_refinement_enable = False
+        settings.iterative_refinement_enable = False
         solution = clarabel.DefaultSolver(*parts, settings).solve()
         if solution.status in (_Status.Solved, _Status.PrimalInfeasible):
             return solution

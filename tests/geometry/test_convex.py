@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stlcbf._geometry.cones import ConeProgram
 from stlcbf._geometry.convex import ConvexSet, Ellipsoid, gap
 
 seeds = st.integers(0, 10**6)
@@ -87,6 +88,13 @@ def test_an_empty_set_has_no_projection_and_is_infinitely_far():
         == gap(ball, nothing, np.zeros(2), 1.0, 9.0)
         == np.inf
     )
+
+
+def test_a_column_that_a_block_names_twice_counts_twice():
+    program = ConeProgram(2)
+    program.at_most(np.array([[1, 1]]), -np.ones((1, 1, 2)), np.array([[-3.0]]))
+    found = program.minimise(np.array([-2.0, 1.0]), squares=np.array([1.0, 0.0]))
+    assert found.point == pytest.approx([1, 1.5])
 
 
 def test_a_floor_holds_however_early_the_solver_stops(monkeypatch):

@@ -224,10 +224,9 @@ def test_what_is_read_off_the_text_is_what_the_algebra_finds(text, relation):
         ((option,),) = read(predicate, tuple("xyz"))
         (atom,) = option.room if isinstance(option, Outside) else option
         if not isinstance(atom, Face):
-            atom = pytest.approx([*atom.matrix.flat, *atom.centre, atom.radius], abs=2e-16)
+            atom = [*atom.matrix.flat, *atom.centre, atom.radius]
         found.append((type(option), atom))
-    (kind, atom), expanded = found
-    assert (kind, getattr(atom, "expected", atom)) == expanded
+    assert found[0] == found[1]
 
 
 @pytest.mark.parametrize(
