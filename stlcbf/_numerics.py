@@ -58,11 +58,17 @@ def safe_norm(v: Array, axis: int = -1) -> Array:
 
 def safe_root(squared: Array) -> Array:
     """The square root, with gradient 0 rather than infinity at 0."""
-    xp = namespace(squared)
-    at_origin = squared == 0
-    # A compiler may round two copies of the test differently, so the stand-in is nearly 0 too.
-    stand_in = float(xp.finfo(xp.result_type(squared, float)).tiny) ** 0.5
-    return xp.where(at_origin, 0, xp.sqrt(xp.where(at_origin, stand_in, squared)))
+    return np.sqrt(squared) if namespace(squared) is np else _root(squared)
+
+
+# With a `where` in the value itself, XLA would work out the square again for each use of the root.
+_root = jax.custom_jvp(jnp.sqrt)
+
+
+@_root.defjvp
+def _root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    root = _root(*primals)
+    return root, tangents[0] * jnp.where(root == 0, 0, 0.5 / jnp.where(root == 0, 1, root))
 
 
 def with_nan_of(values: Array, extremum: Array, axis: int) -> Array:

@@ -1,5 +1,6 @@
 import logging
 import os
+from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 
 import jax
@@ -43,6 +44,27 @@ def refusals():
     yield handler.buffer
     logger.removeHandler(handler)
     assert not [record.getMessage() for record in handler.buffer]
+
+
+@pytest.fixture(scope="session")
+def compilations():
+    """A context that lists the names of the functions that XLA compiles within it."""
+
+    @contextmanager
+    def listed():
+        names = []
+
+        def listen(event, duration, fun_name="", **_):
+            if event.endswith("backend_compile_duration"):
+                names.append(fun_name)
+
+        jax.monitoring.register_event_duration_secs_listener(listen)
+        try:
+            yield names
+        finally:
+            jax.monitoring.unregister_event_duration_listener(listen)
+
+    return listed
 
 
 @pytest.fixture(scope="session")

@@ -130,6 +130,7 @@ class Controller:
         self,
         starts: Any = None,
         *,
+        nominal: Callable[[Array, Any], Any] | None = None,
         seed: Any = None,
         alpha: Any = None,
         grid: Mapping[str, Any] | None = None,
@@ -141,6 +142,7 @@ class Controller:
 
         Args:
             starts: (B, n), or one for all rows; by default the `x0` given to `compile`.
+            nominal: as in `simulate`, but JAX must be able to trace it.
             seed: as in `simulate`; one for each row, or one for all.
             alpha: the barriers' gain; one for each row, or one for all.
             grid: values of `u_max`, `v_max`, `disturbance`, `noise`, `delay`, `radius`,
@@ -151,7 +153,7 @@ class Controller:
             dtype: "float64" or "float32".
         """
         batch = prepare(self._design.settings, starts, seed, alpha, grid, dtype)
-        batch = replace(batch, trajectories=trajectories, design=self._design)
+        batch = replace(batch, trajectories=trajectories, design=self._design, nominal=nominal)
         return sweep_of(batch, run_all(batch, chunk))
 
     def replan(self, state: ControllerState, x: Any, t: float | None = None) -> "Controller":

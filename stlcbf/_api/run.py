@@ -1,6 +1,8 @@
 """The record of a closed-loop run, judged by the exact monitor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -11,6 +13,7 @@ from stlcbf._errors import SpecError
 from stlcbf._monitor.judge import evaluate
 from stlcbf._numerics import Array, is_traced
 from stlcbf._status import Status
+from stlcbf._syntax.nodes import Formula
 from stlcbf._synthesis.settings import Settings
 
 if TYPE_CHECKING:
@@ -83,13 +86,23 @@ def judged_run(
 ) -> Run:
     x, u, status = path.x, path.u[:-1], path.status[-1]
     signals = {name: x[:, column] for column, name in enumerate(settings.state)}
-    robustness, satisfied = evaluate(settings.formula, signals, settings.dt)
+    judge = _traceable_judge if is_traced(x) else _judge
+    robustness, satisfied = judge(settings.formula, settings.dt)(signals)
     effort, status = (u * u).sum() * settings.dt, status.astype(np.int32)
     if not is_traced(x):
         satisfied, robustness, effort = bool(satisfied), float(robustness), float(effort)
         status = Status(status)
     results = (satisfied, robustness, effort, status, *path.readings)
     return Run(t, x, u, pushes, *results, controller=controller)
+
+
+def _judge(formula: Formula, dt: float) -> Callable[..., tuple[Array, Array]]:
+    return partial(evaluate, formula, dt=dt)
+
+
+@lru_cache(maxsize=32)
+def _traceable_judge(formula: Formula, dt: float) -> Callable[..., tuple[Array, Array]]:
+    return jax.jit(_judge(formula, dt))
 
 
 def scene_of(run: Run) -> "Scene":

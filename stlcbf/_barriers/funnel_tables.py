@@ -1,6 +1,6 @@
 """A funnel as arrays, with a row for each step."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -125,6 +125,7 @@ def _blur_of(funnel: Funnel) -> Blur:
     return Blur(leeway, tube.noise.take(samples, mode="clip"), np.append(slip, UNBOUNDED))
 
 
-def rounded(shapes: FunnelTables) -> FunnelTables:
-    rows = round_up(shapes.legs.grain.size, 128)
+def rounded(shapes: Any, least: int = 128) -> Any:
+    """The shapes of a funnel's tables, or a team's, with one of a few numbers of rows."""
+    rows = round_up(len(jax.tree.leaves(shapes.legs)[0]), least)
     return shapes._replace(legs=jax.tree.map(lambda a: shaped(rows, *a.shape[1:]), shapes.legs))

@@ -60,6 +60,8 @@ class BarrierKind(NamedTuple):
 
     lower: Callable[..., Any]  # (certificate, tuning) -> tables
     rounded: Callable[..., Any]  # shapes -> the common shapes that hold them
+    for_sweeps: Callable[..., Any]  # the same, where padding costs more and a new length nothing
+    keeps_time: Callable[..., bool]  # shapes -> whether the clock runs alike from any state
     blank: Callable[..., Any]  # shapes -> memory
     begin: Callable[..., Any]  # (kernel, tables, x) -> memory, expected effort
     wind: Callable[..., Any]  # (kernel, tables, memory, samples) -> the memory so much later

@@ -137,12 +137,15 @@ def observe(tables: Tables, memory: Memory, place: Place) -> tuple[Memory, Array
 def outlook(tables: Tables, done_at: Array, due_from: Array) -> Outlook:
     tasks = tables.tasks
     is_open = (done_at < 0) & (tasks.deadline >= due_from)
-    frontier = smallest(jnp.where(is_open, tasks.leg, tables.last_leg))
-    return Outlook(
-        smallest(jnp.where(is_open, tasks.spare, tables.spare)),
-        frontier,
-        smallest(jnp.where(is_open & (tasks.leg == frontier), tasks.deadline, tables.steps)),
-    )
+
+    def least(counts: Array, among: Array, otherwise: Array) -> Array:
+        """In integers, whose minimum is one instruction: that of floats must look out for NaN."""
+        return smallest(jnp.where(among, counts.astype(jnp.int32), otherwise.astype(jnp.int32)))
+
+    frontier = least(tasks.leg, is_open, tables.last_leg)
+    due = least(tasks.deadline, is_open & (tasks.leg.astype(jnp.int32) == frontier), tables.steps)
+    counts = least(tasks.spare, is_open, tables.spare), frontier, due
+    return Outlook._make(count.astype(done_at.dtype) for count in counts)
 
 
 def move_on(

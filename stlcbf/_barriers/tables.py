@@ -167,19 +167,51 @@ def rounded(shapes: Tables) -> Tables:
     faces = round_up(max(one.planes.offsets.shape[1] for one in sets), 8)
     each = set_shapes(faces, round_up(max(one.quadrics.radii.shape[1] for one in sets), 2), n)
     count = len(shapes.obstacles.planes.offsets)
-    count, targets = count and round_up(count, 8), shaped(max(shapes.tasks.opens.shape[1], 5))
-    leg = jax.tree.map(lambda part: shaped(*part.shape[1:]), shapes.legs)
+    regions, obstacles = _repeated(each, rows), _repeated(each, count and round_up(count, 8))
+    return _resized(shapes, rows, max(shapes.tasks.opens.shape[1], 5), each, regions, obstacles)
 
-    def repeated(tree: Array, times: int) -> Array:
-        return jax.tree.map(lambda part: shaped(times, *part.shape), tree)
 
-    return shapes._replace(
-        legs=repeated(leg._replace(cell=each, walls=set_shapes(count, 0, n).planes), rows),
-        tasks=repeated(Tasks(shaped(), shaped(), shaped(), targets, targets, targets), rows),
-        regions=repeated(each, rows),
-        obstacles=repeated(each, count),
-        rooms=rooms and Rooms(repeated(each, round_up(len(rooms.planes.offsets), 16)), shaped()),
+def for_sweeps(shapes: Tables) -> Tables:
+    """Tighter shapes, as each row pays for padding. What windows decide keeps its room to vary."""
+    common, n = rounded(shapes), shapes.entry.size
+
+    def tight(sets: Sets, least: int) -> Sets:
+        (count, faces), quadrics = sets.planes.offsets.shape, sets.quadrics.radii.shape[1]
+        each = set_shapes(_doubled(faces, 4), _doubled(quadrics, 1), n)
+        return _repeated(each, _doubled(count, least))
+
+    # Which regions a cell lies in depends on how the windows overlap.
+    sets = [shapes.legs.cell, shapes.regions, *(shapes.rooms or ())[:1]]
+    faces = _doubled(max(one.planes.offsets.shape[1] for one in sets), 8)
+    cell = set_shapes(faces, _doubled(max(one.quadrics.radii.shape[1] for one in sets), 2), n)
+    rows, targets = common.tasks.leg.size, max(shapes.tasks.opens.shape[1], 2)
+    return _resized(
+        shapes, rows, targets, cell, tight(shapes.regions, 8), tight(shapes.obstacles, 2)
     )
+
+
+def _resized(
+    shapes: Tables, rows: int, targets: int, cell: Sets, regions: Sets, obstacles: Sets
+) -> Tables:
+    leg = jax.tree.map(lambda part: shaped(*part.shape[1:]), shapes.legs)
+    walls = set_shapes(len(obstacles.planes.offsets), 0, shapes.entry.size).planes
+    rooms = shapes.rooms and round_up(len(shapes.rooms.cells.planes.offsets), 16)
+    return shapes._replace(
+        legs=_repeated(leg._replace(cell=cell, walls=walls), rows),
+        tasks=_repeated(Tasks(*[shaped()] * 3, *[shaped(targets)] * 3), rows),
+        regions=regions,
+        obstacles=obstacles,
+        rooms=Rooms(_repeated(cell, rooms), shaped()) if rooms else None,
+    )
+
+
+def _repeated(tree: Array, times: int) -> Array:
+    return jax.tree.map(lambda part: shaped(times, *part.shape), tree)
+
+
+def _doubled(count: int, least: int) -> int:
+    """The next power of two from `least` on; but none stays none."""
+    return count and max(least, 1 << (count - 1).bit_length())
 
 
 def _regions(

@@ -1,6 +1,6 @@
 """Which plan each start gets, as `init` would choose."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -22,7 +22,7 @@ def expected_efforts(kernel: Kernel, plan: np.ndarray, starts: np.ndarray) -> np
     return np.concatenate([np.empty(0), *efforts])[: len(starts)]
 
 
-def best_plans(kernel: Kernel, plans: Sequence[np.ndarray], starts: np.ndarray) -> np.ndarray:
+def best_plans(kernel: Kernel, plans: Iterable[np.ndarray], starts: np.ndarray) -> np.ndarray:
     """The index of the cheapest plan that is certified from each start, or -1."""
     best, least = np.full(len(starts), -1), np.full(len(starts), np.inf)
     for index, plan in enumerate(plans):

@@ -46,25 +46,26 @@ def measured(x: Array, error: Array) -> Array:
     return x + namespace(x, error).pad(error, (0, len(x) - len(error)))
 
 
-def gusts(seed: Array, steps: int, dimension: int) -> Array:
-    """Pushes (steps, dimension) in the unit ball."""
-    drawn = _in_ball(jax.random.key(seed), -(-steps // _GUST), dimension)
+def gusts(seed: Array, steps: int, dimension: int, first: Array = 0) -> Array:
+    """Pushes (steps, dimension) in the unit ball, from a step at which a gust begins."""
+    drawn = _in_ball(jax.random.key(seed), first // _GUST, -(-steps // _GUST), dimension)
     return jnp.repeat(drawn, _GUST, axis=0)[:steps]
 
 
-def flaws(seed: Array, steps: int, dimension: int) -> Flaws:
+def flaws(seed: Array, steps: int, dimension: int, first: Array = 0) -> Flaws:
     """For bounds of 1. Half of all seeds get the whole delay; half get dead time, and half lag."""
     errors, timing = jax.random.split(jax.random.fold_in(jax.random.key(seed), 2**32 - 1))
     length, kind = jax.random.uniform(timing, (2,), jnp.float32)
     delay = jnp.minimum(2 * length, 1)
-    return Flaws(_in_ball(errors, steps, dimension), delay * (kind < 0.5), delay * (kind >= 0.5))
+    errors = _in_ball(errors, first, steps, dimension)
+    return Flaws(errors, delay * (kind < 0.5), delay * (kind >= 0.5))
 
 
 def scaled(drawn: Flaws, noise: Array, delay: Array) -> Flaws:
     return Flaws(drawn.errors * noise, drawn.dead_time * delay, drawn.lag * delay)
 
 
-def _in_ball(key: Array, count: int, dimension: int) -> Array:
+def _in_ball(key: Array, first: Array, count: int, dimension: int) -> Array:
     """Every other point is on the very edge. None depends on `count`, or on the precision."""
 
     def point(index: Array) -> Array:
@@ -73,4 +74,4 @@ def _in_ball(key: Array, count: int, dimension: int) -> Array:
         length = jnp.where(index % 2 == 0, safe_norm(draws[:dimension]), safe_norm(draws))
         return draws[:dimension] / (length * (1 + 1e-6) + 1e-30)
 
-    return jax.vmap(point)(jnp.arange(count, dtype=jnp.uint32))
+    return jax.vmap(point)(jnp.uint32(first) + jnp.arange(count, dtype=jnp.uint32))

@@ -11,6 +11,8 @@ from stlcbf._control.step import step
 _ITINERARY = BarrierKind(
     tables.lower,
     tables.rounded,
+    tables.for_sweeps,
+    lambda shapes: shapes.lap is None,
     progress.blank,
     progress.begin,
     progress.wind,
@@ -25,7 +27,6 @@ KINDS = {
     Funnel: team.FUNNEL,
     Team: team.FUNNEL._replace(
         lower=team.lower,
-        rounded=team.rounded,
         begin=team.begin,
         step=team.team_step,
         advance=team.advance,

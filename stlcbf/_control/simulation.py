@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -14,11 +15,10 @@ from stlcbf._control.compiled import compiled
 from stlcbf._control.engine import Engine
 from stlcbf._control.flaws import Actuator, Flaws, flaws, gusts, measured, scaled
 from stlcbf._control.loop import Trajectory, rollout
+from stlcbf._control.nominal import Law, Nominal, check_callable, traced
 from stlcbf._errors import SpecError
 from stlcbf._numerics import Array, is_traced, namespace, precision
 from stlcbf._status import Status
-
-Nominal = Callable[[Array, Any], Array]
 
 _SHORTEST_SCAN = 4_096
 _DRAWS = {draw: jax.jit(draw, static_argnums=(1, 2)) for draw in (gusts, flaws)}
@@ -28,10 +28,7 @@ def simulate(
     engine: Engine, x0: Array, nominal: Nominal | None, seed: Any, pushes: Array | None, t0: float
 ) -> tuple[Array, Trajectory, Array]:
     """The times of the samples, the run and its pushes."""
-    if nominal is not None and not callable(nominal):
-        raise SpecError(
-            "nominal must be a function of the state and the time, as in lambda x, t: u."
-        )
+    check_callable(nominal)
     x0 = engine.vector("x0", x0, engine.terms.state)
     times, pushes = t0 + engine.dt * np.arange(engine.steps + 1), _pushes(engine, seed, pushes)
     drawn = _flaws(engine, seed)
@@ -157,12 +154,14 @@ def _traced_scan(
     nominal: Nominal | None,
     t0: float,
 ) -> Trajectory:
-    def wish(x: Array, clock: Array) -> Array:
-        assert nominal
-        u = nominal(x, t0 + engine.dt * clock)
-        return jnp.asarray(engine.vector("The nominal", u, engine.terms.inputs), x.dtype)
-
+    wish = traced(nominal, engine, x0.dtype, t0) if nominal else None
     padded = jnp.pad(jnp.asarray(pushes, x0.dtype), ((0, 1), (0, 0)))
-    plans = engine.plans_as(x0.dtype)
     drawn = jax.tree.map(lambda leaf: jnp.asarray(leaf, x0.dtype), drawn)
-    return rollout(engine.kernel, plans, x0, padded, drawn, None, wish if nominal else None)
+    scan = _traceable_scan(engine.kernel, wish and wish.law)
+    return scan(engine.plans_as(x0.dtype), x0, padded, drawn, None, wish)
+
+
+@lru_cache(maxsize=32)
+def _traceable_scan(kernel: Kernel, law: Law | None) -> Callable[..., Trajectory]:
+    """Jitted, so that `vmap` and `grad` compile it once. Each nominal's law has its own."""
+    return jax.jit(partial(rollout, kernel))

@@ -1,6 +1,7 @@
 """A team's step: each robot's own, on its own funnel. Robots that are alike take it together."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,6 @@ import numpy as np
 from stlcbf._barriers import funnel, funnel_tables
 from stlcbf._barriers.funnel import FunnelMemory
 from stlcbf._barriers.kernel import BarrierKind, Kernel, Readings, Tick, Tuning
-from stlcbf._barriers.packing import round_up, shaped
 from stlcbf._certificate.party import Team, reference_of
 from stlcbf._control.step import step
 from stlcbf._numerics import Array
@@ -20,6 +20,8 @@ _MEMBERS = "members"
 FUNNEL = BarrierKind(
     funnel_tables.lower,
     funnel_tables.rounded,
+    partial(funnel_tables.rounded, least=4_096),
+    lambda shapes: True,
     funnel.blank,
     funnel.begin,
     funnel.wind,
@@ -65,11 +67,6 @@ def lower(team: Team, tuning: Tuning) -> TeamTables:
     legs = tuple(jax.tree.map(lambda rows: rows.swapaxes(0, 1), g.tables.legs) for g in groups)
     bare = tuple(group._replace(tables=group.tables._replace(legs=None)) for group in groups)
     return TeamTables(reference_of(team.funnels)[0], team.steps, team.lap, tuning, bare, legs)
-
-
-def rounded(shapes: TeamTables) -> TeamTables:
-    rows = round_up(len(shapes.legs[0].grain), 128)
-    return shapes._replace(legs=jax.tree.map(lambda a: shaped(rows, *a.shape[1:]), shapes.legs))
 
 
 def begin(kernel: Kernel, tables: TeamTables, x: Array) -> tuple[FunnelMemory, Array]:

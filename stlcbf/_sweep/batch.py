@@ -13,23 +13,22 @@ import numpy as np
 
 from stlcbf._arguments import float_type, floats
 from stlcbf._barriers.packing import covering
+from stlcbf._control.nominal import Nominal, TracedNominal, check_callable, traced
 from stlcbf._errors import SpecError
 from stlcbf._limits import MAX_ROLLOUTS
 from stlcbf._numerics import is_traced
 from stlcbf._planning.problem import NoPlan
 from stlcbf._status import Status
-from stlcbf._sweep.blocks import run_rows
+from stlcbf._sweep.blocks import GridPoint, run_rows
 from stlcbf._sweep.grid import axes_of, settings_at
-from stlcbf._sweep.rollouts import Outcome, Rows, Shape, Shared
-from stlcbf._sweep.verdict import lift
-from stlcbf._syntax.nodes import Temporal
-from stlcbf._syntax.walk import nodes
+from stlcbf._sweep.rollouts import Outcome, Rows, Shared
 from stlcbf._synthesis.coverage import design_for
 from stlcbf._synthesis.design import Design
 from stlcbf._synthesis.settings import Settings
 from stlcbf._synthesis.synthesis import Synthesis
 
 CHUNK = 65_536
+_ON_HOST = "sweep sorts rows on the host. Under jit or grad, vmap simulate instead."
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,11 @@ class Batch:
     dtype: np.dtype
     trajectories: bool = False
     design: Design | None = None  # for `settings`, if it has been built
+    nominal: Nominal | None = None
     _planned: dict[int, Design | None] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        check_callable(self.nominal)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -96,32 +99,46 @@ class Batch:
                 part = part._replace(x=part.x[:, : steps + 1], u=part.u[:, :steps])
             with np.errstate(over="ignore"):
                 rows = Rows(starts.astype(self.dtype), decay, seed)
-            run_rows(*self.lowered[point], rows, part)
+            run_rows(self.lowered[point], rows, part)
 
     @cached_property
-    def lowered(self) -> dict[int, tuple[Shape, list[Shared]]]:
-        """The plans of each point that has any, padded alike so that they share their code."""
+    def lowered(self) -> dict[int, GridPoint]:
+        """Each point that has a plan. Their tables are padded alike, so that they share code."""
         designs = {p: design for p in range(len(self.points)) if (design := self.design_at(p))}
         alike: dict[object, list[Any]] = defaultdict(list)
         for design in designs.values():
             alike[design.engine.kernel.form] += design.engine.tables
         shapes = {form: covering(tables) for form, tables in alike.items()}
-        samples = 1 + max(design.engine.steps for design in designs.values())
-        with_windows = len({_windows(design.settings) for design in designs.values()}) > 1
-        lowered = {}
+        lowered, nominal = {}, self._traced_nominal(next(iter(designs.values())))
         for point, design in designs.items():
-            own, engine, steps = design.settings, design.engine, design.engine.steps
-            read = own.state[: len(engine.terms.variables)]
-            template, blanks = lift(own.formula, own.dt, read, steps, with_windows)
-            blanks = blanks._replace(numbers=blanks.numbers.astype(self.dtype))
+            own, engine = design.settings, design.engine
+            kernel = engine.kernel
+            kernel = replace(kernel, shapes=kernel.kind.for_sweeps(shapes[kernel.form]))
             push, noise, delay = np.array(
                 [own.disturbance, own.noise, own.delay / own.dt], self.dtype
             )
-            rest = np.int32(steps), push, noise * engine.terms.exposed, delay, blanks
-            kernel = replace(engine.kernel, shapes=shapes[engine.kernel.form])
-            plans = [Shared(kernel.packed(one).astype(self.dtype), *rest) for one in engine.tables]
-            lowered[point] = Shape(kernel, template, samples, self.trajectories), plans
+            noise = noise * engine.terms.exposed[None]
+            shared = Shared(np.int32(engine.steps), push, noise, delay, nominal)
+            lowered[point] = GridPoint(design, kernel, shared)
         return lowered
+
+    def _traced_nominal(self, design: Design) -> TracedNominal | None:
+        if self.nominal is None:
+            return None
+        try:
+            with jax.core.eval_context(), jax.enable_x64(self.dtype == np.float64):
+                nominal = traced(self.nominal, design.engine, self.dtype, self.settings.start_time)
+        except SpecError:
+            raise
+        except Exception as error:
+            raise SpecError(
+                "sweep traces the nominal with JAX, and that failed with "
+                f"{type(error).__name__}: {str(error).partition(chr(10))[0]}\nWrite it with "
+                "jax.numpy, and with jnp.where in place of if; or call simulate for each row."
+            ) from error
+        if is_traced(nominal):
+            raise SpecError(_ON_HOST)
+        return nominal
 
     def _stretches(self, first: int, count: int) -> Iterator[tuple[int, slice, slice]]:
         """For each point among these rollouts: its rows, and their place counted from `first`."""
@@ -140,7 +157,7 @@ def section(outcome: Outcome, rows: slice) -> Outcome:
 def prepare(settings: Settings, starts: Any, seed: Any, alpha: Any, grid: Any, dtype: Any) -> Batch:
     """A batch from what a user passed, or a SpecError that names the argument at fault."""
     if is_traced(starts, seed, alpha):
-        raise SpecError("sweep sorts rows on the host. Under jit or grad, vmap simulate instead.")
+        raise SpecError(_ON_HOST)
     axes = axes_of(grid, settings)
     if alpha is not None and "alpha" in axes:
         raise SpecError("Give alpha either for each row or in the grid; not both.")
@@ -176,10 +193,6 @@ def run_all(batch: Batch, chunk: Any) -> Outcome:
     for first in range(0, batch.size, chunk):
         batch.run(first, section(outcome, slice(first, first + int(chunk))))
     return outcome
-
-
-def _windows(settings: Settings) -> tuple[Any, ...]:
-    return tuple(node.interval for node in nodes(settings.formula) if isinstance(node, Temporal))
 
 
 def _starts(given: Any, state: Sequence[str]) -> np.ndarray:

@@ -1,49 +1,53 @@
-"""The compiled sweep: closed loops and their verdicts, for blocks of rows that share a plan."""
+"""The compiled part of a sweep: a stretch of the closed loop, for rows that share a plan.
+
+It knows neither the formula nor the mission's length, so that many specs share it.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from stlcbf._barriers.kernel import Kernel
+from stlcbf._barriers.packing import pack, unpack
 from stlcbf._control import loop
-from stlcbf._control.flaws import flaws, gusts, scaled
+from stlcbf._control.flaws import Actuator, Flaws, flaws, gusts, scaled
+from stlcbf._control.nominal import Law, TracedNominal
 from stlcbf._numerics import Array
-from stlcbf._sweep.verdict import Blanks, Template, judge
+from stlcbf._sweep.lanes import across_rows
 
 DEVICES = "devices"
-_ROWS = "rows"
-
-
-@dataclass(frozen=True)
-class Shape:
-    """All that a compilation depends on, besides array shapes. No mission exceeds `samples`."""
-
-    kernel: Kernel
-    template: Template
-    samples: int
-    trajectories: bool
+STRETCH = 128  # samples
+# XLA's older emitter for CPUs compiles this in half the time, and vectorises more of its loops.
+_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}
 
 
 class Shared(NamedTuple):
-    """What the rows of a block have in common."""
+    """What all rows have in common, whatever their plan."""
 
-    plan: Array  # packed tables
     steps: Array
     disturbance: Array
     noise: Array
     delay: Array  # in samples
-    blanks: Blanks
+    nominal: TracedNominal | None
 
 
 class Rows(NamedTuple):
     start: Array
     decay: Array
     seed: Array | None
+
+
+class Excerpt(NamedTuple):
+    """Some samples of the closed loop, with the rows on the last axis."""
+
+    after: Array  # the packed `Loop`, which begins with the status
+    x: Array  # (STRETCH, n, rows)
+    u: Array  # (STRETCH, m, rows)
 
 
 class Outcome(NamedTuple):
@@ -55,63 +59,84 @@ class Outcome(NamedTuple):
     u: Array | None
 
 
-def run_block(shape: Shape, shared: Shared, rows: Rows) -> Outcome:
-    """One row of results for each row. With one plan for all, no table is gathered per row."""
-    kernel, dtype = replace(shape.kernel, batch_axis=_ROWS), rows.start.dtype
-    tables, dimension = kernel.tables(shared.plan), kernel.pushed
-    each = partial(jax.vmap, axis_name=_ROWS)
-    pushes = drawn = None
-    if rows.seed is not None:
-        pushes = each(lambda seed: gusts(seed, shape.samples, dimension), out_axes=1)(rows.seed)
-    if rows.seed is not None and kernel.slots:
-        drawn = each(lambda seed: flaws(seed, shape.samples, dimension))(rows.seed)
+def loop_size(kernel: Kernel) -> int:
+    return sum(part.size for part in jax.tree.leaves(_blank_loop(kernel)))
 
-    @each
-    def advance(now: loop.Loop, decay: Array, gust: Array | None, own: Any) -> Any:
-        tuned = tables._replace(tuning=tables.tuning._replace(decay=decay))
-        push = jnp.zeros(dimension, dtype) if gust is None else gust * shared.disturbance
-        own = own and scaled(own, shared.noise, shared.delay)
-        after, row = loop.closed(kernel, tuned, now, push, own)
-        return after, row.u
 
-    def sample(index: Array, carry: Any) -> Any:
-        now, effort, states, inputs = carry
-        gust = None if pushes is None else pushes[index].astype(dtype)
-        own = drawn and drawn._replace(errors=drawn.errors[:, index])
-        following, u = advance(now, rows.decay, gust, own)
-        # The last sample only sets the status: its input is not applied.
-        effort += jnp.where(index < shared.steps, (u * u).sum(axis=1), 0)
-        states = jax.lax.dynamic_update_index_in_dim(states, now.x.T[: len(states)], index, 1)
-        if inputs is not None:
-            inputs = jax.lax.dynamic_update_index_in_dim(inputs, u.T, index, 1)
-        return following, effort, states, inputs
+def _blank_loop(kernel: Kernel) -> loop.Loop:
+    idle = np.zeros((kernel.slots, kernel.inputs))
+    actuator = Actuator(idle, idle[0]) if kernel.slots else None
+    return loop.Loop(kernel.kind.blank(kernel.shapes), kernel.shapes.start, actuator)
 
-    start = each(lambda x: loop.at_start(kernel, shared.plan[None], x))(rows.start)
-    count, kept = (
-        len(rows.start),
-        kernel.shapes.start.size if shape.trajectories else len(shape.template.positions),
+
+def run_stretch(
+    kernel: Kernel, shared: Shared, first: Array, plan: Array, rows: Rows, before: Array
+) -> Excerpt:
+    """From the sample `first` on, but not past the mission's last. At 0, `before` is not read."""
+    tables, dtype, nominal = kernel.tables(plan), rows.start.dtype, shared.nominal
+    start = jax.lax.cond(
+        first == 0,
+        lambda: across_rows(partial(loop.at_start, kernel, plan[None]), rows.start.T),
+        lambda: jax.vmap(partial(unpack, like=_blank_loop(kernel)), -1, -1)(before),
     )
-    states, inputs = jnp.zeros((kept, shape.samples, count), dtype), None
-    if shape.trajectories:
-        inputs = jnp.zeros((kernel.inputs, shape.samples, count), dtype)
-    carry = (start, jnp.zeros(count, dtype), states, inputs)
-    (memory, *_), effort, states, inputs = jax.lax.fori_loop(0, shared.steps + 1, sample, carry)
 
-    robustness, satisfied = judge(shape.template, shared.blanks, states.swapaxes(1, 2))
-    paths = (None, None) if inputs is None else (states.T, inputs.T)
-    effort *= shape.template.dt
-    return Outcome(satisfied, robustness, effort, memory.status.astype(jnp.int8), *paths)
+    def drawn(seed: Array) -> tuple[Array, Flaws | None]:
+        span = seed, STRETCH, kernel.pushed, first
+        own = scaled(flaws(*span), shared.noise, shared.delay) if kernel.slots else None
+        return gusts(*span) * shared.disturbance, own
+
+    pushes, errors = None, None
+    if rows.seed is not None:
+        pushes, errors = jax.vmap(drawn, out_axes=-1)(rows.seed)
+
+    def sample(index: Array, done: tuple[loop.Loop, Array, Array]) -> Any:
+        current, states, inputs = done
+
+        def advance(row: Any) -> tuple[loop.Loop, Array]:
+            now, decay, push, own = row
+            if kernel.kind.keeps_time(kernel.shapes):  # so what depends on the time is shared
+                now = now._replace(memory=now.memory._replace(clock=current.memory.clock[0]))
+            tuned = tables._replace(tuning=tables.tuning._replace(decay=decay))
+            push = jnp.zeros(kernel.pushed, dtype) if push is None else push
+            wish = partial(nominal, sample=first + index) if nominal else None
+            after, record = loop.closed(kernel, tuned, now, push, own, wish)
+            return after, record.u
+
+        push = None if pushes is None else pushes[index]
+        own = errors and errors._replace(errors=errors.errors[index])
+        after, u = across_rows(advance, (current, rows.decay, push, own))
+        write = partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+        return after, write(states, current.x), write(inputs, u)
+
+    n, count = start.x.shape
+    x, u = (jnp.zeros((STRETCH, size, count), dtype) for size in (n, kernel.inputs))
+    length = jnp.minimum(shared.steps + 1 - first, STRETCH)
+    after, x, u = jax.lax.fori_loop(0, length, sample, (start, x, u))
+    return Excerpt(across_rows(pack, after), x, u)
 
 
 @lru_cache(maxsize=32)
-def compiled(shape: Shape, mesh: Mesh) -> Callable[[Shared, Rows], Outcome]:
-    """Runs one block on each device, along a leading axis. The devices never communicate."""
+def compiled(kernel: Kernel, law: Law | None, mesh: Mesh) -> Callable[..., Excerpt]:
+    """Runs one block on each device, along a leading axis. The devices never communicate.
 
-    def on_device(shared: Shared, rows: Rows) -> Outcome:
-        outcome = run_block(shape, *jax.tree.map(lambda leaf: leaf[0], (shared, rows)))
-        return jax.tree.map(lambda leaf: leaf[None], outcome)
+    `law` is the nominal's. It is in the key so that the cache's bound holds for nominals too.
+    """
 
-    split = PartitionSpec(DEVICES)
+    def on_device(shared: Shared, first: Array, *own: Any) -> Excerpt:
+        stretch = run_stretch(kernel, shared, first, *jax.tree.map(lambda leaf: leaf[0], own))
+        return jax.tree.map(lambda leaf: leaf[None], stretch)
+
+    specs = (PartitionSpec(),) * 2 + (PartitionSpec(DEVICES),) * 3
     return jax.jit(
-        jax.shard_map(on_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+        jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=specs[-1], check_vma=False),
+        compiler_options=dict(filter(_is_known, _OPTIONS.items())),
     )
+
+
+@lru_cache(maxsize=len(_OPTIONS))
+def _is_known(option: tuple[str, Any]) -> bool:
+    try:
+        jax.jit(lambda: 0).lower().compile(dict([option]))
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

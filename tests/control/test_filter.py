@@ -7,6 +7,7 @@ import pytest
 
 import stlcbf
 from stlcbf import Status
+from stlcbf._control.nominal import traced
 
 POLICIES = pytest.mark.parametrize("policy", ["efficient", "lazy"])
 
@@ -104,15 +105,40 @@ def test_the_filter_is_differentiable_in_state_and_nominal(plane):
     np.testing.assert_allclose(slopes[1], np.transpose(by_nominal), atol=1e-4)
 
 
-def test_a_whole_run_is_differentiable_in_its_nominal(plane):
+def test_a_whole_run_is_differentiable_in_its_nominal(plane, compilations):
     controller = plane("G[0,1] home & F[0,6] A")
 
     def effort(gain):
         return controller.simulate(nominal=lambda x, t: gain * (jnp.array([4.0, 0]) - x)).effort
 
     with jax.enable_x64(True):
-        slope = jax.jit(jax.grad(effort))(0.1)
+        jax.grad(effort)(0.2)
+        with compilations() as names:
+            slope = jax.grad(effort)(0.1)
+        assert not names
         assert slope == pytest.approx((effort(0.1 + 1e-6) - effort(0.1 - 1e-6)) / 2e-6, rel=1e-3)
+
+
+def test_nominals_share_code_only_if_they_compute_the_same(plane):
+    engine, gains = plane("F[0,4] A")._design.engine, [1.0]
+
+    def law(nominal):
+        return traced(nominal, engine, np.float32, 0.0).law
+
+    def switched(x, t):
+        return jax.lax.cond(t > 1, lambda: gains[0] * x, lambda: x)
+
+    def sloped(slope):
+        function = jax.custom_jvp(jnp.floor)
+        function.defjvps(lambda tangent, *_: slope * tangent)
+        return lambda x, t: function(x)
+
+    before = law(switched)
+    assert law(switched) == before
+    gains[0] += 1e-6
+    assert law(switched) != before
+    assert law(lambda x, t: x - t) != law(lambda x, t: t - x)
+    assert law(sloped(1)) != law(sloped(2))
 
 
 def test_a_python_nominal_is_called_once_for_each_step(plane):

@@ -97,13 +97,17 @@ def test_near_starts_share_a_funnel_and_a_far_one_has_its_own(glider):
     assert controller.init([0, -2, 0, 0]).status is Status.NO_PLAN
 
 
-def test_a_sweep_varies_limits_and_the_equations_own_numbers(glider):
+def test_a_sweep_varies_limits_and_the_equations_own_numbers(glider, compilations):
     dynamics = "x' = vx; y' = vy; vx' = ax - drag*vx; vy' = ay"
     controller = glider("F[0,8] A", {"drag": 0.3}, dynamics=dynamics, disturbance=0.005)
     table = controller.sweep(seed=[0, 1], grid={"drag": [0.1, 0.3, 9]})
     assert table.satisfied.tolist() == [[True, True], [True, True], [False, False]]
     assert table.effort[1, 1] == pytest.approx(controller.simulate(seed=1).effort)
     assert table.effort[0, 1] < table.effort[1, 1]
+    longer = glider("F[0,40] A", disturbance=0.005)
+    with compilations() as names:
+        assert longer.sweep(seed=0).satisfied.all()
+    assert not names
 
 
 def test_the_path_is_drawn_in_its_funnel_without_the_velocities(controller):

@@ -132,10 +132,14 @@ def test_a_refusal_gives_limits_that_would_do(glider):
     assert glider("F[0,2] A", u_max=refusal.value.u_max).simulate().satisfied
 
 
-def test_the_promise_holds_under_a_callers_float32_jit_and_vmap(glider):
+def test_the_promise_holds_under_a_callers_float32_vmap_which_compiles_once(glider, compilations):
     controller = glider(disturbance=0.005)
     wishes = jnp.array([[3.0, 0.0], [-3.0, 1.0], [0.0, -3.0]])
-    runs = jax.jit(jax.vmap(lambda u: controller.simulate(nominal=lambda *_: u, seed=1)))(wishes)
+    run_each = jax.vmap(lambda u: controller.simulate(nominal=lambda *_: u, seed=1))
+    run_each(-wishes)
+    with compilations() as names:
+        runs = run_each(wishes)
+    assert not names
     assert runs.x.dtype == np.float32 and runs.satisfied.all() and not runs.status.any()
 
 

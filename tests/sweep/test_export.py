@@ -8,7 +8,7 @@ import pytest
 from jax.sharding import Mesh
 
 from stlcbf._sweep.batch import prepare
-from stlcbf._sweep.rollouts import DEVICES, Rows, compiled
+from stlcbf._sweep.rollouts import DEVICES, Rows, compiled, loop_size
 
 
 @pytest.fixture(scope="module")
@@ -37,8 +37,10 @@ def test_the_step_lowers_for_cuda(controller, dtype):
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_the_sweep_lowers_for_cuda(controller, dtype):
     batch = prepare(controller._design.settings, None, None, None, None, dtype)
-    shape, (shared,) = replace(batch, design=controller._design).lowered[0]
-    rows = Rows(np.zeros((4096, 2), dtype), np.ones(4096, dtype), np.zeros(4096, np.uint32))
-    function = compiled(shape, Mesh(np.array(jax.devices()[:1]), (DEVICES,)))
-    text = lowered_for_cuda(function, dtype, *jax.tree.map(lambda a: a[None], (shared, rows)))
+    design, kernel, shared = replace(batch, design=controller._design).lowered[0]
+    plan, column = kernel.packed(*design.engine.tables).astype(dtype), np.ones((1, 4096), dtype)
+    rows = Rows(np.zeros((1, 4096, 2), dtype), column, column.astype(np.uint32))
+    before = np.zeros((1, loop_size(kernel), 4096), dtype)
+    function = compiled(kernel, None, Mesh(np.array(jax.devices()[:1]), (DEVICES,)))
+    text = lowered_for_cuda(function, dtype, shared, np.int32(0), plan[None], rows, before)
     assert "all_reduce" not in text

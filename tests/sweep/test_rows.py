@@ -38,6 +38,29 @@ def test_rows_equal_simulate(plane, controller, table):
     assert table.satisfied[table.status == Status.OK].all()
 
 
+def test_a_nominal_is_filtered_as_in_simulate(plane, controller, compilations):
+    aim = np.array([0.0, 3.0])
+
+    def nominal(x, t):
+        return (aim - x) / (1 + t)
+
+    def agrees(row, x, controller):
+        run = controller.simulate(STARTS[row], nominal, seed=row)
+        assert run.satisfied or run.status != Status.OK
+        return np.allclose(x, run.x, atol=1e-6, equal_nan=True)
+
+    table = controller.sweep(STARTS[:12], nominal=nominal, seed=SEEDS[:12], trajectories=True)
+    assert all(agrees(row, table.x[row], controller) for row in range(12))
+    assert table.satisfied[table.status == Status.OK].all()
+
+    aim[:] = 2, -3
+    alone = plane(SPEC, x0=STARTS[0], disturbance=0.1, u_max=2)
+    with compilations() as names:
+        table = alone.sweep(nominal=nominal, seed=0, grid={"u_max": [1, 2]}, trajectories=True)
+    assert not names
+    assert agrees(0, table.x[1, 0], alone)
+
+
 def test_gains_and_seeds_change_a_row(controller):
     table = controller.sweep([0, 0.1], seed=[1, 1, 2], alpha=[10, 0.3, 10], trajectories=True)
     assert table.satisfied.all()
@@ -119,6 +142,10 @@ def test_heat_maps_show_each_cell_of_a_grid(table):
         ({"seed": 0.5}, "whole number"),
         ({"alpha": np.nan}, "positive"),
         ({"alpha": 1, "grid": {"alpha": [1]}}, "not both"),
+        ({"nominal": [1, 0]}, "must be a function"),
+        ({"nominal": lambda x, t: [1]}, "must have 2 entries"),
+        ({"nominal": lambda x, t: x if t > 1 else -x}, "traces the nominal.*\n.*jnp.where"),
+        ({"nominal": lambda x, t: np.sin(x)}, "traces the nominal"),
         ({"chunk": 0}, "at least 1"),
         ({"dtype": "half a float"}, "float32"),
         ({"grid": [1]}, "maps names"),
@@ -137,3 +164,5 @@ def test_bad_arguments(controller, arguments, message):
 def test_a_trace_is_sent_to_simulate(controller):
     with pytest.raises(SpecError, match="vmap simulate"):
         jax.jit(controller.sweep)(STARTS)
+    with pytest.raises(SpecError, match="vmap simulate"):
+        jax.jit(lambda gain: controller.sweep(nominal=lambda x, t: gain * x))(1.0)
