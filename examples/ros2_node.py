@@ -1,6 +1,6 @@
 """A ROS 2 node for a differential drive: odometry in, velocity out.
 
-    python ros2_node.py PROBLEM.toml   # or a saved controller, which needs no planning
+    python ros2_node.py PROBLEM.toml   # or a saved controller, if it was not replanned
 
 The problem's state is x, y and the heading, in the odometry's frame, and its dynamics "unicycle".
 Count MAX_AGE times the top speed in its `noise`, and the timer's lateness in its `delay`.
@@ -33,7 +33,7 @@ class Pilot:
 
     def command(self, now):
         """The speed and the turn rate. After a fault, or the mission, the robot stands still."""
-        is_fresh = self.x is not None and now - self.measured_at <= MAX_AGE
+        is_fresh = self.x is not None and abs(now - self.measured_at) <= MAX_AGE
         if self.state is None and is_fresh:
             self.state, self.began = self.controller.init(self.x), now
         if self.state is None or self.state.done or self.fault:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from stlcbf._barriers.funnel_tables import UNBOUNDED, FunnelRow, FunnelTables, Section
-from stlcbf._barriers.kernel import Kernel, Readings, select
+from stlcbf._barriers.kernel import Kernel, Readings, lost_in, select
 from stlcbf._geometry.arrays import GateArrays, Planes, Program, Quadrics, Sets
 from stlcbf._numerics import Array, safe_root
 from stlcbf._reductions import dot, every, index_of_largest, largest, norm, total
@@ -89,7 +89,7 @@ class FunnelSituation(NamedTuple):
     def is_coarse(self) -> Array:
         landing = self.row.landing
         lost = norm(dot(jnp.abs(landing.matrix), self.sizes + jnp.abs(landing.centre)))
-        return ~_is_within(jnp.finfo(self.x.dtype).eps * lost, self.row.grain)
+        return ~_is_within(lost_in(lost), self.row.grain)
 
     def program(self) -> Program:
         """The QP over the input's change from the backup, in spans of the limits."""

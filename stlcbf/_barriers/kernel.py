@@ -127,5 +127,11 @@ class Kernel:
         return jax.lax.cond(anyone, lambda: select(needed, rare(), usual), lambda: usual)
 
 
+def lost_in(size: Array) -> Array:
+    """What rounding may cost a length of this size. A norm also loses all whose square is 0."""
+    limits = jnp.finfo(size.dtype)
+    return limits.eps * size + float(limits.tiny) ** 0.5
+
+
 def select(condition: Array, chosen: T, otherwise: T) -> T:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)

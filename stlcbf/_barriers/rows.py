@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from stlcbf._barriers.kernel import Kernel, Readings
+from stlcbf._barriers.kernel import Kernel, Readings, lost_in
 from stlcbf._barriers.progress import (
     Memory,
     Place,
@@ -65,7 +65,7 @@ class Situation(NamedTuple):
     def is_coarse(self) -> Array:
         lengths = self.tables.lengths
         magnitude = largest(jnp.abs(self.x[: len(self.place.anchor)])) + lengths.magnitude
-        return jnp.finfo(self.x.dtype).eps * magnitude > lengths.grain / 2
+        return lost_in(magnitude) > lengths.grain / 2
 
     def program(self) -> Program:
         """The QP over the anchor's move, in strides."""

@@ -84,7 +84,7 @@ class Clearances(NamedTuple):
 
     def spread(self, radii: np.ndarray) -> np.ndarray:
         """How much of it the sets use, given each row's radii (R, 2), which may be infinite."""
-        return self.slope * np.minimum(radii, 1e100)
+        return self.slope * np.where(self.slope > 0, radii, 0)
 
     def hold(self, radii: np.ndarray, swerves: Swerves) -> np.ndarray:
         bulge, jolt = self.used_by(swerves)

@@ -8,7 +8,10 @@ import numpy as np
 from stlcbf._export.c_code import Code, Value, is_known, table_row
 
 # `{f}` is the suffix of C's functions of floats.
-_LIBRARY = "sqrt cbrt exp exp2 expm1 log log1p sin cos tan asin acos atan sinh cosh tanh floor ceil"
+_LIBRARY = """
+    sqrt cbrt exp exp2 expm1 log log1p floor ceil
+    sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh
+"""
 OPERATIONS: dict[str, tuple[str, Any]] = {
     "add": ("{0} + {1}", operator.add),
     "sub": ("{0} - {1}", operator.sub),
@@ -20,7 +23,8 @@ OPERATIONS: dict[str, tuple[str, Any]] = {
     "sign": ("{0} > 0 ? 1 : {0} < 0 ? -1 : {0}", np.sign),
     "pow": ("pow{f}({0}, {1})", np.power),
     "atan2": ("atan2{f}({0}, {1})", np.arctan2),
-    "nearest": ("nearbyint{f}({0})", np.rint),
+    "TO_NEAREST_EVEN": ("nearbyint{f}({0})", np.rint),
+    "AWAY_FROM_ZERO": ("round{f}({0})", lambda x: np.trunc(x) + np.trunc(2 * (x - np.trunc(x)))),
     # Unlike fmax and fmin, JAX's keep a NaN, which is how the step learns of a failure.
     "max": ("{0} > {1} || {0} != {0} ? {0} : {1}", np.maximum),
     "min": ("{0} < {1} || {0} != {0} ? {0} : {1}", np.minimum),
@@ -40,6 +44,7 @@ OPERATIONS: dict[str, tuple[str, Any]] = {
 _ON_INTEGERS: dict[str, tuple[str, Any]] = {
     "max": ("{0} > {1} ? {0} : {1}", np.maximum),
     "min": ("{0} < {1} ? {0} : {1}", np.minimum),
+    "not": ("~{0}", np.invert),
     "abs": ("{0} < 0 ? -{0} : {0}", abs),
     "div": ("{1} ? {0} / {1} : -1", lambda a, b: np.where(b, np.trunc(a / b), -1).astype(int)),
     "rem": ("{1} ? {0} % {1} : {0}", lambda a, b: np.where(b, np.fmod(a, b), a)),
@@ -47,7 +52,6 @@ _ON_INTEGERS: dict[str, tuple[str, Any]] = {
 _TESTS = ("eq", "ne", "lt", "le", "gt", "ge", "is_finite")
 # x * 0 is not among them, since x may be NaN.
 _NEUTRAL = {"add": 0, "sub": 0, "mul": 1, "div": 1, "max": -np.inf, "min": np.inf}
-_NEUTRAL |= {"and": True, "or": False}
 _COMMUTES = ("add", "mul", "max", "min", "and", "or")
 _LARGEST_INDEX = 2**30
 
@@ -67,12 +71,13 @@ def applied(code: Code, name: str, dtype: Any, *operands: Value) -> Value:
     if all(map(is_known, operands)):
         return computed(name, dtype, *operands).item()
     kind = kind_of(dtype)
+    name = {"max": "or", "min": "and"}.get(name, name) if kind is bool else name
     if name in _COMMUTES and is_known(operands[0]):
         operands = operands[::-1]
     if is_known(operands[-1]) and operands[-1] == _NEUTRAL.get(name):
         return operands[0]
     if is_known(operands[-1]) and kind is bool and name in ("and", "or"):
-        return operands[-1]
+        return operands[0] if operands[-1] == (name == "and") else operands[-1]
     if len(operands) == 2 and operands[0] is operands[1]:
         if name in ("max", "min", "and", "or"):
             return operands[0]
@@ -84,7 +89,7 @@ def applied(code: Code, name: str, dtype: Any, *operands: Value) -> Value:
 def selected(code: Code, kind: type, condition: Value, otherwise: Value, chosen: Value) -> Value:
     if is_known(condition):
         return chosen if condition else otherwise
-    if chosen is otherwise or (is_known(chosen) and is_known(otherwise) and chosen == otherwise):
+    if chosen is otherwise or (is_known(chosen) and repr(chosen) == repr(otherwise)):
         return chosen
     return code.symbol(kind, "{0} ? {1} : {2}", condition, chosen, otherwise)
 
@@ -102,4 +107,4 @@ def converted(code: Code, kind: type, value: Value) -> Value:
 
 
 def _operation(name: str, dtype: Any) -> tuple[str, Any]:
-    return (kind_of(dtype) is not float and _ON_INTEGERS.get(name)) or OPERATIONS[name]
+    return (kind_of(dtype) is int and _ON_INTEGERS.get(name)) or OPERATIONS[name]

@@ -71,6 +71,8 @@ def _scan(code: Code, run: Runner, equation: Any, operands: list[np.ndarray]) ->
     options = equation.params
     fixed, count, length = options["num_consts"], options["num_carry"], options["length"]
     body, order = options["jaxpr"], slice(None, None, -1 if options["reverse"] else 1)
+    if not length:
+        return [*operands[fixed : fixed + count], *(np.zeros(0) for _ in body.out_avals[count:])]
     if length == 1:
         results = run(
             body, [*operands[: fixed + count], *(a[0, ...] for a in operands[fixed + count :])]

@@ -28,16 +28,17 @@ from stlcbf._syntax.walk import describe
 from stlcbf._synthesis.design import Design
 from stlcbf._text import FilePath
 
-_PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,47}")
+_PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]{1,47}")
+_TAKEN = ("math", "features")  # headers that the source needs, and its own would hide
 _LONGEST_SPEC = 2_000  # characters in the header's comment
 
 
 def write_c(design: Design, folder: FilePath, prefix: str, dtype: Any) -> tuple[Path, Path]:
     """Writes the source and the header, and returns their paths."""
-    if not (isinstance(prefix, str) and _PREFIX.fullmatch(prefix)) or prefix.lower() == "math":
+    if not (isinstance(prefix, str) and _PREFIX.fullmatch(prefix)) or prefix.lower() in _TAKEN:
         raise SpecError(
-            "prefix starts the names in the C, so it is an ASCII letter and up to 47 letters, "
-            f"digits or underscores, and not math; got {short(prefix)}."
+            "prefix starts the names in the C, so it is an ASCII letter and 1 to 47 letters, "
+            f"digits or underscores, and not {' or '.join(_TAKEN)}; got {short(prefix)}."
         )
     texts = _texts(design, prefix, float_type(dtype))
     try:
@@ -92,13 +93,14 @@ def _texts(design: Design, prefix: str, dtype: np.dtype) -> list[str]:
         "prefix": prefix,
         "PREFIX": prefix.upper(),
         "real": writer.real,
-        "spec": _commented(describe(settings.written)[:_LONGEST_SPEC]),
+        "spec": _commented(describe(settings.formula)[:_LONGEST_SPEC]),
         "state": _commented(", ".join(settings.state)),
         "inputs": _commented(", ".join(settings.inputs)),
         "state_size": len(x),
         "input_size": len(nominal),
         "memory_size": len(state),
         "dt": writer.literal(settings.dt),
+        "start": writer.literal(float(settings.start_time)),
         "steps": -1 if settings.is_endless else engine.steps,
         "statuses": ",\n".join(f"    {prefix.upper()}_{s.name} = {s.value}" for s in Status),
     }

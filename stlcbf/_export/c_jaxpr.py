@@ -7,6 +7,7 @@ and reshaping leave no trace, and neither does whatever depends on the plan alon
 import re
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -70,27 +71,44 @@ def _results(code: Code, equation: Any, operands: list[np.ndarray]) -> Any:
     if name in c_indexing.RULES:
         return c_indexing.RULES[name](code, equation, *operands)
     kind, x = kind_of(equation.outvars[0].aval.dtype), operands[0] if operands else np.zeros(0)
+    one = np.ones((), dtype)
     match name:
-        case "convert_element_type":
+        case "convert_element_type" if kind is not int or options["new_dtype"].itemsize >= 4:
             return x if x.dtype != object else _each(lambda v: _cast(code, kind, v), x)
-        case "select_n" if len(operands) == 3:
-            return _each(partial(selected, code, kind), *operands)
+        case "select_n":
+            chosen = operands[1]
+            for number, option in enumerate(operands[2:], 1):
+                is_it = x if dtype == np.bool else apply("eq", x, np.asarray(number))
+                chosen = _each(partial(selected, code, kind), is_it, chosen, option)
+            return chosen
         case "clamp":
             return apply("min", apply("max", operands[1], x), operands[2])
-        case "round" if options["rounding_method"].name == "TO_NEAREST_EVEN":
-            return apply("nearest", x)
+        case "round":
+            return apply(options["rounding_method"].name, x)
+        case "logistic":
+            return apply("div", one, apply("add", one, apply("exp", apply("neg", x))))
+        case "cumsum":
+            order = slice(None, None, -1 if options["reverse"] else 1)
+            sums = accumulate(
+                _rows(np.moveaxis(x, options["axis"], 0)[order]), partial(apply, "add")
+            )
+            return np.stack(list(sums)[order], options["axis"])
+        case "scatter-add" | "scatter-mul" if operands[1].dtype != object:
+            return _scattered(code, equation, *operands)
         case "square" | "integer_pow":
             power = options.get("y", 2)
             product = reduce(partial(apply, "mul"), [x] * abs(power), np.ones(x.shape, dtype))
-            return product if power >= 0 else apply("div", np.ones((), dtype), product)
+            return product if power >= 0 else apply("div", one, product)
         case "rsqrt":
-            return apply("div", np.ones((), dtype), apply("sqrt", x))
+            return apply("div", one, apply("sqrt", x))
         case "iota":
             return np.indices(options["shape"])[options["dimension"]]
-        case "dot_general":
+        case "dot_general" if x.size and operands[1].size:
             return reduce(partial(apply, "add"), apply("mul", *_aligned(options, *operands)))
         case "argmax" | "argmin" if x.dtype == object:
             return _index_of_best(code, dtype, name, np.moveaxis(x, options["axes"][0], 0))
+    if name == "dot_general":
+        return np.zeros(equation.outvars[0].aval.shape)
     if all(operand.dtype != object for operand in operands):
         return equation.primitive.bind(*operands, **options)
     if found := re.fullmatch("reduce_(sum|prod|max|min|and|or)", name):
@@ -117,6 +135,23 @@ def _cast(code: Code, kind: type, value: Any) -> Any:
     return kind(value) if is_known(value) else converted(code, kind, value)
 
 
+def _scattered(
+    code: Code, equation: Any, array: np.ndarray, at: np.ndarray, changes: np.ndarray
+) -> np.ndarray:
+    """`array.at[at].add(changes)`, or `multiply`. JAX says where each change goes."""
+    dtype, name, array = (
+        equation.invars[0].aval.dtype,
+        equation.primitive.name[-3:],
+        array.astype(object),
+    )
+    ones = np.ones(array.shape, dtype)
+    for change, only in zip(changes.flat, np.eye(changes.size, dtype=dtype), strict=True):
+        marked = (only + (name == "mul")).reshape(changes.shape)
+        is_hit = np.asarray(equation.primitive.bind(ones, at, marked, **equation.params)) != 1
+        array[is_hit] = _elementwise(code, dtype, name, array[is_hit], change)
+    return array
+
+
 def _rows(array: np.ndarray) -> list[np.ndarray]:
     return [array[row, ...] for row in range(len(array))]
 
@@ -135,7 +170,9 @@ def _index_of_best(code: Code, dtype: Any, name: str, rows: np.ndarray) -> np.nd
     apply, (best, *rest) = partial(_elementwise, code, dtype), _rows(rows)
     index = np.zeros(best.shape, int)
     for place, row in enumerate(rest, 1):
-        is_better = apply("gt" if name == "argmax" else "lt", row, best)
+        # The first NaN is the best.
+        is_no_better = apply("le" if name == "argmax" else "ge", row, best)
+        is_better = _elementwise(code, bool, "gt", apply("eq", best, best), is_no_better)
         index = _each(partial(selected, code, int), is_better, index, place)
         best = apply(name[3:], best, row)
     return index

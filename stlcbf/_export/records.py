@@ -109,6 +109,8 @@ class Field:
         flat: np.ndarray = np.frombuffer(data, stored)
         flat = np.unpackbits(flat, count=count).view(bool) if name == "bits" else flat.copy()
         self.require(kind != "f" or not is_finite or np.isfinite(flat).all(), "finite")
+        is_huge = kind == "f" and (np.isfinite(flat) & (np.abs(flat) > MAX_CONSTANT)).any()
+        self.require(not is_huge, f"at most {MAX_CONSTANT:g} in size")
         return flat.reshape(sizes, order="F" if self["by_column"].flag() else "C")
 
 

@@ -71,7 +71,7 @@ class Gate:
         if self.size == np.inf:
             return np.inf
         corners, radius = self._hull
-        return max(0.0, float(other.excess(corners).max()) + radius)
+        return float(np.maximum(0.0, other.excess(corners).max() + radius))
 
     def excess_in(self, convex: ConvexSet) -> float:
         """At least the largest excess of any point of the gate in the set."""
@@ -86,7 +86,7 @@ class Gate:
             if self.size == np.inf:
                 return np.inf
             corners, radius = self._hull
-            worst = max(worst, float(ellipsoid.excess(corners).max()) + radius)
+            worst = float(np.maximum(worst, ellipsoid.excess(corners).max() + radius))  # keeps NaN
         return worst
 
     def shrunk_to(self, point: np.ndarray, size: float) -> "Gate":

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, dataclass_transform
 
-from stlcbf._errors import Span
+from stlcbf._errors import Span, SpecError
 from stlcbf._footprints.shapes import Footprint
+from stlcbf._limits import MAX_DEPTH
 from stlcbf._syntax.constants import constant_value
 from stlcbf._syntax.printer import to_latex, to_text
 
@@ -203,7 +204,7 @@ class Formula(Node):
         return _joined(Or, self, other)
 
     def __invert__(self) -> "Formula":
-        return Not(self)
+        return _shallow(Not(self))
 
     def latex(self) -> str:
         """The formula as LaTeX for math mode."""
@@ -314,7 +315,13 @@ def _joined(kind: type[And | Or], left: Formula, right: object) -> Any:
     if not isinstance(right, Formula):
         return NotImplemented
     is_run = isinstance(left, kind) and not left.label
-    return kind((*(left.children if is_run else [left]), right))
+    return _shallow(kind((*(left.children if is_run else [left]), right)))
+
+
+def _shallow(formula: Formula) -> Formula:
+    if formula.depth > MAX_DEPTH:
+        raise SpecError(f"The formula is nested more than {MAX_DEPTH} deep, which is the limit.")
+    return formula
 
 
 def footprint_of(formula: Formula) -> Footprint | None:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import stlcbf
 from stlcbf import SpecError, Status
 from stlcbf._export.c_code import Code
 from stlcbf._export.c_jaxpr import run
@@ -132,7 +133,15 @@ def arithmetic(x):
         index // 2,
         jnp.tanh(x[0]),
     )
-    return jnp.hstack([turned, jnp.clip(x, 0, 1), *scalars, *moved, *more])
+    bits = (
+        index & 1,
+        ~index,
+        jnp.argmax(jnp.sqrt(x)),
+        jnp.arctan2(jnp.where(x[1] > 0, 0.0, -0.0), -1),
+    )
+    rare = x[1] // 0.7, jnp.cumsum(x), jax.nn.sigmoid(x), jnp.select([x < 0, x < 2], [x, -x], 5)
+    added = x.at[jnp.array([0, 0])].add(x[1:]), x.at[2].multiply(x[0]), x[:0] @ x[:0]
+    return jnp.hstack([*bits, *rare, *added, turned, jnp.clip(x, 0, 1), *scalars, *moved, *more])
 
 
 def test_each_primitive_is_printed_as_jax_computes_it(tmp_path):
@@ -175,3 +184,11 @@ def test_bad_options_write_nothing(options, cause, plane, tmp_path):
     with pytest.raises(SpecError, match=cause):
         plane("F[0,8] A").export_c(tmp_path / "new", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_floats_whose_squares_vanish_are_imprecise(tmp_path):
+    robot = {"state": ["x"], "x0": [0], "u_max": 1e-25, "dt": 0.1}
+    source, _ = stlcbf.compile("F[0,2] x >= 1e-25", **robot).export_c(tmp_path, dtype="float32")
+    library, (memory, x, u) = built(source), np.zeros((3, 1_000), np.float32)
+    library.controller_init(at(memory), at(x))
+    assert library.controller_step(at(memory), at(x), None, at(u)) >= Status.IMPRECISE

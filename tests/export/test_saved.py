@@ -302,3 +302,17 @@ def test_an_unchecked_file_cannot_pass_for_a_certified_one(plane, path):
     content = changed(content_of(plane(spec, **changes), path), "keywords.relax", False)
     with pytest.raises(SpecError, match="checker refuses"):
         stlcbf.load(rewritten(path, content))
+
+
+def test_a_funnel_without_bounds_keeps_no_fact(funnel, path):
+    content, tube = content_of(funnel, path), funnel._design.proposals[0].certificate
+    edits = {"radii": tube.radii + np.inf, "norms": tube.tube.norms * 1e95}
+    for key, value in edits.items():
+        content = changed(content, f"plans.0.funnel.tubes.0.{key}", float_record(value))
+    with pytest.raises(SpecError, match="checker refuses"):
+        stlcbf.load(rewritten(path, content))
+
+
+def test_a_number_that_could_overflow_is_refused():
+    with pytest.raises(SpecError, match="at most 1e\\+100"):
+        Field(json.loads(json.dumps(float_record([1.7e308])))).array(1, is_finite=False)

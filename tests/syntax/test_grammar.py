@@ -1,10 +1,12 @@
 """What texts mean: precedence, spellings, and words that are both operators and names."""
 
 import math
+from functools import reduce
 
 import pytest
 from lark import Lark
 
+from stlcbf import SpecError
 from stlcbf._syntax import nodes as n
 from stlcbf._syntax import spellings
 from stlcbf._syntax.parser import parse
@@ -146,3 +148,12 @@ def test_a_long_sum_keeps_its_signs():
     formula = parse(f"F[0,{text}] x > {text}")
     assert formula.horizon == sum(i * sign for i, sign in enumerate(signs))
     assert parse(str(formula)) == formula
+
+
+def test_formulas_combine_in_python():
+    a, b = parse("x > 0"), parse("F norm(x, y - 1) < 2")
+    assert a & b & a | ~b == parse(
+        "x > 0 & F sqrt(x^2 + (y-1)^2) < 2 & x > 0 | !F norm(x, y-1) < 2"
+    )
+    with pytest.raises(SpecError, match="nested more than 100"):
+        reduce(lambda formula, _: ~formula, range(200), a)
