@@ -5,6 +5,9 @@ controller is compiled for those starts, and the benchmark stops unless every ro
 satisfied by the exact monitor: a row without a plan would be cheap. The time is the median of warm
 calls of `sweep`, verdicts and results in NumPy included, over rows times steps.
 
+The funnel's line is for a point mass with drag that rounds a disc to reach another, in as many
+steps. Its starts are within 0.001 of one point, since a funnel serves only those close to its own.
+
 qpax solves the QP of `benchmarks.filters` under `jit` and `vmap`, at 4,096 states from its own
 closed-loop run. The floor is a vmapped `scan` of x += dt * u with u a unit vector toward a point,
 for as many steps; it has no QP, plan or verdict. All are in float64.
@@ -27,6 +30,14 @@ from benchmarks.report import duration, skipped, table, times
 from benchmarks.step import step_times
 
 ROWS = 4096
+FUNNEL = {
+    "spec": f"F[0,50] {disc(9, 1, 1)} & G !({disc(5, 1.5, 1)})",
+    "state": ["x", "y", "vx", "vy"],
+    "inputs": ["ax", "ay"],
+    "dynamics": "x' = vx; y' = vy; vx' = ax - 0.4*vx; vy' = ay - 0.4*vy",
+    "u_max": [1, 1],
+    "dt": 0.1,
+}
 
 
 def nearby_starts(count: int) -> np.ndarray:
@@ -39,10 +50,17 @@ def checked_sweep(controller: stlcbf.Controller, starts: np.ndarray) -> None:
     require(result.satisfied.all(), "every row satisfies its spec")
 
 
-def sweep_seconds(problem: dict, rows: int, repeats: int) -> tuple[float, stlcbf.Controller]:
-    starts = nearby_starts(rows)
+def sweep_seconds(
+    problem: dict, starts: np.ndarray, repeats: int
+) -> tuple[float, stlcbf.Controller]:
     controller = stlcbf.compile(**problem | {"x0": starts})
     return warm_seconds(lambda: checked_sweep(controller, starts), repeats), controller
+
+
+def funnel_seconds() -> float:
+    starts = np.pad(1 + np.random.default_rng(0).uniform(-1e-3, 1e-3, (ROWS, 2)), ((0, 0), (0, 2)))
+    seconds, controller = sweep_seconds(FUNNEL, starts, 9)
+    return seconds / (ROWS * controller.steps)
 
 
 def qpax_seconds() -> float:
@@ -71,13 +89,15 @@ def with_fifty_subtasks() -> dict:
 
 
 def main() -> None:
-    seconds, controller = sweep_seconds(case_study(), ROWS, 9)
+    seconds, controller = sweep_seconds(case_study(), nearby_starts(ROWS), 9)
     ours, floor = seconds / (ROWS * controller.steps), floor_seconds(controller.steps)
+    funnel = funnel_seconds()
     qpax = qpax_seconds() if find_spec("qpax") else None
     table(
         [f"One step of one of {ROWS:,} rows", "Time", "Over ours"],
         [
             ["stlcbf `sweep`, verdict included", duration(ours), times(1)],
+            ["The same for a funnel", duration(funnel), times(funnel / ours)],
             [
                 "qpax under `vmap`",
                 *([duration(qpax), times(qpax / ours)] if qpax else [skipped("qpax")]),
@@ -97,7 +117,7 @@ def main() -> None:
         ("10 times the steps", case_study(dt=0.01), ROWS),
         ("10 times the subtasks", with_fifty_subtasks(), ROWS),
     ):
-        rows.append([name, times(sweep_seconds(problem, count, 1)[0] / seconds)])
+        rows.append([name, times(sweep_seconds(problem, nearby_starts(count), 1)[0] / seconds)])
         if count == ROWS:
             rows[-1].append(times(np.median(step_times(problem, runs=3)) / step))
     table(["Size", "A whole sweep", "One `step`"], rows)

@@ -123,20 +123,35 @@ def time_to_spare(
 
 
 def observe(tables: Tables, memory: Memory, place: Place) -> tuple[Memory, Array]:
-    """Mark the tasks that this sample meets. Also says whether one has just been missed."""
+    """The memory with this sample in its streaks, and which tasks have a target that it meets."""
     tasks, clock = tables.tasks, memory.clock
     inside = is_inside(tables.regions.excess(place.position), tables)
     streak = jnp.where(inside, memory.streak + 1, 0)
     targets = (streak[tasks.region.astype(jnp.int32)] > tasks.dwell) & (clock >= tasks.opens)
     met = some(targets) | (place.is_own_start & (tasks.deadline == 0))
-    waiting = (memory.done_at < 0) & (clock <= tasks.deadline)
-    memory = memory._replace(done_at=jnp.where(waiting & met, clock, memory.done_at), streak=streak)
-    return memory, some(waiting & ~met & (clock == tasks.deadline))
+    return memory._replace(streak=streak), met
+
+
+def has_news(tables: Tables, memory: Memory, met: Array) -> Array:
+    """Whether an open task is met or due at this sample. If not, `marked` changes nothing."""
+    is_due = memory.clock == tables.tasks.deadline
+    return some(_is_open(tables, memory.done_at, memory.clock) & (met | is_due))
+
+
+def marked(tables: Tables, memory: Memory, met: Array) -> tuple[Array, Array, Outlook]:
+    """`done_at` after this sample, whether a task has just been missed, and those that are left."""
+    clock, waiting = memory.clock, _is_open(tables, memory.done_at, memory.clock)
+    done_at = jnp.where(waiting & met, clock, memory.done_at)
+    missed = some(waiting & ~met & (clock == tables.tasks.deadline))
+    return done_at, missed, outlook(tables, done_at, clock + 1)
+
+
+def _is_open(tables: Tables, done_at: Array, due_from: Array) -> Array:
+    return (done_at < 0) & (tables.tasks.deadline >= due_from)
 
 
 def outlook(tables: Tables, done_at: Array, due_from: Array) -> Outlook:
-    tasks = tables.tasks
-    is_open = (done_at < 0) & (tasks.deadline >= due_from)
+    tasks, is_open = tables.tasks, _is_open(tables, done_at, due_from)
 
     def least(counts: Array, among: Array, otherwise: Array) -> Array:
         """In integers, whose minimum is one instruction: that of floats must look out for NaN."""
@@ -213,8 +228,7 @@ def begin(kernel: Kernel, tables: Tables, x: Array) -> tuple[Memory, Array]:
     place = locate(kernel, tables, memory, x)
     if memory.room is not None:
         memory = memory._replace(room=roomiest(tables, memory.room, place, place.held))
-    observed, missed = observe(tables, memory, place)
-    ahead = outlook(tables, observed.done_at, memory.clock + 1)
+    _, missed, ahead = marked(tables, *observe(tables, memory, place))
     # The step marks what the start meets, so no leg with a task may be skipped here.
     ahead = ahead._replace(frontier=outlook(tables, memory.done_at, memory.clock + 1).frontier)
     soft = tables.tuning.softness > 0

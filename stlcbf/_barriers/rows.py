@@ -13,10 +13,12 @@ from stlcbf._barriers.progress import (
     Memory,
     Place,
     cell_excess,
+    has_news,
     is_inside,
     is_sound,
     leg_at,
     locate,
+    marked,
     move_on,
     observe,
     outlook,
@@ -155,10 +157,16 @@ def situate(
     place = locate(kernel, tables, memory, x)
     current = leg_at(kernel, tables, memory.leg, memory.room)
     in_cell = is_inside(cell_excess(current, memory.walls, place.position), tables)
-    is_due = clock >= outlook(tables, memory.done_at, clock).spare + current.elapsed
+    before = outlook(tables, memory.done_at, clock)
+    is_due = clock >= before.spare + current.elapsed
 
-    after, missed = observe(tables, memory, place)
-    ahead = outlook(tables, after.done_at, clock + 1)
+    seen, met = observe(tables, memory, place)
+    done_at, missed, ahead = kernel.when(
+        has_news(tables, seen, met),
+        lambda: marked(tables, seen, met),
+        (memory.done_at, False, before),
+    )
+    after = seen._replace(done_at=done_at)
     index, walls = kernel.when(
         ahead.frontier > memory.leg,
         lambda: move_on(kernel, tables, after, place, ahead),

@@ -43,7 +43,7 @@ def step(
 
     # A state that cannot be read teaches nothing, and with no plan the robot is kept still.
     is_idle = memory.status == Status.NO_PLAN.value
-    after = select(is_finite & ~is_idle, after, memory)
+    after = kernel.when(~is_finite | is_idle, lambda: memory, after)
     u = jnp.where(is_idle, now.standstill(), u)
     is_usable = is_finite & every(jnp.isfinite(u))
     is_kept |= tables.tuning.softness > 0

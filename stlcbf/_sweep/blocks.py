@@ -61,24 +61,26 @@ def run_rows(point: GridPoint, rows: Rows, into: Outcome) -> None:
     function = compiled(point.kernel, nominal and nominal.law, Mesh(np.array(devices), (DEVICES,)))
     blank = np.zeros((len(devices), loop_size(point.kernel), size + _SPARE_ROWS), dtype)
 
-    def launch(first: int) -> None:
+    def launch(first: int, is_trial: bool = False) -> None:
         own = blocks[first : first + len(devices)]
         padded = own + own[-1:] * (len(devices) - len(own))
         index = np.array([np.resize(members, size + _SPARE_ROWS) for _, members in padded])
         plans = np.stack([packed(plan) for plan, _ in padded])
         given = jax.tree.map(lambda column: column[index], rows)
         with jax.core.eval_context(), jax.enable_x64(dtype == np.float64):
+            if is_trial:  # it begins past the end, so it takes no step
+                function(point.shared, point.shared.steps + np.int32(1), plans, given, blank)
+                return
             stretches = _stretches(function, point.shared, plans, given, blank)
             outcome = _judged(point.design, stretches, given.start, into.u is not None)
         for column, found in zip(jax.tree.leaves(into), jax.tree.leaves(outcome), strict=False):
             for (_, members), block in zip(own, found, strict=False):
                 column[members] = block[: len(members)]
 
-    launches = range(0, len(blocks), len(devices))
-    launch(0)  # alone, since it may compile
+    launch(0, is_trial=True)  # alone, since it may compile
     # XLA runs a loop on one core, and like NumPy it lets go of the interpreter while it works.
     with ThreadPoolExecutor(max(1, _cores() // len(devices)) if on_cpu else 2) as pool:
-        list(pool.map(launch, launches[1:]))
+        list(pool.map(launch, range(0, len(blocks), len(devices))))
 
 
 def _stretches(
@@ -112,7 +114,7 @@ def _blocks(choices: np.ndarray, size: int) -> Iterator[tuple[int, np.ndarray]]:
     order = np.argsort(choices, kind="stable")
     for group in np.split(order, 1 + np.flatnonzero(np.diff(choices[order]))):
         for first in range(0, len(group), size):
-            yield max(choices[group[0]], 0), group[first : first + size]
+            yield max(int(choices[group[0]]), 0), group[first : first + size]
 
 
 def _cores() -> int:
