@@ -23,8 +23,9 @@ def facing(obstacles: Sets, point: Array) -> Planes:
     normals = jnp.concatenate([planes.normals, gradients / lengths[..., None]], axis=1)
     offsets = jnp.concatenate([planes.offsets, offsets], axis=1)
     best = index_of_largest(dot(normals, point) - offsets)
-    pick = jax.vmap(lambda rows, index: -rows[index])
-    return Planes(pick(normals, best), pick(offsets, best))
+    sides = jnp.concatenate([normals, offsets[..., None]], axis=-1)
+    chosen = jax.vmap(lambda rows, index: -rows[index])(sides, best)
+    return Planes(chosen[:, :-1], chosen[:, -1])
 
 
 def replaced(walls: Planes, fresh: Planes, wanted: Array) -> Planes:
