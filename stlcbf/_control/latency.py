@@ -1,10 +1,13 @@
 """Two hints to XLA's CPU runtime, whose overheads dwarf the few microseconds of a control step.
 
 Neither changes a result. They are given only to the JAX releases that they were tested with, and
-only for calls on plain numbers, so a caller's own trace never contains them.
+only for calls on plain numbers, so a caller's own trace never contains them. Where they are lost,
+the logger `stlcbf.latency` says so once.
 """
 
+import logging
 from collections.abc import Callable
+from functools import lru_cache
 
 import jax
 import numpy as np
@@ -15,7 +18,11 @@ _TESTED = ((0, 10), (0, 12))
 
 
 def hints_apply() -> bool:
-    return jax.default_backend() == "cpu" and _TESTED[0] <= jax.__version_info__[:2] <= _TESTED[1]
+    if jax.default_backend() != "cpu":
+        return False
+    if not (is_tested := _TESTED[0] <= jax.__version_info__[:2] <= _TESTED[1]):
+        _report(f"JAX {jax.__version__} is not a release that stlcbf is tuned for")
+    return is_tested
 
 
 def as_one_kernel(
@@ -44,10 +51,18 @@ def as_one_kernel(
         try:
             return chosen(*arguments)
         except jax.errors.JaxRuntimeError:
-            chosen = plain
-            return plain(*arguments)
+            result, chosen = plain(*arguments), plain
+            _report(f"JAX {jax.__version__} cannot compile this controller as one kernel")
+            return result
 
     return call
+
+
+@lru_cache(maxsize=2)
+def _report(cause: str) -> None:
+    logging.getLogger("stlcbf.latency").warning(
+        "%s, so a step may be several times slower. Its results are not affected.", cause
+    )
 
 
 def _on_calling_thread(result: Array) -> Array:
