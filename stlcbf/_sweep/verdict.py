@@ -1,7 +1,7 @@
 """The exact monitor on a block of paths. It runs in NumPy, so a new formula compiles nothing."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -22,20 +22,19 @@ _POINTS = 4_096
 def judge(settings: Settings, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The robustness and the verdict of paths (n, *batch, samples)."""
     signals = dict(zip(settings.state, paths, strict=True))
-
-    @cache
-    def measured(node: Any) -> Any:
-        """With each distance to a polygon or a map as a signal: JAX finds many far quicker."""
-        match node:
-            case Depth(footprint, Variable(x), Variable(y)) if {x, y} <= signals.keys():
-                name = f"#{len(signals)}"
-                signals[name] = _depths(footprint, signals[x], signals[y])
-                return Variable(name)
-        return map_children(node, measured)
-
     formula = settings.formula
-    formula = measured(formula) if has_footprint(formula) else formula
+    formula = _measured(signals, formula) if has_footprint(formula) else formula
     return evaluate(formula, signals, settings.dt)
+
+
+def _measured(signals: dict[str, np.ndarray], node: Any) -> Any:
+    """With each distance to a polygon or a map added to the signals: JAX finds many far quicker."""
+    match node:
+        case Depth(footprint, Variable(x), Variable(y)) if {x, y} <= signals.keys():
+            if (name := f"#{footprint.digest}`{x}`{y}") not in signals:
+                signals[name] = _depths(footprint, signals[x], signals[y])
+            return Variable(name)
+    return map_children(node, partial(_measured, signals))
 
 
 def _depths(footprint: Footprint, x: np.ndarray, y: np.ndarray) -> np.ndarray:
