@@ -13,6 +13,7 @@ import numpy as np
 
 import stlcbf
 from benchmarks.measure import require, warm_seconds
+from benchmarks.report import duration
 
 SAMPLES = 100_000
 WINDOWS = (100, 1_000, 10_000)
@@ -114,7 +115,7 @@ def main() -> None:
                 run, count = make(text, trace, window)
                 if make is scanned:
                     require(run() == stlcbf.robustness(f"G ({text})", trace), "the bound is right")
-                cells.append(f"{1e6 * warm_seconds(run, 3) / count:,.3g} µs")
+                cells.append(duration(warm_seconds(run, 3) / count))
             print(f"| {name} | {' | '.join(cells)} |", flush=True)
         print()
 

@@ -44,6 +44,10 @@ def begin(kernel: Kernel, tables: FunnelTables, x: Array) -> tuple[FunnelMemory,
     return FunnelMemory(status, zero, zero), jnp.where(is_inside, effort, jnp.inf)
 
 
+def keeps_time(shapes: FunnelTables) -> bool:
+    return True
+
+
 def wind(
     kernel: Kernel, tables: FunnelTables, memory: FunnelMemory, samples: Array
 ) -> FunnelMemory:

@@ -48,6 +48,10 @@ def blank(shapes: Tables) -> Memory:
     )
 
 
+def keeps_time(shapes: Tables) -> bool:
+    return shapes.lap is None
+
+
 def wind(kernel: Kernel, tables: Tables, memory: Memory, samples: Array) -> Memory:
     """At the end of a lap the next begins. A robot that is behind is waited for."""
     clock = memory.clock + samples

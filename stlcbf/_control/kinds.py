@@ -12,7 +12,7 @@ _ITINERARY = BarrierKind(
     tables.lower,
     tables.rounded,
     tables.for_sweeps,
-    lambda shapes: shapes.lap is None,
+    progress.keeps_time,
     progress.blank,
     progress.begin,
     progress.wind,

@@ -21,7 +21,7 @@ FUNNEL = BarrierKind(
     funnel_tables.lower,
     funnel_tables.rounded,
     partial(funnel_tables.rounded, least=4_096),
-    lambda shapes: True,
+    funnel.keeps_time,
     funnel.blank,
     funnel.begin,
     funnel.wind,

@@ -1,4 +1,3 @@
-import inspect
 import json
 import os
 import socket
@@ -13,7 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stlcbf._cli import main, sweep_job, sweep_rows, sweep_store
+from stlcbf._api import controller
+from stlcbf._cli import main, sweep_job, sweep_store
 from stlcbf._files import problem
 
 PROBLEM = """
@@ -198,11 +198,9 @@ def test_a_later_setting_counts_only_away_from_its_default(sweep, monkeypatch):
 
     assert resumed("", "calm") == 0
     # As a later release would add it.
-    signature, checked = inspect.signature(sweep_job.compile), sweep_rows.checked
-    tide = inspect.Parameter("tide", inspect.Parameter.KEYWORD_ONLY, default=0.0)
-    later = signature.replace(parameters=[*signature.parameters.values(), tide])
-    monkeypatch.setattr(sweep_job.compile, "__signature__", later, raising=False)
-    monkeypatch.setattr(sweep_rows, "checked", lambda tide, **given: checked(**given))
+    checked = controller.checked
+    monkeypatch.setitem(controller.DEFAULTS, "tide", 0.0)
+    monkeypatch.setattr(controller, "checked", lambda tide, **given: checked(**given))
     monkeypatch.setattr(problem, "KEYS", (*problem.KEYS, "tide"))
 
     assert resumed("", "calm") == resumed("tide = 0", "calm") == 5

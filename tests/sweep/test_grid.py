@@ -5,6 +5,7 @@ import pytest
 
 import stlcbf
 from stlcbf import SpecError, Status
+from stlcbf._sweep import rollouts
 
 SPEC = "F[0,T] x >= far & G x >= -9"
 STARTS = [[0.0], [-1.0], [np.nan]]
@@ -20,6 +21,7 @@ def build(far=2, T=4, **changes):
 def swept(compilations):
     """The table, and the names of the functions that XLA compiled for it."""
     controller = build()
+    rollouts.compiled.cache_clear()  # other specs share it
     with compilations() as names:
         return controller.sweep(seed=7, grid=GRID, trajectories=True), names
 
