@@ -89,7 +89,7 @@ def applied(code: Code, name: str, dtype: Any, *operands: Value) -> Value:
 def selected(code: Code, kind: type, condition: Value, otherwise: Value, chosen: Value) -> Value:
     if is_known(condition):
         return chosen if condition else otherwise
-    if chosen is otherwise or (is_known(chosen) and repr(chosen) == repr(otherwise)):
+    if repr(chosen) == repr(otherwise):  # the same symbol or number; 0 is not -0
         return chosen
     return code.symbol(kind, "{0} ? {1} : {2}", condition, chosen, otherwise)
 

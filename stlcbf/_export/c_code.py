@@ -10,7 +10,7 @@ import numpy as np
 Value = Any  # a `Symbol`, or a Python float, int or bool
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)  # its operands, written out, could fill any memory
 class Symbol:
     """A C variable. `formula` gives its value, with `{0}` for the first operand and so on.
 
