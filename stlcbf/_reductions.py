@@ -35,12 +35,21 @@ def every(array: Array) -> Array:
 
 
 def index_of_largest(array: Array) -> Array:
-    """The first such index on the last axis."""
-    count = array.shape[-1]
+    """The first such index on the last axis.
+
+    Neighbours meet in rounds. XLA may round two copies of an entry differently, so a search for the
+    entry that equals the largest could find none.
+    """
+    values = lax.stop_gradient(array)
     indices = lax.broadcasted_iota(jnp.int32, array.shape, array.ndim - 1)
-    # Stopping fusion keeps both uses on the same rounding of the values.
-    array = lax.optimization_barrier(lax.stop_gradient(array))
-    return smallest(jnp.where(array >= largest(array)[..., None], indices, count - 1))
+    while (count := values.shape[-1]) > 1:
+        first, second = ((..., slice(start, count - count % 2, 2)) for start in (0, 1))
+        wins = values[second] > values[first]
+        values, indices = (
+            jnp.concatenate([jnp.where(wins, a[second], a[first]), a[..., count - count % 2 :]], -1)
+            for a in (values, indices)
+        )
+    return indices[..., 0]
 
 
 def dot(rows: Array, vector: Array) -> Array:

@@ -69,8 +69,13 @@ def _while(code: Code, run: Runner, equation: Any, operands: list[np.ndarray]) -
 
 def _scan(code: Code, run: Runner, equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
     options = equation.params
-    fixed, count, length = options["num_consts"], options["num_carry"], options["length"]
-    body, order = options["jaxpr"], slice(None, None, -1 if options["reverse"] else 1)
+    body, length = options["jaxpr"], options["length"]
+    order = slice(None, None, -1 if options["reverse"] else 1)
+    # The constants and the carry keep their rank. JAX's own counts differ between its releases.
+    count = sum(
+        a.ndim == b.aval.ndim for a, b in zip(body.out_avals, equation.outvars, strict=True)
+    )
+    fixed = sum(a.ndim == b.ndim for a, b in zip(body.in_avals, operands, strict=True)) - count
     if not length:
         return [*operands[fixed : fixed + count], *(np.zeros(0) for _ in body.out_avals[count:])]
     if length == 1:

@@ -1,6 +1,7 @@
 """The QP's answers, against its optimality conditions and an independent solver."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -102,3 +103,22 @@ def test_the_derivative_matches_finite_differences(seed):
             for h in (1e-6, -1e-6)
         ]
         np.testing.assert_allclose(slope(program, direction), (ends[0] - ends[1]) / 2e-6, atol=1e-4)
+
+
+def test_optimised_code_finds_the_nearest_point_of_a_ball():
+    """It may round two copies of a distance differently, and must still choose among them."""
+    random = np.random.default_rng(0)
+    centres, targets = random.normal(size=(2, 64, 3))
+
+    def nearest(centre, target):
+        ball = Quadrics(jnp.eye(3)[None], centre[None], jnp.array([0.1]), jnp.ones(1))
+        box = Planes(jnp.vstack([jnp.eye(3), -jnp.eye(3)]), jnp.full(6, 9.0))
+        anywhere = GateArrays(jnp.eye(3), jnp.full(3, -jnp.inf), jnp.full(3, jnp.inf), jnp.ones(()))
+        return solve(exact, Program(target, Sets(box, ball), anywhere))
+
+    with jax.enable_x64(True):
+        options = {"xla_backend_optimization_level": 3}
+        found = jax.jit(jax.vmap(nearest), compiler_options=options)(centres, targets)
+    away = targets - centres
+    expected = centres + 0.1 * away / np.linalg.norm(away, axis=1, keepdims=True)
+    np.testing.assert_allclose(found, expected, atol=1e-12)
