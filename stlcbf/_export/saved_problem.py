@@ -14,7 +14,7 @@ from stlcbf._errors import SpecError
 from stlcbf._export.records import Field, float_record
 from stlcbf._export.saved_formulas import FormulaReader, FormulaWriter
 from stlcbf._footprints.drawing import Drawing
-from stlcbf._limits import MAX_CONSTANT, MAX_MISSION_STEPS
+from stlcbf._limits import MAX_MISSION_STEPS
 from stlcbf._mission.fragment import subtask_of
 from stlcbf._mission.goals import Mission
 from stlcbf._passes.negation import push_negations
@@ -186,7 +186,6 @@ def _rest(record: Field, settings: Settings, formulas: FormulaReader) -> Setting
 
     n, m = len(settings.state), len(settings.inputs)
     start, guide = record["start"].array(n), record["guide"]
-    record["start"].require(np.abs(start).max() <= MAX_CONSTANT, "finite")
     under_way = record["under_way"].array(2, m).tolist() if settings.delay else []
     return replace(
         continued(settings, mission("sufficient"), mission("necessary"), start),

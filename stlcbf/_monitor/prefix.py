@@ -24,11 +24,7 @@ def least_robustness(
     parts, rows = {}, count()
     for node, part in program.parts.items():
         if isinstance(node, n.Temporal):
-            # If the trace ends here, an unbounded window leaves out the samples not yet decided.
-            is_cut = (
-                isinstance(node, n.Eventually | n.Until) and part.end == math.inf and not truncate
-            )
-            part = replace(part, row=next(rows), reserve=part.reserve * is_cut)
+            part = replace(part, row=next(rows), reserve=program.uncounted(node, truncate))
         parts[node] = part
     program = replace(program, parts=parts)
     table = None if times is None else window_table(program, times)

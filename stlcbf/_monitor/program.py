@@ -48,6 +48,12 @@ class MonitorProgram:
     dt: float | None
     closed: bool
 
+    def uncounted(self, node: n.Formula, truncate: bool) -> float:
+        """How much of a trace's end cannot yet satisfy a window, as the trace may stop there."""
+        part = self.parts[node]
+        is_cut = isinstance(node, n.Eventually | n.Until) and part.end == math.inf
+        return part.reserve if is_cut and not truncate else 0
+
 
 def build_program(
     formula: n.Formula, dt: float | None, closed: bool, truncate: bool

@@ -37,9 +37,7 @@ class Ages:
 
     def reserve(self, node: n.Formula) -> float:
         """The age from which a sample counts in a window, even if the trace then ends."""
-        part = self.program.parts[node]
-        is_cut = isinstance(node, n.Eventually | n.Until) and part.end == math.inf
-        return part.reserve if is_cut and not self._truncate else 0
+        return self.program.uncounted(node, self._truncate)
 
     def final(self, node: n.Formula) -> float:
         """The age of the last look."""

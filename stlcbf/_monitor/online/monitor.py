@@ -195,9 +195,11 @@ def _has_read_nan(circuit: Circuit, program: MonitorProgram) -> Gate:
             start, end = part.start, part.end
             if isinstance(node, n.BinaryTemporal) and side == 0:
                 start, end = 0, end - (not program.closed)
+            if start > end:
+                continue
             if isinstance(node, n.FutureTemporal):
-                yield from reads(operand, first + start, last + end) if start <= end else ()
-            elif start <= end:
+                yield from reads(operand, first + start, last + end)
+            else:
                 yield from reads(operand, max(first - end, 0), last - start)
 
     return circuit.window(MAX, circuit.extremum(MAX, *reads(program.root, 0, 0)), math.inf)
